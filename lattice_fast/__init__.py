@@ -1,0 +1,67 @@
+"""Short-rate trees for callable bonds and interest-rate options.
+
+The names in `__all__`, and the module `lattice_fast.plot`, are the public interface. All else is private.
+"""
+
+from lattice_fast.book import Book
+from lattice_fast.calendars import Calendar
+from lattice_fast.curves import Curve
+from lattice_fast.errors import FitError, InputError, LatticeError, LatticeWarning
+from lattice_fast.instruments.bonds import Bond, BondOption, Floating
+from lattice_fast.instruments.exercise import American, Bermudan, European, MakeWhole
+from lattice_fast.instruments.futures import BondFuture, FutureOption
+from lattice_fast.instruments.swaps import Cap, Collar, Floor, Swap, Swaption
+from lattice_fast.models.equilibrium import CoxIngersollRoss, Diffusion, Vasicek
+from lattice_fast.models.fitted import (
+    BlackDermanToy,
+    BlackKarasinski,
+    DiscreteHoLee,
+    ExtendedCIR,
+    GeneralizedHullWhite,
+    HoLee,
+    HullWhite,
+    KalotayWilliamsFabozzi,
+    ShiftedCIR,
+)
+from lattice_fast.models.transforms import Transform
+from lattice_fast.piecewise import Piecewise
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "American",
+    "Bermudan",
+    "BlackDermanToy",
+    "BlackKarasinski",
+    "Bond",
+    "BondFuture",
+    "BondOption",
+    "Book",
+    "Calendar",
+    "Cap",
+    "Collar",
+    "CoxIngersollRoss",
+    "Curve",
+    "Diffusion",
+    "DiscreteHoLee",
+    "European",
+    "ExtendedCIR",
+    "FitError",
+    "Floating",
+    "Floor",
+    "FutureOption",
+    "GeneralizedHullWhite",
+    "HoLee",
+    "HullWhite",
+    "InputError",
+    "KalotayWilliamsFabozzi",
+    "LatticeError",
+    "LatticeWarning",
+    "MakeWhole",
+    "Piecewise",
+    "ShiftedCIR",
+    "Swap",
+    "Swaption",
+    "Transform",
+    "Vasicek",
+]

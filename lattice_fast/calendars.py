@@ -1,0 +1,119 @@
+"""Business days."""
+
+import datetime as dt
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from lattice_fast import checks
+from lattice_fast.checks import Floats, Terms
+from lattice_fast.errors import InputError
+from lattice_fast.times import DateLike, as_date
+
+BUSINESS_DAY_RULES = ("unadjusted", "following", "modified_following", "preceding", "modified_preceding")
+
+
+@dataclass(frozen=True, repr=False)
+class Calendar(Terms):
+    """Days that are closed: weekends, the holidays of `name`, and your own `holidays`.
+
+    `name` is a country or a market of the `holidays` package, such as "US", "GB-ENG", "NYSE" or "ECB".
+    `weekend` counts Monday as 0.
+
+    >>> Calendar("US").is_business_day("2025-07-04")
+    False
+    """
+
+    name: str | None = None
+    holidays: Iterable[DateLike] = ()
+    weekend: Iterable[int] = (5, 6)
+
+    def __post_init__(self) -> None:
+        if hasattr(self.holidays, "years"):
+            raise InputError(
+                "holidays is a calendar of the holidays package, which lists only the years asked for so far; "
+                "pass its code instead, as in Calendar('US')"
+            )
+        closed = {as_date("a holiday", day) for day in checks.sequence("holidays", self.holidays)}
+        weekend = {checks.integer("a weekend day", d, 0, 6) for d in checks.sequence("weekend", self.weekend)}
+        if len(weekend) == 7:
+            raise InputError("weekend holds all seven days; leave at least one open")
+        self._store(holidays=tuple(sorted(closed)), weekend=tuple(sorted(weekend)))
+        if self.name is not None:
+            checks.instance("calendar name", self.name, str, "a code such as 'US' or 'NYSE'")
+            self._published(2000)
+
+    @cached_property
+    def _by_year(self) -> dict[int, frozenset[dt.date]]:
+        return {}
+
+    def _published(self, year: int) -> frozenset[dt.date]:
+        if self.name is None:
+            return frozenset()
+        if year not in self._by_year:
+            self._by_year[year] = _published_holidays(self.name, year)
+        return self._by_year[year]
+
+    def is_business_day(self, day: DateLike) -> bool:
+        day = as_date("day", day)
+        return not (day.weekday() in self.weekend or day in self.holidays or day in self._published(day.year))
+
+
+def _published_holidays(name: str, year: int) -> frozenset[dt.date]:
+    import holidays
+
+    code, _, region = name.upper().partition("-")
+    source: Any = getattr(holidays, code, None)
+    known = code in holidays.list_supported_countries() or code in holidays.list_supported_financial()
+    if known and (not region or region in source.subdivisions):
+        return frozenset(source(years=year, subdiv=region or None))
+    raise InputError(
+        f"calendar is {name!r}, which the holidays package does not know; pass a country such as 'US' or "
+        "'GB-ENG', a market such as 'NYSE' or 'ECB', or Calendar(holidays=[...])"
+    )
+
+
+def as_calendar(value: Any) -> Calendar | None:
+    """A `Calendar` from itself, a name, an object of the `holidays` package, or a list of dates."""
+    if value is None or isinstance(value, Calendar):
+        return value
+    if isinstance(value, str):
+        return Calendar(value)
+    code = getattr(value, "market", None) or getattr(value, "country", None)
+    if not isinstance(code, str):
+        return Calendar(holidays=value)
+    calendar = Calendar(f"{code}-{value.subdiv}" if value.subdiv else code)
+    # Dates that the user added to the object are kept.
+    return Calendar(calendar.name, [day for day in value if day not in calendar._published(day.year)])
+
+
+def _roll(calendar: Calendar, day: dt.date, direction: int) -> dt.date:
+    while not calendar.is_business_day(day):
+        day += dt.timedelta(direction)
+    return day
+
+
+def adjust(days: Floats, rule: str, calendar: Calendar | None) -> Floats:
+    """Day numbers moved to business days. Without a calendar only weekends are closed."""
+    if rule == "unadjusted":
+        return days
+    calendar = calendar or Calendar()
+    direction = 1 if rule.endswith("following") else -1
+    moved = np.empty(days.size)
+    for k, number in enumerate(days):
+        day = dt.date.fromordinal(int(number))
+        rolled = _roll(calendar, day, direction)
+        if rule.startswith("modified") and rolled.month != day.month:
+            rolled = _roll(calendar, day, -direction)
+        moved[k] = rolled.toordinal()
+    return moved
+
+
+def add_business_days(number: float, count: int, calendar: Calendar | None) -> float:
+    day = dt.date.fromordinal(int(number))
+    for _ in range(count):
+        day = _roll(calendar or Calendar(), day + dt.timedelta(1), 1)
+    return float(day.toordinal())

@@ -1,0 +1,306 @@
+"""The `Curve` class."""
+
+import dataclasses
+import datetime as dt
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lattice_fast import checks
+from lattice_fast.checks import Floats, show
+from lattice_fast.curves.bootstrap import ParQuotes, bootstrap
+from lattice_fast.curves.compounding import from_continuous, to_log_discount
+from lattice_fast.curves.interpolation import INTERPOLATIONS, add_zero_shift, interpolate
+from lattice_fast.errors import InputError
+from lattice_fast.kernels.curve import log_discounts
+from lattice_fast.schedules import as_frequency
+from lattice_fast.times import SAME_TIME, DateLike, TimeLike, as_date, as_time, as_years, is_tenor, tenor_time
+
+Times = ArrayLike | TimeLike | Iterable[TimeLike]
+Formula = Callable[[Floats], Floats]
+
+_INSTANT = 1e-7
+"""The interval, in years, that stands for an instantaneous rate."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Curve:
+    """Discount factors P(t). Build one with `flat`, `svensson` or one of the `from_` methods.
+
+    Times are years from `date`, dates, or tenors such as "6M". Rates are decimals.
+
+    >>> curve = Curve.from_par_yields(["1Y", "5Y", "10Y"], [0.037, 0.038, 0.042], date="2025-09-26")
+    >>> round(curve.discount("2030-09-26"), 4)
+    0.8283
+    """
+
+    # ln P is the sum of the cubic `_pieces` and, if there is one, `_formula`.
+    _pieces: Floats
+    _label: str
+    date: dt.date | None
+    _formula: Formula | None = None
+    _par: ParQuotes | None = None
+    _basis: "tuple[Curve, Curve] | None" = None
+    _key: tuple[object, ...] = field(init=False)
+
+    def __post_init__(self) -> None:
+        # Adding zero turns -0.0 into 0.0, which has other bytes.
+        self.__dict__["_key"] = ((self._pieces + 0.0).tobytes(), self.date, self._formula, self._basis)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Curve) and self._key == other._key
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    def __repr__(self) -> str:
+        return self._label
+
+    @classmethod
+    def flat(cls, rate: float, *, compounding: int | str = "continuous", date: DateLike | None = None) -> "Curve":
+        """One zero rate for all maturities. `compounding` is "continuous", "simple" or periods a year."""
+        rate, compounding = checks.rate("rate", rate), checks.periods_a_year("compounding", compounding)
+        label = _call("flat", rate, compounding=compounding, date=date)
+        if compounding == "simple":
+            return from_formula(_SimpleInterest(rate), label, date)
+        slope = to_log_discount(np.array([rate]), np.ones(1), compounding)[0]
+        return cls(np.array([[0.0, 0.0, slope, 0.0, 0.0]]), label, _day(date))
+
+    @classmethod
+    def from_zero_rates(
+        cls,
+        times: Times,
+        rates: ArrayLike,
+        *,
+        compounding: int | str = "continuous",
+        interpolation: str = "log_linear",
+        date: DateLike | None = None,
+    ) -> "Curve":
+        """Interpolate zero rates: "log_linear" in P, "linear_zero", or "monotone_cubic" in ln P."""
+        years, values = _pillars(times, "rates", rates, _day(date))
+        checks.rate("a zero rate", values[np.abs(values).argmax()])
+        compounding = checks.periods_a_year("compounding", compounding)
+        label = _call(
+            "from_zero_rates", years, values, compounding=compounding, interpolation=interpolation, date=date
+        )
+        # Every rate gives P(0) = 1, so a rate at time 0 has a meaning only where rates are interpolated.
+        if years[0] > 0:
+            return _interpolated(years, to_log_discount(values, years, compounding), interpolation, label, date)
+        if interpolation != "linear_zero" or years.size == 1:
+            raise InputError("times starts at 0; drop that point, or pass interpolation='linear_zero'")
+        years[0] = SAME_TIME
+        return _interpolated(years, to_log_discount(values, years, compounding), interpolation, label, date)
+
+    @classmethod
+    def from_discount_factors(
+        cls,
+        times: Times,
+        discount_factors: ArrayLike,
+        *,
+        interpolation: str = "log_linear",
+        date: DateLike | None = None,
+    ) -> "Curve":
+        """Interpolate discount factors. The point (0, 1) may be given or left out."""
+        years, values = _pillars(times, "discount_factors", discount_factors, _day(date))
+        checks.positive("a discount factor", values.min())
+        if years[0] == 0:
+            if abs(values[0] - 1) > 1e-12 or years.size == 1:
+                raise InputError(f"the discount factor at time 0 is {values[0]:g}; pass 1, then later times")
+            years, values = years[1:], values[1:]
+        if values.max() > 10:
+            raise InputError(f"a discount factor is {values.max():g}; pass them per 1, not per 100")
+        label = _call("from_discount_factors", years, values, interpolation=interpolation, date=date)
+        return _interpolated(years, np.log(values), interpolation, label, date)
+
+    @classmethod
+    def from_par_yields(
+        cls,
+        times: Times,
+        yields: ArrayLike,
+        *,
+        frequency: int = 2,
+        interpolation: str = "log_linear",
+        date: DateLike | None = None,
+    ) -> "Curve":
+        """Bootstrap so that each par bond reprices to 100.
+
+        A tenor such as "10Y" is an ACT/ACT bond issued on `date`; a number is a bond in years.
+        A maturity under one period pays once, at simple interest.
+        """
+        day, items = _day(date), checks.sequence("times", times)
+        years, values = _pillars(items, "yields", yields, day)
+        checks.positive("the first maturity", years[0])
+        as_time("the last maturity", years[-1])
+        checks.rate("a par yield", values[np.abs(values).argmax()])
+        maturities = tuple(tenor_time("times", item, day) for item in items)
+        quotes = ParQuotes(
+            maturities,
+            tuple(day is not None and is_tenor(item) for item in items),
+            tuple(values.tolist()),
+            as_frequency("frequency", frequency, any(isinstance(time, dt.date) for time in maturities)),
+            checks.choice("interpolation", interpolation, INTERPOLATIONS),
+        )
+        label = _call(
+            "from_par_yields",
+            tuple(items),
+            values,
+            frequency=frequency,
+            interpolation=interpolation,
+            date=date,
+        )
+        return cls(bootstrap(quotes, day), label, day, _par=quotes)
+
+    @classmethod
+    def svensson(
+        cls,
+        beta0: float,
+        beta1: float,
+        beta2: float,
+        beta3: float,
+        tau1: float,
+        tau2: float,
+        *,
+        compounding: int | str = "continuous",
+        date: DateLike | None = None,
+    ) -> "Curve":
+        """Zero rates β₀ + β₁ f(t/τ₁) + β₂ g(t/τ₁) + β₃ g(t/τ₂), f(x) = (1 − e⁻ˣ)/x, g(x) = f(x) − e⁻ˣ.
+
+        The betas are decimals and the taus are years.
+        """
+        # Fitted humps often offset each other at over 100%, so only the first two betas can look like percent.
+        betas = checks.rate("beta0", beta0), checks.rate("beta1", beta1)
+        humps = checks.number("beta2", beta2), checks.number("beta3", beta3)
+        taus = checks.positive("tau1", tau1), checks.positive("tau2", tau2)
+        formula = _Svensson(*betas, *humps, *taus, checks.periods_a_year("compounding", compounding))
+        label = _call("svensson", *betas, *humps, *taus, compounding=compounding, date=date)
+        return from_formula(formula, label, date)
+
+    def discount(self, t: Times) -> Any:
+        """P(t): a float for one time, an array for many."""
+        return _plain(np.exp(log_discount(self, self._years("t", t))))
+
+    def zero_rate(self, t: Times, *, compounding: int | str = "continuous") -> Any:
+        """The zero rate to `t`; at 0, the short rate."""
+        return self.forward_rate(0.0, t, compounding=compounding)
+
+    def forward_rate(self, t1: Times, t2: Times, *, compounding: int | str = "continuous") -> Any:
+        """The forward rate from `t1` to `t2`; where they are equal, the instantaneous one."""
+        start, end = self._years("t1", t1), self._years("t2", t2)
+        if (end < start - SAME_TIME).any():
+            raise InputError(f"t2 is {show(t2)}, before t1 at {show(t1)}; pass the earlier time first")
+        end = np.maximum(end, start + _INSTANT)
+        rates = (log_discount(self, start) - log_discount(self, end)) / (end - start)
+        return _plain(from_continuous(rates, end - start, checks.periods_a_year("compounding", compounding)))
+
+    def shifted(self, amount: float | Mapping[Any, float]) -> "Curve":
+        """The curve with `amount` added to its continuous zero rates.
+
+        A mapping from times to amounts is linear between its times and flat outside them.
+        """
+        if isinstance(amount, Mapping):
+            years = self._years("a shift's time", list(amount))
+            order = years.argsort()
+            shifts = checks.floats("amount", list(amount.values()))
+            years, shifts = _pillars(years[order], "shifts", shifts[order], None)
+            checks.rate("a shift", shifts[np.abs(shifts).argmax()])
+            pieces = add_zero_shift(self._pieces, years, shifts)
+        else:
+            amount = checks.rate("amount", amount)
+            pieces = self._pieces.copy()
+            pieces[:, 1] -= amount * pieces[:, 0]
+            pieces[:, 2] -= amount
+        return dataclasses.replace(self, _pieces=pieces, _label=f"{self}.shifted({amount!r})", _par=None)
+
+    def with_projection(self, projection: "Curve") -> "Curve":
+        """This curve for discounting, with floating rates projected on another.
+
+        The basis between the two is deterministic, and stays as it is when the result is shifted.
+        """
+        checks.instance("projection", projection, Curve, "a Curve")
+        if projection.date != self.date:
+            raise InputError(f"projection is dated {projection.date}, the curve {self.date}; give both one date")
+        return dataclasses.replace(self, _basis=(self, projection), _label=f"{self}.with_projection({projection})")
+
+    def _years(self, name: str, times: Times) -> Floats:
+        years = as_years(name, times, self.date)
+        if (years < -SAME_TIME).any():
+            raise InputError(f"{name} is {years.min():g} years, before the curve's date; pass zero or later")
+        return np.maximum(years, 0.0)
+
+
+def log_discount(curve: Curve, years: Floats) -> Floats:
+    """ln P at times that are already validated."""
+    flat = years if years.ndim == 1 else years.ravel()
+    result = log_discounts(curve._pieces, flat)
+    if curve._formula is not None:
+        result += curve._formula(flat)
+    return result if years.ndim == 1 else result.reshape(years.shape)
+
+
+def from_formula(formula: Formula, label: str, date: DateLike | None) -> Curve:
+    """The curve with ln P = formula(t). The formula must be comparable and picklable."""
+    return Curve(np.zeros((1, 5)), label, _day(date), formula)
+
+
+@dataclass(frozen=True)
+class _SimpleInterest:
+    rate: float
+
+    def __call__(self, t: Floats) -> Floats:
+        return to_log_discount(np.full(t.shape, self.rate), t, "simple")
+
+
+@dataclass(frozen=True)
+class _Svensson:
+    beta0: float
+    beta1: float
+    beta2: float
+    beta3: float
+    tau1: float
+    tau2: float
+    compounding: int | str
+
+    def __call__(self, t: Floats) -> Floats:
+        x1, x2 = np.maximum(t, 1e-100) / self.tau1, np.maximum(t, 1e-100) / self.tau2
+        f1, f2 = -np.expm1(-x1) / x1, -np.expm1(-x2) / x2
+        rates = self.beta0 + self.beta1 * f1 + self.beta2 * (f1 - np.exp(-x1)) + self.beta3 * (f2 - np.exp(-x2))
+        return to_log_discount(rates, t, self.compounding)
+
+
+def _day(date: DateLike | None) -> dt.date | None:
+    return None if date is None else as_date("date", date)
+
+
+def _plain(values: Floats) -> Any:
+    return float(values) if values.ndim == 0 else values
+
+
+def _pillars(times: Times, name: str, values: ArrayLike, date: dt.date | None) -> tuple[Floats, Floats]:
+    years = as_years("times", checks.sequence("times", times), date)
+    numbers = checks.floats(name, checks.sequence(name, values))
+    if years.ndim != 1 or years.shape != numbers.shape or not years.size:
+        raise InputError(
+            f"there are {years.size} times and {numbers.size} {name}; pass one or more of each, in pairs"
+        )
+    if years[0] < 0:
+        raise InputError(f"times starts at {years[0]:g} years; pass times after the curve's date")
+    for k in np.flatnonzero(np.diff(years) <= SAME_TIME):
+        raise InputError(f"times has {years[k + 1]:g} years after {years[k]:g}; sort the times and remove repeats")
+    return years, numbers
+
+
+def _interpolated(years: Floats, logs: Floats, interpolation: str, label: str, date: DateLike | None) -> Curve:
+    checks.choice("interpolation", interpolation, INTERPOLATIONS)
+    return Curve(interpolate(years, logs, interpolation), label, _day(date))
+
+
+_DEFAULTS = {"compounding": "continuous", "interpolation": "log_linear", "frequency": 2, "date": None}
+
+
+def _call(constructor: str, *arguments: object, **keywords: object) -> str:
+    shown = [repr(a.tolist()) if isinstance(a, np.ndarray) else show(a) for a in arguments]
+    shown += [f"{name}={show(value)}" for name, value in keywords.items() if value != _DEFAULTS[name]]
+    return f"Curve.{constructor}({', '.join(shown)})"

@@ -1,0 +1,60 @@
+"""Interpolations of ln P(t), each as the cubic pieces that `kernels.curve` evaluates."""
+
+import numpy as np
+
+from lattice_fast.checks import Floats
+
+INTERPOLATIONS = ("log_linear", "linear_zero", "monotone_cubic")
+
+
+def interpolate(times: Floats, log_discounts: Floats, interpolation: str) -> Floats:
+    """Pieces through (0, 0) and the points. The last instantaneous forward rate holds beyond them."""
+    pieces = np.zeros((times.size + 1, 5))
+    pieces[1:, 0], pieces[1:, 1] = times, log_discounts
+    widths = np.diff(pieces[:, 0])
+    secants = np.diff(pieces[:, 1]) / widths
+    body = pieces[:-1]
+    body[:, 2] = secants
+    if interpolation == "linear_zero":
+        body[1:, 3] = np.diff(log_discounts / times) / widths[1:]
+        body[:, 2] -= body[:, 3] * widths
+    elif interpolation == "monotone_cubic":
+        slopes = _monotone_slopes(widths, secants)
+        body[:, 2] = slopes[:-1]
+        body[:, 3] = (3 * secants - 2 * slopes[:-1] - slopes[1:]) / widths
+        body[:, 4] = (slopes[:-1] + slopes[1:] - 2 * secants) / widths**2
+    pieces[-1, 2] = body[-1, 2] + widths[-1] * (2 * body[-1, 3] + 3 * widths[-1] * body[-1, 4])
+    return pieces
+
+
+def _monotone_slopes(widths: Floats, secants: Floats) -> Floats:
+    """Fritsch and Butland's harmonic means, so that forwards keep the sign of their interval.
+
+    The ends take the secant. The usual three-point rule can give a zero forward there, which no lognormal
+    model fits.
+    """
+    left, right = secants[:-1], secants[1:]
+    on_left, on_right = widths[:-1] + 2 * widths[1:], 2 * widths[:-1] + widths[1:]
+    inside = np.zeros(left.size)
+    np.divide(
+        (on_left + on_right) * left * right, on_left * right + on_right * left, inside, where=left * right > 0
+    )
+    return np.concatenate((secants[:1], inside, secants[-1:]))
+
+
+def add_zero_shift(pieces: Floats, times: Floats, shifts: Floats) -> Floats:
+    """`pieces` with a shift added to the zero rates: linear between `times`, flat outside them."""
+    starts = np.union1d(pieces[:, 0], times)
+    old, c0, c1, c2, c3 = pieces[pieces[:, 0].searchsorted(starts, "right") - 1].T
+    h = starts - old
+    level = np.interp(starts, times, shifts)
+    slope = np.append(np.diff(level) / np.diff(starts), 0.0)
+    return np.column_stack(
+        (
+            starts,
+            c0 + h * (c1 + h * (c2 + h * c3)) - level * starts,
+            c1 + h * (2 * c2 + 3 * h * c3) - level - slope * starts,
+            c2 + 3 * h * c3 - slope,
+            c3,
+        )
+    )

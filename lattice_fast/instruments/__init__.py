@@ -1,0 +1,1 @@
+"""Contracts: immutable, validated terms that know no model."""

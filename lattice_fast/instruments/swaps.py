@@ -1,0 +1,192 @@
+"""Swaps, swaptions, caps and floors."""
+
+from collections.abc import Iterable
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+from lattice_fast import checks, piecewise
+from lattice_fast.calendars import Calendar
+from lattice_fast.checks import show
+from lattice_fast.errors import InputError
+from lattice_fast.instruments.base import Instrument
+from lattice_fast.instruments.bonds import bounds
+from lattice_fast.instruments.exercise import Exercise, check_exercise
+from lattice_fast.piecewise import Stepped
+from lattice_fast.schedules import as_day_count, as_frequency
+from lattice_fast.times import TimeLike, as_time, one_form, require_order
+
+
+class Periodic(Instrument):
+    """The terms that swaps and caps share. `business_day` moves accrual dates and payments alike."""
+
+    start: TimeLike
+    maturity: TimeLike
+    frequency: int
+    notional: Stepped
+    day_count: str
+    fixing: float | None
+    business_day: str
+    calendar: Calendar | str | Iterable[Any] | None
+
+    def _validate(self, *rates: str) -> bool:
+        """Returns whether the times are dates."""
+        self._store(
+            start=as_time("start", self.start),
+            maturity=as_time("maturity", self.maturity),
+            notional=piecewise.checked("notional", self.notional, checks.positive),
+            day_count=as_day_count("day_count", self.day_count),
+            fixing=None if self.fixing is None else checks.rate("fixing", self.fixing),
+            **{name: piecewise.checked(name, getattr(self, name), checks.rate) for name in rates},
+        )
+        require_order("start", self.start, "maturity", self.maturity, strict=True)
+        stepped = [piecewise.named_times(f"a time of {n}", getattr(self, n)) for n in ("notional", *rates)]
+        dated = one_form([("maturity", self.maturity), *(time for times in stepped for time in times)])
+        self._store(frequency=as_frequency("frequency", self.frequency, dated))
+        self._store_business_days(self.business_day, self.calendar)
+        if not dated:
+            self._refuse_without_dates("day_count", "business_day")
+        return dated
+
+
+@dataclass(frozen=True, repr=False)
+class Swap(Periodic):
+    """A fixed `rate` against a floating index plus `floating_spread`. A "payer" pays the fixed rate.
+
+    `frequency` and `day_count` are the fixed leg's. `index` is "term" (set at the start of each period) or
+    "overnight" (compounded over it); `fixing` is the running period's term rate, or its overnight rate
+    compounded so far. A `Piecewise` notional amortises. `cancel` lets `cancelled_by`, the "holder" or the
+    "counterparty", end the swap at no cost.
+
+    >>> Swap("payer", 5, 10, 0.04, 1)
+    Swap(side='payer', start=5.0, maturity=10.0, rate=0.04, frequency=1)
+    """
+
+    side: str
+    start: TimeLike
+    maturity: TimeLike
+    rate: Stepped
+    frequency: int = 2
+    _: KW_ONLY
+    notional: Stepped = 100.0
+    day_count: str = "30/360"
+    floating_frequency: int | None = None
+    floating_day_count: str = "ACT/360"
+    floating_spread: Stepped = 0.0
+    index: str = "term"
+    fixing: float | None = None
+    cancel: Exercise | None = None
+    cancelled_by: str = "holder"
+    business_day: str = "unadjusted"
+    calendar: Calendar | str | Iterable[Any] | None = None
+
+    def __post_init__(self) -> None:
+        checks.choice("side", self.side, ("payer", "receiver"))
+        checks.choice("index", self.index, ("term", "overnight"))
+        checks.choice("cancelled_by", self.cancelled_by, ("holder", "counterparty"))
+        dated = self._validate("rate", "floating_spread")
+        self._store(floating_day_count=as_day_count("floating_day_count", self.floating_day_count))
+        if self.floating_frequency is not None:
+            self._store(floating_frequency=as_frequency("floating_frequency", self.floating_frequency, dated))
+        if not dated:
+            self._refuse_without_dates("floating_day_count")
+        if self.cancel is not None:
+            _check_swap_exercise("cancel", self.cancel, self)
+        elif self.cancelled_by != "holder":
+            raise InputError("cancelled_by is given but the swap has no cancel dates; pass cancel too")
+
+
+def _check_swap_exercise(name: str, exercise: Exercise, swap: Swap) -> None:
+    check_exercise(name, exercise, "the swap's maturity", swap.maturity)
+    if exercise.price is not None or exercise.dirty:
+        raise InputError(
+            f"{name} has price={show(exercise.price)} and dirty={exercise.dirty}, but the strike of an option on "
+            "a swap is the swap's rate; drop them"
+        )
+
+
+@dataclass(frozen=True, repr=False)
+class Swaption(Instrument):
+    """The right to enter what remains of `swap`.
+
+    A European or Bermudan exercise enters the periods that start on or after its date. An American
+    exercise enters at once, with a floating stub, and settles the fixed interest accrued.
+
+    >>> from lattice_fast import Bermudan
+    >>> Swaption(Swap("payer", 5, 30, 0.045), Bermudan()).swap.maturity
+    30.0
+    """
+
+    swap: Swap
+    exercise: Exercise
+
+    def __post_init__(self) -> None:
+        checks.instance("swap", self.swap, Swap, "a Swap")
+        if self.swap.cancel is not None:
+            raise InputError("the swap has cancel dates, which a swaption cannot value; drop cancel")
+        if self.swap.fixing is not None:
+            raise InputError(
+                "the swap has a fixing, but a swaption enters only periods not yet fixed; drop fixing"
+            )
+        _check_swap_exercise("exercise", self.exercise, self.swap)
+
+
+@dataclass(frozen=True, repr=False)
+class _Strip(Periodic):
+    start: TimeLike
+    maturity: TimeLike
+    strike: Stepped
+    frequency: int = 4
+    _: KW_ONLY
+    notional: Stepped = 100.0
+    day_count: str = "ACT/360"
+    fixing: float | None = None
+    business_day: str = "unadjusted"
+    calendar: Calendar | str | Iterable[Any] | None = None
+
+    def __post_init__(self) -> None:
+        self._validate("strike")
+
+
+@dataclass(frozen=True, repr=False)
+class Cap(_Strip):
+    """Each period pays max(index − strike, 0), set at its start and paid at its end.
+
+    `fixing` is the index of the period now running.
+
+    >>> Cap(0.25, 5, 0.04)
+    Cap(start=0.25, maturity=5.0, strike=0.04)
+    """
+
+
+@dataclass(frozen=True, repr=False)
+class Floor(_Strip):
+    """Each period pays max(strike − index, 0), set at its start and paid at its end.
+
+    >>> Floor(0.25, 5, 0.02, frequency=2)
+    Floor(start=0.25, maturity=5.0, strike=0.02, frequency=2)
+    """
+
+
+@dataclass(frozen=True, repr=False)
+class Collar(Periodic):
+    """A cap bought at `cap` and a floor sold at `floor`.
+
+    >>> Collar(0.25, 5, floor=0.02, cap=0.05).cap
+    0.05
+    """
+
+    start: TimeLike
+    maturity: TimeLike
+    _: KW_ONLY
+    floor: Stepped
+    cap: Stepped
+    frequency: int = 4
+    notional: Stepped = 100.0
+    day_count: str = "ACT/360"
+    fixing: float | None = None
+    business_day: str = "unadjusted"
+    calendar: Calendar | str | Iterable[Any] | None = None
+
+    def __post_init__(self) -> None:
+        self._validate("floor", "cap")
+        bounds("floor", self.floor, "cap", self.cap)

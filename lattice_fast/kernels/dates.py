@@ -1,0 +1,62 @@
+"""Calendar arithmetic on day numbers (`datetime.date.toordinal`)."""
+
+import numpy as np
+
+from lattice_fast.checks import Floats
+from lattice_fast.kernels.options import inner, kernel
+
+BOND_BASIS, EUROBOND_BASIS, ACTUAL_ISDA = range(3)
+
+
+@inner
+def _month_start(months: int) -> int:
+    """The day number of the first of a month, with months counted from March of year 0."""
+    year = months // 12
+    return 365 * year + year // 4 - year // 100 + year // 400 + (153 * (months % 12) + 2) // 5 - 305
+
+
+@inner
+def _month_of(day: int) -> int:
+    months = (day + 305) * 4800 // 146097 + 1
+    while _month_start(months) > day:
+        months -= 1
+    return months
+
+
+@kernel
+def add_months(day: float, first: int, step: int, count: int, month_end_rule: bool) -> Floats:
+    """The days `first`, `first + step`, ... months from `day`, cut to the length of each month."""
+    month = _month_of(int(day))
+    offset = int(day) - _month_start(month)
+    if month_end_rule and int(day) + 1 == _month_start(month + 1):
+        offset = 30
+    days = np.empty(count)
+    for k in range(count):
+        target = month + first + k * step
+        days[k] = min(_month_start(target) + offset, _month_start(target + 1) - 1)
+    return days
+
+
+@inner
+def _calendar_years(day: int) -> float:
+    january = (_month_of(day) + 2) // 12 * 12 - 2
+    start = _month_start(january)
+    return january // 12 + (day - start) / (_month_start(january + 12) - start)
+
+
+@kernel
+def year_fractions(convention: int, starts: Floats, ends: Floats) -> Floats:
+    """The day counts that depend on where months and years begin."""
+    fractions = np.empty(starts.size)
+    for k in range(starts.size):
+        start, end = int(starts[k]), int(ends[k])
+        if convention == ACTUAL_ISDA:
+            fractions[k] = _calendar_years(end) - _calendar_years(start)
+            continue
+        first_month, last_month = _month_of(start), _month_of(end)
+        first = min(start - _month_start(first_month) + 1, 30)
+        last = end - _month_start(last_month) + 1
+        if convention == EUROBOND_BASIS or first == 30:
+            last = min(last, 30)
+        fractions[k] = (30 * (last_month - first_month) + last - first) / 360
+    return fractions

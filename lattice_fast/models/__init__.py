@@ -1,0 +1,1 @@
+"""Short-rate models: immutable parameters, and the process that they describe."""

@@ -1,0 +1,153 @@
+"""Models that imply their own curve. They are priced with `curve=None`; `date` serves dated instruments."""
+
+import datetime as dt
+import inspect
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
+from functools import partial
+from typing import Any
+
+from lattice_fast import checks
+from lattice_fast.checks import Floats
+from lattice_fast.curves.curve import Curve, from_formula
+from lattice_fast.errors import InputError
+from lattice_fast.models.affine import cir_terms, vasicek_terms
+from lattice_fast.models.parameters import (
+    call_on_arrays,
+    mean_reversion,
+    normal_volatility,
+    relative_volatility,
+)
+from lattice_fast.models.process import GaussianState, GeneralState, Model, SquareRootState
+from lattice_fast.times import DateLike, as_date
+
+
+class Equilibrium(Model):
+    """The base of the models that take no curve."""
+
+    date: DateLike | None
+
+    def _store(self, **values: object) -> None:
+        super()._store(date=None if self.date is None else as_date("date", self.date), **values)
+
+
+@dataclass(frozen=True, repr=False)
+class Vasicek(Equilibrium):
+    """dr = (drift + a (mean − r)) dt + σ dW. With a = 0, `drift` gives dr = μ dt + σ dW.
+
+    >>> round(Vasicek(0.05, 0.1, 0.03, 0.01).curve().discount(10), 6)
+    0.658349
+    """
+
+    r0: float
+    a: float
+    mean: float
+    sigma: float
+    _: KW_ONLY
+    drift: float = 0.0
+    date: DateLike | None = None
+
+    def __post_init__(self) -> None:
+        self._store(
+            r0=checks.rate("r0", self.r0),
+            a=mean_reversion("a", self.a),
+            mean=checks.rate("mean", self.mean),
+            sigma=normal_volatility("sigma", self.sigma),
+            drift=checks.rate("drift", self.drift),
+        )
+
+    def curve(self) -> Curve:
+        """The curve that the model implies."""
+        return from_formula(_Implied(self), f"{self}.curve()", self.date)
+
+    def _affine_terms(self, t: Floats) -> tuple[Floats, Floats]:
+        return vasicek_terms(self.a, self.mean, self.sigma, t, self.drift)
+
+    def _process(self, date: dt.date | None) -> GaussianState:
+        return GaussianState(self.a, self.sigma)
+
+
+@dataclass(frozen=True, repr=False)
+class CoxIngersollRoss(Equilibrium):
+    """dr = a (mean − r) dt + σ √r dW. The rate may reach zero.
+
+    >>> round(100 * CoxIngersollRoss(0.05, 0.5, 0.08, 0.5).curve().discount(5), 4)
+    74.8289
+    """
+
+    r0: float
+    a: float
+    mean: float
+    sigma: float
+    _: KW_ONLY
+    date: DateLike | None = None
+
+    def __post_init__(self) -> None:
+        self._store(
+            r0=checks.non_negative("r0", checks.rate("r0", self.r0)),
+            a=checks.non_negative("a", mean_reversion("a", self.a)),
+            mean=checks.non_negative("mean", checks.rate("mean", self.mean)),
+            sigma=relative_volatility("sigma", self.sigma),
+        )
+
+    def curve(self) -> Curve:
+        """The curve that the model implies."""
+        return from_formula(_Implied(self), f"{self}.curve()", self.date)
+
+    def _affine_terms(self, t: Floats) -> tuple[Floats, Floats]:
+        return cir_terms(self.a, self.mean, self.sigma, t)
+
+    def _process(self, date: dt.date | None) -> SquareRootState:
+        return SquareRootState(self.a, self.sigma, self.r0, self.mean)
+
+
+@dataclass(frozen=True)
+class _Implied:
+    model: Vasicek | CoxIngersollRoss
+
+    def __call__(self, t: Floats) -> Floats:
+        a, b = self.model._affine_terms(t)
+        return a - b * self.model.r0
+
+
+@dataclass(frozen=True, repr=False)
+class Diffusion(Equilibrium):
+    """dr = drift dt + volatility dW. Each is a number, a function of r, or a function of (r, t).
+
+    Functions that take arrays are the fastest. The rate stops where the volatility reaches zero.
+
+    >>> Diffusion(0.04, lambda r: 0.2 * (0.04 - r), lambda r: 0.1 * r**0.5).r0
+    0.04
+    """
+
+    r0: float
+    drift: float | Callable[..., Any]
+    volatility: float | Callable[..., Any]
+    _: KW_ONLY
+    date: DateLike | None = None
+
+    def __post_init__(self) -> None:
+        self._store(r0=checks.rate("r0", self.r0))
+        if not callable(self.drift):
+            self._store(drift=checks.rate("drift", self.drift))
+        if not callable(self.volatility):
+            self._store(volatility=normal_volatility("volatility", self.volatility))
+        self._process(None)
+
+    def _process(self, date: dt.date | None) -> GeneralState:
+        return GeneralState(
+            self.r0, _of_rate_and_time("drift", self.drift), _of_rate_and_time("volatility", self.volatility)
+        )
+
+
+def _of_rate_and_time(name: str, given: float | Callable[..., Any]) -> Callable[[Floats, Floats], Floats]:
+    if not callable(given):
+        return partial(call_on_arrays, name, lambda r, t: given)
+    try:
+        parameters = inspect.signature(given).parameters.values()
+    except ValueError:
+        return partial(call_on_arrays, name, lambda r, t: given(r))
+    needed = [p.name for p in parameters if p.default is p.empty or p.name == "t"]
+    if len(needed) not in (1, 2) or needed[0] == "t":
+        raise InputError(f"{name} takes the arguments {needed}; pass a function of (r) or of (r, t)")
+    return partial(call_on_arrays, name, given if len(needed) == 2 else lambda r, t: given(r))

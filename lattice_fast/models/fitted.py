@@ -1,0 +1,233 @@
+"""Models that are fitted to a curve. `a` and `sigma` are a number, a `Piecewise` or a function of years."""
+
+import datetime as dt
+from dataclasses import KW_ONLY, dataclass
+
+from lattice_fast import checks
+from lattice_fast.models.parameters import (
+    Parameter,
+    YieldVols,
+    in_years,
+    mean_reversion,
+    normal_volatility,
+    parameter,
+    relative_volatility,
+    sigma_or_yield_vols,
+)
+from lattice_fast.models.process import GaussianState, Model, SquareRootState
+from lattice_fast.models.transforms import Transform
+
+_LOGNORMAL_BELOW_ONE_PERCENT = Transform.lognormal_below()
+
+
+@dataclass(frozen=True, repr=False)
+class HoLee(Model):
+    """dr = θ(t) dt + σ dW. `sigma` is a normal volatility: 0.01 is 100 bp a year.
+
+    >>> HoLee(0.01)
+    HoLee(sigma=0.01)
+    """
+
+    sigma: Parameter
+
+    def __post_init__(self) -> None:
+        self._store(sigma=parameter("sigma", self.sigma, normal_volatility))
+
+    def _process(self, date: dt.date | None) -> GaussianState:
+        return GaussianState(0.0, in_years(self.sigma, date))
+
+
+@dataclass(frozen=True, repr=False)
+class HullWhite(Model):
+    """dr = (θ(t) − a r) dt + σ dW. `sigma` is a normal volatility: 0.01 is 100 bp a year.
+
+    >>> HullWhite(a=0.03, sigma=0.01)
+    HullWhite(a=0.03, sigma=0.01)
+    """
+
+    a: Parameter
+    sigma: Parameter
+
+    def __post_init__(self) -> None:
+        self._store(
+            a=parameter("a", self.a, mean_reversion), sigma=parameter("sigma", self.sigma, normal_volatility)
+        )
+
+    def _process(self, date: dt.date | None) -> GaussianState:
+        return GaussianState(in_years(self.a, date), in_years(self.sigma, date))
+
+
+@dataclass(frozen=True, repr=False)
+class DiscreteHoLee(Model):
+    """r = α(t) + σ(t) W: the Ho-Lee tree with its own spacing at each level.
+
+    Its variance is σ(t)² t, where that of `HoLee` is ∫σ². Give `sigma`, or `yield_vols`: the normal
+    volatility of each zero yield, by maturity.
+
+    >>> DiscreteHoLee(yield_vols={2: 0.012, 10: 0.009})
+    DiscreteHoLee(yield_vols=[[2.0, 0.012], [10.0, 0.009]])
+    """
+
+    sigma: Parameter | None = None
+    _: KW_ONLY
+    yield_vols: YieldVols | None = None
+
+    def __post_init__(self) -> None:
+        self._store(**sigma_or_yield_vols(self.sigma, self.yield_vols, normal_volatility))
+
+    def _process(self, date: dt.date | None) -> GaussianState:
+        scale = None if self.sigma is None else in_years(self.sigma, date)
+        return GaussianState(0.0, 1.0, scale=scale, yield_vols=self.yield_vols)
+
+
+@dataclass(frozen=True, repr=False)
+class KalotayWilliamsFabozzi(Model):
+    """d ln(r + shift) = θ(t) dt + σ dW. `sigma` is relative: 0.2 is 20% a year.
+
+    >>> KalotayWilliamsFabozzi(0.1)
+    KalotayWilliamsFabozzi(sigma=0.1)
+    """
+
+    sigma: Parameter
+    _: KW_ONLY
+    shift: float = 0.0
+
+    def __post_init__(self) -> None:
+        self._store(
+            sigma=parameter("sigma", self.sigma, relative_volatility), shift=checks.rate("shift", self.shift)
+        )
+
+    def _process(self, date: dt.date | None) -> GaussianState:
+        return GaussianState(0.0, in_years(self.sigma, date), self.shift)
+
+
+@dataclass(frozen=True, repr=False)
+class BlackKarasinski(Model):
+    """d ln(r + shift) = (θ(t) − a ln(r + shift)) dt + σ dW. `sigma` is relative: 0.2 is 20% a year.
+
+    With `yield_vols` in place of `sigma`, ln(r + shift) = α(t) + s(t) x, where dx = −a x dt + dW and
+    s(t) is fitted to the yield volatilities as in `BlackDermanToy`.
+
+    >>> BlackKarasinski(0.03, 0.2, shift=0.01)
+    BlackKarasinski(a=0.03, sigma=0.2, shift=0.01)
+    """
+
+    a: Parameter
+    sigma: Parameter | None = None
+    _: KW_ONLY
+    shift: float = 0.0
+    yield_vols: YieldVols | None = None
+
+    def __post_init__(self) -> None:
+        self._store(
+            a=parameter("a", self.a, mean_reversion),
+            shift=checks.rate("shift", self.shift),
+            **sigma_or_yield_vols(self.sigma, self.yield_vols, relative_volatility),
+        )
+
+    def _process(self, date: dt.date | None) -> GaussianState:
+        sigma = 1.0 if self.sigma is None else in_years(self.sigma, date)
+        return GaussianState(in_years(self.a, date), sigma, self.shift, yield_vols=self.yield_vols)
+
+
+@dataclass(frozen=True, repr=False)
+class BlackDermanToy(Model):
+    """ln(r + shift) = α(t) + σ(t) W, so a falling σ is mean reversion.
+
+    Give the short rate's volatility `sigma`, or `yield_vols`: the relative volatility of each zero
+    yield, by maturity, interpolated linearly.
+
+    >>> BlackDermanToy(yield_vols={2: 0.19, 3: 0.18})
+    BlackDermanToy(yield_vols=[[2.0, 0.19], [3.0, 0.18]])
+    """
+
+    sigma: Parameter | None = None
+    _: KW_ONLY
+    yield_vols: YieldVols | None = None
+    shift: float = 0.0
+
+    def __post_init__(self) -> None:
+        self._store(
+            shift=checks.rate("shift", self.shift),
+            **sigma_or_yield_vols(self.sigma, self.yield_vols, relative_volatility),
+        )
+
+    def _process(self, date: dt.date | None) -> GaussianState:
+        if isinstance(self.sigma, float):
+            return GaussianState(0.0, self.sigma, self.shift)
+        scale = None if self.sigma is None else in_years(self.sigma, date)
+        return GaussianState(0.0, 1.0, self.shift, scale=scale, yield_vols=self.yield_vols)
+
+
+@dataclass(frozen=True, repr=False)
+class GeneralizedHullWhite(Model):
+    """df(r) = (θ(t) − a f(r)) dt + σ dW, with f a `Transform` or a pair (f, its inverse).
+
+    The default f is lognormal below 1% and normal above, where σ = 1 is 100 bp a year.
+
+    >>> GeneralizedHullWhite(0.05, 0.8, Transform.lognormal_below(0.02))
+    GeneralizedHullWhite(a=0.05, sigma=0.8, transform=Transform.lognormal_below(0.02))
+    """
+
+    a: Parameter
+    sigma: Parameter
+    transform: Transform = _LOGNORMAL_BELOW_ONE_PERCENT
+
+    def __post_init__(self) -> None:
+        given: object = self.transform
+        transform = Transform(*given) if isinstance(given, tuple | list) and len(given) == 2 else given
+        checks.instance("transform", transform, Transform, "Transform(f, inverse) or Transform.lognormal_below()")
+        self._store(
+            a=parameter("a", self.a, mean_reversion),
+            sigma=parameter("sigma", self.sigma, checks.non_negative),
+            transform=transform,
+        )
+
+    def _process(self, date: dt.date | None) -> GaussianState:
+        return GaussianState(in_years(self.a, date), in_years(self.sigma, date), transform=self.transform)
+
+
+@dataclass(frozen=True, repr=False)
+class ExtendedCIR(Model):
+    """dr = (θ(t) − a r) dt + σ √r dW. Forwards that fall too fast have no fit: use `ShiftedCIR`.
+
+    >>> ExtendedCIR(0.2, 0.05)
+    ExtendedCIR(a=0.2, sigma=0.05)
+    """
+
+    a: Parameter
+    sigma: Parameter
+
+    def __post_init__(self) -> None:
+        self._store(
+            a=parameter("a", self.a, mean_reversion),
+            sigma=parameter("sigma", self.sigma, relative_volatility),
+        )
+
+    def _process(self, date: dt.date | None) -> SquareRootState:
+        return SquareRootState(in_years(self.a, date), in_years(self.sigma, date))
+
+
+@dataclass(frozen=True, repr=False)
+class ShiftedCIR(Model):
+    """r = x + φ(t), with dx = a (mean − x) dt + σ √x dW from x = r0, and φ fitted to the curve (CIR++).
+
+    >>> ShiftedCIR(0.03, 0.2, 0.04, 0.05)
+    ShiftedCIR(r0=0.03, a=0.2, mean=0.04, sigma=0.05)
+    """
+
+    r0: float
+    a: Parameter
+    mean: float
+    sigma: Parameter
+
+    def __post_init__(self) -> None:
+        self._store(
+            r0=checks.non_negative("r0", checks.rate("r0", self.r0)),
+            a=parameter("a", self.a, lambda name, a: checks.non_negative(name, mean_reversion(name, a))),
+            mean=checks.non_negative("mean", checks.rate("mean", self.mean)),
+            sigma=parameter("sigma", self.sigma, relative_volatility),
+        )
+
+    def _process(self, date: dt.date | None) -> SquareRootState:
+        return SquareRootState(in_years(self.a, date), in_years(self.sigma, date), self.r0, self.mean, True)
