@@ -21,7 +21,7 @@ from lattice_fast.io.text import WESTERN
 from lattice_fast.io.trades import DERIVATIVES, STYLES, build, type_named
 
 _TOTAL = re.compile(r"(?:grand |sub ?)?(?:totals?|sum|summe|gesamt|average|mean|count)\b")
-_NOTE = re.compile(r"(?:sources?|notes?|generated|exported|printed|created|page|end of|disclaimer)\b")
+_NOTE = re.compile(r"(?:sources?|notes?|generated|exported|printed|created|page|end of|disclaimer)\b|.*:(?: |$)")
 _UNIT_CELL = re.compile(r"[^\d]{0,14}|\W*(?:per 100|% of \w+)\W*")
 
 
@@ -147,6 +147,7 @@ def _body(table: Table, header: Header, first: int) -> tuple[list[int], list[int
     """The rows that are trades, good or bad, and those that are totals, notes or the header again."""
     rows = table.rows
     ends = [*header.candidates.get("maturity", ()), *header.candidates.get("tenor", ())]
+    coupons = header.candidates.get("coupon", ())
 
     def matures(row: list[str]) -> bool:
         return any(is_date(row[c]) or (row[c][:1].isdigit() and len(row[c]) < 12) for c in ends)
@@ -155,20 +156,20 @@ def _body(table: Table, header: Header, first: int) -> tuple[list[int], list[int
     body: list[int] = []
     skipped: list[int] = []
     for k in range(first, len(rows)):
-        filled = [cell for cell in rows[k] if cell]
-        opening = filled[0].lower()
-        is_total = any(_TOTAL.match(cell.lower()) for cell in filled[:2]) and not any(
-            is_date(rows[k][c]) for c in ends
+        row = rows[k]
+        filled = [cell.lower() for cell in row if cell]
+        opening = filled[0]
+        # "Total" is a company too, so a row with a trade's terms is a total only if it says nothing more.
+        totals = [cell for cell in filled[:2] if _TOTAL.match(cell)]
+        is_total = (
+            bool(totals)
+            and not any(is_date(row[c]) for c in ends)
+            and (_TOTAL.fullmatch(totals[0].rstrip(":")) or not any(row[c] for c in (*ends, *coupons)))
         )
-        if is_total and matures(rows[k]):
-            is_total = any(_TOTAL.fullmatch(cell.lower().rstrip(":")) for cell in filled[:2])
         is_rule = not any(map(str.isalnum, "".join(filled))) or (len(filled) == 1 and opening.startswith("# "))
-        is_footer = (
-            k > last
-            and (bool(_NOTE.match(opening)) or opening.endswith(":") or (" " in opening and len(filled) < 3))
-            and not any(map(is_number, filled[1:]))
-        )
-        (skipped if is_total or is_rule or is_footer or rows[k] == rows[header.row] else body).append(k)
+        is_prose = len(filled) < 3 and opening.count(" ") > (table.lines[k] == table.lines[k - 1] + 1)
+        is_footer = k > last and (is_prose or _NOTE.match(opening)) and not any(map(is_number, filled[1:]))
+        (skipped if is_total or is_rule or is_footer or row == rows[header.row] else body).append(k)
     if not body:
         raise InputError("there are no trades below the header; add at least one row")
     return body, skipped
@@ -183,9 +184,10 @@ def _choose_columns(table: Table, header: Header, body: list[int]) -> tuple[dict
     def fits(term: str, c: int) -> bool:
         if term == "type":
             # Where a column of types names only sectors, it is the user's own.
-            kinds = {type_named(cell) for cell in distinct(c)}
-            exotic = any(re.search("option|future|callable", cell.lower()) for cell in distinct(c))
-            return exotic or not kinds <= {"bond", None} or (kinds == {"bond"} and key(header.names[c]) == "type")
+            return any(
+                type_named(cell) not in ("bond", None) or re.search("^bond$|option|future|callable", cell.lower())
+                for cell in distinct(c)
+            )
         if key(header.names[c]) not in LOOSE:
             return True
         if term.endswith("style") or term == "index":
@@ -195,8 +197,9 @@ def _choose_columns(table: Table, header: Header, body: list[int]) -> tuple[dict
     candidates = {
         term: kept for term, cs in header.candidates.items() if (kept := [c for c in cs if fits(term, c)])
     }
-    if "id" not in candidates and not table.rows[header.row][0] and not any(map(is_number, distinct(0))):
-        candidates["id"] = [0]  # The index of a frame, or of one saved as a file.
+    # A first column with no heading is the index of a frame: ids, unless it only counts the rows.
+    if not table.rows[header.row][0] and not all(re.fullmatch(r"0|[1-9]\d*", cell) for cell in distinct(0)):
+        candidates.setdefault("id", [0])
     types = {type_named(cell) for c in candidates.get("type", [])[:1] for cell in distinct(c)}
     default = "swaption" if "expiry" in candidates and "coupon" not in candidates else "bond"
     if default == "bond" and types.isdisjoint(DERIVATIVES):

@@ -44,6 +44,7 @@ _BOND_TERMS = {
     "coupon_schedule": "step up, step ups, step up schedule, coupon steps",
     "sinking": "sinking schedule, sinking fund, sinking fund schedule, sink schedule",
     "delivery_option": "",
+    "callable": "is callable, call flag",
     "make_whole": "make whole spread, mw spread",
     "par_call": "par call date",
     "notice_days": "notice, notice period",

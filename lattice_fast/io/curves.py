@@ -12,7 +12,7 @@ from lattice_fast.errors import InputError, warn
 from lattice_fast.io.dates import date_order, is_date, order_phrase, parse_date
 from lattice_fast.io.history import NO_QUOTE, CurveHistory, Recipe
 from lattice_fast.io.labels import A_YEAR, PARAMETERS, Label, parse_label, time_unit_named
-from lattice_fast.io.layouts import MONTH, Layout, Series, Strip, find_layout
+from lattice_fast.io.layouts import MONTH, Layout, Series, Strip, find_layout, is_summary
 from lattice_fast.io.numbers import UNITS, Number, decimal_mark, is_missing, is_number, parse_number
 from lattice_fast.io.options import listing, option, quoted
 from lattice_fast.io.quoting import KINDS, as_compounding, choose_series, find_quoting, sort_key, usable_series
@@ -75,17 +75,22 @@ def read_curves(
         order = date_order([*{strip.day: None for strip in series.strips}, *written], given=day_first)
         meanings, bare_unit = _meanings(written, layout, order, tenor_unit)
         labels = {text: label for text, label in meanings.items() if isinstance(label, Label)}
+        if not labels:
+            raise InputError(f"{series.strips[0].place(table, 0)}: {meanings[written[0]]}")
         days = _days(table, series, order, day or _first_pillar(series, labels, mark))
         latest = max(days)
         curve = dict(sorted(_numbers(days[latest], labels, mark), key=lambda quote: sort_key(quote[0], latest)))
         numbers = [n for label, n in _numbers(evidence, labels, mark) if label.key not in PARAMETERS[2:]]
         values = {label: number.value for label, number in curve.items()}
-        quoting = find_quoting(table.name, layout, series, labels, numbers, values, given)
+        quoting = find_quoting(table, layout, series, labels, numbers, values, given)
         if quoting.kind == "svensson" and interpolation is not None:
             raise InputError(
                 f"a Svensson curve is a formula, with no interpolation; drop {option('interpolation')}"
             )
 
+    for heading in layout.unused:
+        if re.fullmatch(r"\d[\d.,o]* ?[a-z]{1,7}", heading.lower()):
+            warn(f"{table.name}: the column {quoted(heading)} is left out; if it is a maturity, head it as in 10Y")
     recipe = Recipe(table, meanings, mark, quoting, interpolation or "log_linear")
     unused = [*layout.unused, *(other.name for other in found if other is not series and column is None)]
     phrases = [
@@ -166,8 +171,7 @@ def _first_pillar(series: Series, labels: Mapping[str, Label], mark: str | None)
 
 def _title_date(table: Table, series: Series) -> dt.date | None:
     """The date of a title such as "Zero rates as of 2025-09-26"."""
-    rows = series.strips[0].rows
-    above = table.rows[: rows if isinstance(rows, int) else rows[0]]
+    above = table.rows[: series.strips[0].row()]
     pattern = r"(?:\b(?:as of|as at|(?:curve|valuation|reference) date)|^date)[: ]+(.+)$"
     stated = {m[1] for row in above if (m := re.search(pattern, " ".join(row).strip().lower())) and is_date(m[1])}
     return parse_date(stated.pop()) if len(stated) == 1 else None
@@ -186,12 +190,9 @@ def _days(table: Table, series: Series, order: bool | None, default: dt.date | N
             text = strip.day + "-01" if MONTH.fullmatch(strip.day) else strip.day
             days.setdefault(default if default and not has_dates else parse_date(text, order), []).append(strip)
         except InputError as error:
-            if any(map(is_number, strip.cells)) and not re.match(
-                r"total|sum|av|mean|min|max|count|date", text.lower()
-            ):
-                undated.append(
-                    f"{table.place(strip.rows if isinstance(strip.rows, int) else strip.rows[0])}: {error}"
-                )
+            is_header = strip.cells == strip.labels
+            if any(map(is_number, strip.cells)) and not is_header and not is_summary(table.rows[strip.row()]):
+                undated.append(f"{table.place(strip.row())}: {error}")
     if not days:
         raise InputError(undated[0] if undated else "no day has a quote; pass a file with at least one")
     if undated:

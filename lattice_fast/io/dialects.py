@@ -1,5 +1,6 @@
 """What a whole book decides about its cells: the decimal mark, the order of dates and the units of rates."""
 
+import statistics
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
@@ -11,7 +12,7 @@ from lattice_fast.io.labels import time_unit_named
 from lattice_fast.io.numbers import decimal_mark, parse_number, unit_named
 from lattice_fast.io.options import option
 from lattice_fast.io.rows import AMOUNTS, PRICES, RATES, SPREADS, TIMES, Dialect, entries, is_schedule
-from lattice_fast.io.table import Table
+from lattice_fast.io.table import Table, doubt_percent
 
 _LOW, _HIGH = 0.1, 0.2
 """Under the first a coupon is hardly ever in percent, and over the second hardly ever a decimal."""
@@ -51,6 +52,9 @@ def find_dialect(
     if given.units and any(units.get(term, given.units) != given.units for term in ("coupon", "rate", "strike")):
         units = {term: unit for term, unit in units.items() if term in SPREADS}
     stated = frozenset(rates if given.units else units) - (SPREADS.keys() - units.keys())
+    called = [size for term in RATES if units.get(term) == "percent" for size in _bare(values[term], mark)]
+    if called and not given.units and max(called) <= _HIGH and statistics.median(called) < _LOW:
+        doubt_percent(table, max(called))
     bare = {term: _bare(values[term], mark) for term in rates if term not in units}
     levels = [value for term in RATES for value in bare.get(term, ())]
     spreads = [value for term in SPREADS for value in bare.get(term, ())]

@@ -93,7 +93,7 @@ _UNIT_WORDS = {
 }
 _UNIT = "|".join(f"(?P<{unit}>{words})" for unit, words in _UNIT_WORDS.items())
 _TERM = re.compile(rf"(?<![\d.,])(?P<count>\d{{1,5}}(?:[.,]\d{{1,20}})?)[ _-]?(?:{_UNIT})(?![a-z])", re.ASCII)
-_UNIT_FIRST = re.compile(rf"(?:{_UNIT})[ _]?(?P<count>\d{{1,3}}(?:\.\d\d?)?)", re.ASCII)
+_UNIT_FIRST = re.compile(rf"(?:{_UNIT})[ _]?(?!0$)(?P<count>\d{{1,3}}(?:\.\d\d?)?)", re.ASCII)
 _YEARS_AND_MONTHS = re.compile(r"(?<![\d.,])(\d\d?) ?y(?:ears?)? ?(\d\d?) ?m(?:onths?)?(?![a-z])", re.ASCII)
 _PARAMETER = re.compile(r"(?:^|[^a-z])(beta|tau|β|τ|^b(?=\d$))[ _]?([0-3])?(?![\da-z])")
 _KINDS = {

@@ -1,7 +1,6 @@
 """Where a curve table keeps its dates, maturities and quotes."""
 
 import re
-from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -17,6 +16,7 @@ _MATURITY = re.compile(
     r"|(?:time|t|ttm|years?|yrs?|months?|days?|end date|payment date|country|main menu)(?: (?:in |to )?\w+)?"
 )
 _VALUE = re.compile(r"(?:obs )?value|rate|yield|mid")
+_SUMMARY = re.compile(r"(?:grand )?(?:total|sum|average|avg|mean|median|min(?:imum)?|max(?:imum)?|count|rows)\b")
 _SAMPLE = 400
 
 MONTH = re.compile(r"(?:19|20)[0-9]{2}-(?:0[1-9]|1[0-2])")
@@ -36,10 +36,12 @@ class Strip(NamedTuple):
     shifted: bool = False
     """Whether a row runs past the header, so that its cells may lie under the wrong headings."""
 
-    def place(self, table: Table, k: int = 0) -> str:
-        row = self.rows if isinstance(self.rows, int) else self.rows[k]
+    def row(self, k: int = 0) -> int:
+        return self.rows if isinstance(self.rows, int) else self.rows[k]
+
+    def place(self, table: Table, k: int) -> str:
         column = self.columns if isinstance(self.columns, str) else self.columns[k]
-        return f"{table.place(row)}, column {column!r}"
+        return f"{table.place(self.row(k))}, column {column!r}"
 
 
 class Series(NamedTuple):
@@ -76,7 +78,14 @@ def find_layout(table: Table) -> Layout:
     day = min(as_of, key=lambda c: ("date" not in words(_above(table, c, as_of[c])), c), default=None)
 
     labelled = _key_columns(table, body, lambda text: parse_label(text) is not None)
+    # A label with no date beside it heads a column of quotes.
+    labelled = {c: top for c, top in labelled.items() if day is None or top >= as_of[day]}
     numeric = {c: top for c, top in _key_columns(table, body, is_number).items() if c not in as_of}
+    # A zero rate or a discount factor is to its maturity date, which its tenor gives only roughly.
+    for c, top in dates.items():
+        head = _maturity_heading(table, c, top)
+        if head is not None and {kind_named(cell) for cell in rows[head]} & {"zero", "discount"}:
+            return _down(table, c, top, day, dates)
     for found in (labelled, numeric, dates):
         headed = [c for c, top in found.items() if _maturity_heading(table, c, top) is not None]
         for c in headed or (found if found is labelled else ()):
@@ -89,7 +98,8 @@ def find_layout(table: Table) -> Layout:
             return _down(table, day, as_of[day], None, dates)
     else:
         for top in body[:20]:
-            if (header := _header_across(table, top, {})) and not header[2]:
+            header = _header_across(table, top, {})
+            if header and (not header[2] or _MATURITY.fullmatch(words(rows[header[0]][0]))):
                 return _across(table, header, None, {})
         for c, top in numeric.items():
             if c == min(numeric) and _rises([rows[k][c] for k in body if k >= top and is_number(rows[k][c])]):
@@ -98,6 +108,11 @@ def find_layout(table: Table) -> Layout:
         "no maturities found; a curve has tenors such as 3M and 10Y across the header, or down a column headed "
         "tenor, or the Svensson parameters beta0 to tau2"
     )
+
+
+def is_summary(row: Sequence[str]) -> bool:
+    """Whether a row is a total or a statistic of the rows above it."""
+    return any(_SUMMARY.match(cell.lower()) for cell in row)
 
 
 def _is_quote(text: str) -> bool:
@@ -133,6 +148,9 @@ def _key_columns(table: Table, body: list[int], test: Callable[[str], bool]) -> 
             passed = sum(test(text) for _, text in cells[top:])
             if 2 * passed >= len(cells) - top and (top <= 12 or passed > top):
                 found[c] = cells[top][0]
+                # A first row whose quote is unreadable is no header, and must not vanish.
+                while found[c] and test(table.rows[found[c] - 1][c]):
+                    found[c] -= 1
     return found
 
 
@@ -172,7 +190,11 @@ def _header_across(table: Table, top: int, skipped: dict[int, int]) -> _Header |
         bare = [(c, text) for c, text in cells if is_number(text)]
         if named:
             merit = (len(named), 1, any(label.convention for _, label in named), k)
-            header = (k, [c for c, _ in named], False)
+            # Beside 3M and 6M, a bare 2 is a maturity too.
+            mixed = (
+                [] if any(label.convention for _, label in named) else [c for c, text in bare if _is_quote(text)]
+            )
+            header = (k, sorted([*(c for c, _ in named), *mixed]), False)
         elif len(bare) > 1 and len({text for _, text in bare}) == len(bare):
             merit, header = (len(bare), 0, False, k), (k, [c for c, _ in bare], True)
         else:
@@ -185,6 +207,12 @@ def _header_across(table: Table, top: int, skipped: dict[int, int]) -> _Header |
 def _titles(table: Table, rows: Sequence[int]) -> str:
     cells = (cell for k in rows for cell in table.rows[k] if cell and not is_number(cell))
     return "\n".join([table.sheet, *dict.fromkeys(cells)])
+
+
+def _constants(table: Table, body: list[int], columns: list[int]) -> list[str]:
+    """A column of one repeated text, such as "percent" or "zero", describes every quote."""
+    found = ({table.rows[k][c] for k in body[:200] + body[-200:]} for c in columns)
+    return [text for texts in found if len(texts) == 1 for text in texts if not is_number(text)]
 
 
 def _families(texts: Sequence[str]) -> dict[str, list[int]]:
@@ -200,7 +228,7 @@ def _families(texts: Sequence[str]) -> dict[str, list[int]]:
         len({label.key for label in known}) == len(known)
         and len({kind_named(family) for family in groups} - {None}) <= 1
         and not any(label.convention or label.family == "Svensson" for label in known)
-        and sum(not label.family for label in known) <= 1 < len(groups)
+        and sum(not (label and label.family) for label in labels.values()) <= 1 < len(groups)
     ):
         return {" / ".join(filter(None, groups)): list(range(len(texts)))}
     return groups
@@ -214,7 +242,7 @@ def _across(table: Table, header: _Header, day: int | None, as_of: dict[int, int
         body = [k for k in range(top + 1, len(rows)) if any(is_number(rows[k][c]) for c in columns)]
     else:
         body = [k for k in range(top + 1, len(rows)) if _is_day(rows[k][day]) or k > as_of[day]]
-    others = [c for c in range(len(names)) if c not in columns and c not in as_of]
+    others = sorted(set(range(len(names))).difference(columns, as_of))
     dated = body if day is None else [k for k in body if rows[k][day]]
     key = _distinguishing(
         table, dated, [c for c in others if names[c] or day is None], [] if day is None else [day]
@@ -232,13 +260,13 @@ def _across(table: Table, header: _Header, day: int | None, as_of: dict[int, int
         label = parse_label(labels[0])
         series += [Series(f"{n} {family}".strip(), s, label, len(chosen)) for n, s in by_name.items()]
     titles = _titles(table, [k for k in range(body[0] if body else top) if k != top])
-    beside = " ".join(text for c, text in enumerate(names) if c not in columns)
+    beside = " ".join(names[c] for c in others)
     # Of the cells beside the maturities only the date's own heading speaks of the whole table.
     corner = names[day or 0] if (day or 0) not in columns else ""
     return Layout(
         "tenors across" if day is None else "dates down, tenors across",
         series,
-        f"{titles}\n{corner}",
+        "\n".join([titles, corner, *_constants(table, dated, others)]),
         (corner or beside) if bare else "",
         [names[c] for c in others if c != key and names[c] and not names[c].upper().endswith("FLAGS")],
     )
@@ -275,16 +303,19 @@ def _header_down(table: Table, tenor: int, top: int) -> int | None:
 def _down(table: Table, tenor: int, top: int, day: int | None, dates: dict[int, int]) -> Layout:
     """Maturities down a column, beside quotes headed by a name or a date, and perhaps a column of dates."""
     rows = table.rows
+    while top and _is_maturity(rows[top - 1][tenor]) and any(map(is_number, rows[top - 1])):
+        top -= 1  # Maturities may be written in several ways, as in 3M, 6M, 1, 2.
     head = _header_down(table, tenor, top)
     names = [(rows[head][c] if head is not None else "") or f"#{c + 1}" for c in range(len(rows[0]))]
+    if head == top - 2 and any(map(is_number, rows[top - 1])):
+        top -= 1
     kinds = {text: _is_maturity(text) for text in {row[tenor] for row in rows[top:]}}
-    last = max(k for k in range(top, len(rows)) if kinds[rows[k][tenor]])
     # A quote whose maturity cannot be read stays in, so that its day fails and the curve is not left short.
-    body = [k for k in range(top, last + 1) if rows[k][tenor] and rows[k][tenor] != names[tenor]]
-    body = [k for k in body if kinds[rows[k][tenor]] or any(map(is_number, rows[k]))]
+    body = [k for k in range(top, len(rows)) if rows[k][tenor] != names[tenor]]
+    body = [k for k in body if kinds[rows[k][tenor]] or (any(map(is_number, rows[k])) and not is_summary(rows[k]))]
     if (
         day is not None
-        and len(body) > 2
+        and len(body) > 1
         and all(len({rows[k][c] for k in body}) == len(body) for c in (day, tenor))
     ):
         day = None  # A date for each tenor is its maturity, not the day of the quote.
@@ -323,8 +354,7 @@ def _down(table: Table, tenor: int, top: int, day: int | None, dates: dict[int, 
             ]
             heading = "" if dated or (len(values) == 1 and (name or family)) else names[chosen[0]]
             series.append(Series(" ".join(filter(None, (name, family, heading))), strips, label))
-    # A column of one repeated text, such as "percent" or "zero", describes every quote.
-    constant = [text for c in texts for text, n in Counter(rows[k][c] for k in probe).items() if n == len(probe)]
+    constant = _constants(table, body, texts)
     titles = [
         _titles(table, [k for k in range(top) if k != head]),
         *constant,

@@ -80,7 +80,10 @@ def is_missing(text: str) -> bool:
 
 def _written(text: str) -> re.Match[str] | None:
     text = plain(text)
-    return _WRITTEN.fullmatch(f"-{text[1:-1]}" if text[:1] == "(" and text[-1:] == ")" else text)
+    # Ledgers write a negative number in brackets, or with its sign last.
+    if negative := re.fullmatch(r"\(([^-]+)\)|([\d.,]+)-", text):
+        text = f"-{negative[1] or negative[2]}"
+    return _WRITTEN.fullmatch(text)
 
 
 def _marks(digits: str) -> list[str]:

@@ -13,6 +13,7 @@ from lattice_fast.io.labels import PARAMETERS, Convention, Label, compounding_na
 from lattice_fast.io.layouts import Layout, Series
 from lattice_fast.io.numbers import Number, unit_named
 from lattice_fast.io.options import listing, option
+from lattice_fast.io.table import Table, doubt_percent
 
 KINDS = {
     "discount": "discount factors",
@@ -85,9 +86,8 @@ def find_convention(layout: Layout, series: Series, labels: Mapping[str, Label])
         return known.MOF
     if re.search(r"\buk\b.*\bspot curve\b", titles):
         return known.ENGLAND
-    names = {words(other.name) for other in layout.series}
     whole_years = keys == set(map(float, range(1, len(keys) + 1)))
-    if whole_years and ("eiopa" in titles or len(keys) == 150 or ("euro" in names and len(names) > 1)):
+    if whole_years and ("eiopa" in titles or len(keys) == 150 or words(layout.maturity_heading) == "country"):
         return known.EIOPA
     return None
 
@@ -125,16 +125,22 @@ def find_kind(
     return kind, "assumed"
 
 
-def find_units(name: str, numbers: Sequence[Number], said: Collection[str], convention: Convention | None) -> str:
+def find_units(
+    table: Table, numbers: Sequence[Number], said: Collection[str], convention: Convention | None
+) -> str:
     """The units of the quotes that carry none: from the words of the file, else from the size of the quotes."""
     values = [number.value for number in numbers if number.unit is None and number.value]
     marked = {number.unit for number in numbers} - {None}
-    if named := next(filter(None, map(unit_named, said)), None):
-        return named
+    named = next(filter(None, map(unit_named, said)), None)
     if not values:
-        return "bp" if marked == {"bp"} else "percent"
+        return named or ("bp" if marked == {"bp"} else "percent")
     mend = option("units", "percent", "decimal")
     sizes = sorted(map(abs, values))
+    places = next((n for n in (2, 3) if all(round(size, n) == size for size in sizes)), 4)
+    if named == "percent" and places == 4 and sizes[-1] < _TOO_HIGH:
+        doubt_percent(table, sizes[-1])
+    if named:
+        return named
     if statistics.median(sizes) > 100:
         raise InputError(
             f"its quotes, such as {sizes[-1]:g}, are too large for percent; pass {option('units', 'bp')}"
@@ -143,7 +149,6 @@ def find_units(name: str, numbers: Sequence[Number], said: Collection[str], conv
     often_high = sizes[-1 - len(sizes) // 20] >= _TOO_HIGH
     if (often_high and sizes[-1] >= 1) or sorted(values)[len(values) // 20] < -0.05:
         return "percent"
-    places = next((n for n in (2, 3) if all(round(size, n) == size for size in sizes)), 4)
     if convention and (convention.units == "decimal" or often_high or places == 2):
         return convention.units
     if convention is known.MOF and places == 3:
@@ -153,14 +158,12 @@ def find_units(name: str, numbers: Sequence[Number], said: Collection[str], conv
             f"its quotes, from {min(values):g} to {max(values):g}, may be percent or decimals; pass {mend}"
         )
     if places == 3:
-        warn(
-            f"{name}: its quotes are read as decimals, {sizes[-1]:g} as {sizes[-1]:.1%}; to settle it pass {mend}"
-        )
+        warn(f"{table.name}: the quote {sizes[-1]:g} is read as {sizes[-1]:.1%}; to settle the units pass {mend}")
     return "decimal"
 
 
 def find_quoting(
-    name: str,
+    table: Table,
     layout: Layout,
     series: Series,
     labels: Mapping[str, Label],
@@ -171,7 +174,7 @@ def find_quoting(
     """`given` holds the keywords kind, units and compounding."""
     kind, units, compounding = given
     convention = find_convention(layout, series, labels)
-    kind, ground = (kind, "as asked") if kind else find_kind(name, layout, series, convention, curve)
+    kind, ground = (kind, "as asked") if kind else find_kind(table.name, layout, series, convention, curve)
     if (kind == "svensson") != (series_kind(series) == "svensson"):
         holds = "has no columns beta0 to tau2" if kind == "svensson" else "holds Svensson parameters"
         raise InputError(f"kind is {kind!r}, but it {holds}; drop {option('kind')}")
@@ -187,7 +190,7 @@ def find_quoting(
     if units is not None and numbers and all(number.unit not in (None, units) for number in numbers):
         raise InputError(f"units is {units!r}, but every quote carries another unit; drop {option('units')}")
     first_label = next(iter(labels))
-    units = units or find_units(name, numbers, (series.name, first_label, layout.titles), convention)
+    units = units or find_units(table, numbers, (series.name, first_label, layout.titles), convention)
     compounding = compounding or compounding_named(series.name)
     if compounding is None and not (series.label and series.label.convention):
         compounding = compounding_named(layout.titles, title=True)

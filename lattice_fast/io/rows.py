@@ -1,6 +1,7 @@
 """One row of a book, whose cells are read as times, rates, amounts and schedules."""
 
 import datetime as dt
+import functools
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -71,6 +72,18 @@ def is_schedule(text: str) -> bool:
     return "=" in text or "@" in text or ":" in text
 
 
+def _remembered(read: Callable[["Dialect", str, str], Value]) -> Callable[["Dialect", str, str], Value]:
+    @functools.wraps(read)
+    def remembering(dialect: "Dialect", term: str, text: str) -> Value:
+        key = read, term, text, type(text)
+        value: Value | None = dialect.known.get(key)
+        if value is None:
+            value = dialect.known[key] = read(dialect, term, text)
+        return value
+
+    return remembering
+
+
 @dataclass(frozen=True)
 class Dialect:
     """What the whole file decided about its cells."""
@@ -81,14 +94,11 @@ class Dialect:
     """The unit of each term's bare numbers: of a rate, or of a time."""
     stated: frozenset[str]
     """The terms whose unit was stated, and not inferred."""
-    _times: dict[tuple[str, str], Time] = field(default_factory=dict)
+    known: dict[tuple[object, ...], Any] = field(default_factory=dict)
+    """The cells read so far. Most recur in a large book."""
 
+    @_remembered
     def time(self, term: str, text: str) -> Time:
-        if (term, text) not in self._times:
-            self._times[term, text] = self._time(term, text)
-        return self._times[term, text]
-
-    def _time(self, term: str, text: str) -> Time:
         if is_number(text) and not is_date(text):
             number = parse_number(text, self.decimal)
             years = number.value / A_YEAR.get(self.units.get(term, ""), 1)
@@ -101,6 +111,7 @@ class Dialect:
             return parse_date(text, self.day_first, pivot=60 if term in PAST_TIMES else 100)
         raise InputError(f"{quoted(text)} is neither a date nor a number of years; write 2030-06-15, 10 or 10Y")
 
+    @_remembered
     def rate(self, term: str, text: str) -> float:
         if term == "make_whole" and (over := re.fullmatch(r"(?:t|ust) ?\+ ?([\d.,]+)(?: ?bps?)?", text.lower())):
             text = f"{over[1]}bp"
@@ -124,6 +135,7 @@ class Dialect:
             raise InputError(f"{quoted(text)} has a unit that {term} cannot have; write a plain number")
         return number.value
 
+    @_remembered
     def price(self, term: str, text: str) -> float:
         """Per 100, as a decimal or in 32nds: 99-16+ is 99 and 16.5/32."""
         if text.lower() == "par":
@@ -141,6 +153,7 @@ class Dialect:
             raise InputError(f"{quoted(text)} is not a whole number; correct it")
         return int(value)
 
+    @_remembered
     def frequency(self, term: str, text: str) -> int:
         if text.isdigit() or is_number(text):
             return self.whole(term, text)

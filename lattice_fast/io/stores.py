@@ -4,7 +4,6 @@ import datetime as dt
 import decimal
 import io
 import re
-import unicodedata
 import zipfile
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -16,6 +15,7 @@ from lattice_fast.errors import InputError, LatticeError
 from lattice_fast.io.limits import LIMITS, within, within_shape
 from lattice_fast.io.numbers import Stored
 from lattice_fast.io.options import listing, option
+from lattice_fast.io.text import tidy
 
 Records = list[tuple[int, list[str]]]
 
@@ -23,7 +23,7 @@ Records = list[tuple[int, list[str]]]
 def cell_text(value: object) -> str:
     """A typed value as the text that reads back as the same value."""
     if isinstance(value, str):
-        return unicodedata.normalize("NFC", value.strip())
+        return tidy(value).strip()
     if isinstance(value, bool | np.bool_):
         return str(value).lower()
     if isinstance(value, float | np.floating):

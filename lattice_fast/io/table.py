@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from lattice_fast import checks
-from lattice_fast.errors import InputError
+from lattice_fast.errors import InputError, warn
 from lattice_fast.io import stores, text
 from lattice_fast.io.limits import LIMITS, within
 from lattice_fast.io.options import listing, option
@@ -86,6 +86,18 @@ def located(place: str) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
+
+
+def doubt_percent(table: Table, largest: float) -> None:
+    """For rates that a heading calls percent but that look like decimals."""
+    message = (
+        f"its rates are headed as percent, but the largest is only {largest:g}; to settle it pass "
+        f"{option('units', 'percent', 'decimal')}"
+    )
+    # A sheet stores a cell that shows 5% as 0.05, so there the heading is no evidence.
+    if not table.separator:
+        raise InputError(message)
+    warn(f"{table.name}: {message}")
 
 
 def _tables(source: Any, sheet: str | int | None, encoding: str | None) -> tuple[str, list[Table]]:

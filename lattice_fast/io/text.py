@@ -80,13 +80,18 @@ def _code_page(data: bytes) -> str | None:
     return None
 
 
+def tidy(text: str) -> str:
+    """Text that looks the same is the same, so that ids from two systems match."""
+    return unicodedata.normalize("NFC", text).replace("\u00a0", " ").replace("\u200b", "")
+
+
 def split(name: str, text: str) -> tuple[str, list[tuple[int, list[str]]]]:
     """The separator, and each record with the number of its first line."""
     text = text.lstrip("\ufeff").rstrip("\x1a").replace("\0", "").replace("\r\n", "\n").replace("\r", "\n")
     within(name, "rows", text.count("\n"))
     if re.match(r"\s*(?:<(?:!doctype|html|\?xml)|%PDF|\{\s*\"|\[\s*\{)", text[:200], re.IGNORECASE):
         raise InputError(f"{name} is a web page or a document, not a table; download it as CSV or Excel")
-    lines = unicodedata.normalize("NFC", text).split("\n")
+    lines = tidy(text).split("\n")
     if declared := re.fullmatch(r'"?sep=([^\w"])"?[,;\s]*', lines[0], re.IGNORECASE):
         separator, lines[0] = declared[1], ""
     else:

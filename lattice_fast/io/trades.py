@@ -49,7 +49,7 @@ _SIDES = dict.fromkeys(("payer", "pay", "p", "payfixed"), "payer") | dict.fromke
     ("receiver", "receive", "rec", "r", "receivefixed"), "receiver"
 )
 _RULES = {"f": "following", "mf": "modified_following", "modfollowing": "modified_following", "p": "preceding"}
-_FLOATING = ("margin", "gearing", "cap", "floor", "fixing", "range_low", "range_high")
+_CALLABLE = re.compile(r"(?<!non)(?<!non.)(?<!not )callable", re.IGNORECASE)
 
 
 @lru_cache(maxsize=256)
@@ -77,17 +77,13 @@ def build(row: Row, default: str) -> Instrument:
             ):
                 if word in allowed:
                     row.cells.setdefault(term, word)
-    given = list(row.cells)
-    with _blaming(given, "maturity"):
-        instrument = (
-            _bond(row, kind) if kind in BONDS else _strip(row, kind) if "swap" not in kind else _swap(row, kind)
+    flagged = row.cells.pop("callable", "").lower() in ("y", "yes", "true", "1", "callable")
+    with _blaming(list(row.cells), "maturity"):
+        instrument = (_bond if kind in BONDS else _swap if "swap" in kind else _strip)(row, kind)
+    if isinstance(instrument, Bond) and instrument.call is None and (flagged or _CALLABLE.search(written)):
+        raise RowError(
+            "callable" if flagged else "type", "the bond is callable but has no call; fill in call_start"
         )
-    if (
-        isinstance(instrument, Bond)
-        and instrument.call is None
-        and re.search(r"(?<!non)(?<!non.)callable", written.lower())
-    ):
-        raise RowError("type", f"the type is {quoted(written)} but there is no call; fill in call_start")
     for term, text in row.cells.items():
         if text != "0":
             raise RowError(term, f"{term} is {quoted(text)}, which this {kind} has no use for; clear it")
@@ -109,6 +105,7 @@ def _blaming(terms: Collection[str], fallback: str, prefix: str = "") -> Iterato
 
 
 def _word(allowed: dict[str, str]) -> Callable[[str, str], str]:
+    @lru_cache(maxsize=64)
     def read(term: str, text: str) -> str:
         if (word := words(text).replace(" ", "")) not in allowed:
             raise InputError(
@@ -117,6 +114,9 @@ def _word(allowed: dict[str, str]) -> Callable[[str, str], str]:
         return allowed[word]
 
     return read
+
+
+_style, _side = _word(STYLES), _word(_SIDES)
 
 
 def _text(term: str, text: str) -> str:
@@ -160,11 +160,13 @@ def _exercise(row: Row, prefix: str, start_term: str, default: str, *, priced: b
     read = row.dialect
     given = [term for term in row.cells if term.startswith(prefix) or term == start_term]
     whole = priced and prefix == "call_" and "make_whole" in row.cells
+    if not whole and not given:
+        return None
     if not whole and set(given) <= {f"{prefix}notice_days", f"{prefix}dirty"}:
         # These are often filled down a whole column, and without an option they change nothing.
         row.options(**{term: read.flag if term.endswith("dirty") else read.whole for term in given})
         return None
-    style = row.take(f"{prefix}style", _word(STYLES))
+    style = row.take(f"{prefix}style", _style)
     if style == "none":
         return None
     start = row.take(start_term, read.time)
@@ -296,6 +298,8 @@ def _bond(row: Row, kind: str) -> Bond:
     read = row.dialect
     issue = row.take(row.either("issue", "start"), read.time)
     maturity, coupon = _maturity(row, issue), _coupon(row, kind)
+    if isinstance(coupon, float) and coupon < 0:
+        raise RowError("coupon", f"the coupon is {coupon:.3%}; a fixed coupon cannot be negative: correct it")
     if coupon == 0 and row.cells.get("frequency", "").lower() in ("0", "z", "zero", "once", "at maturity"):
         del row.cells["frequency"]
     terms = _conventions(row) | row.options(
@@ -342,9 +346,7 @@ def _swap(row: Row, kind: str) -> Swap | Swaption:
     if kind == "swap":
         terms["cancel"] = _exercise(row, "call_", "call_start", "bermudan", priced=False)
     notice = row.take("notice_days", read.whole) or 0
-    swap = Swap(
-        row.need("side", _word(_SIDES)), rate=row.need(row.either("rate", "strike", "coupon"), rate), **terms
-    )
+    swap = Swap(row.need("side", _side), rate=row.need(row.either("rate", "strike", "coupon"), rate), **terms)
     if kind == "swap":
         return swap
     return Swaption(swap, exercise or European(swap.start, notice_days=notice))
