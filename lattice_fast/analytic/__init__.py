@@ -6,6 +6,7 @@ Times and rates broadcast as NumPy arrays do, and single values give a float. `c
 
 from lattice_fast.analytic._black import bachelier_price, bachelier_volatility, black_price, black_volatility
 from lattice_fast.analytic._caps import cap_value, caplet_volatilities
+from lattice_fast.analytic._cross_section import BondFit, fit_to_bonds
 from lattice_fast.analytic._options import coupon_bond_option, zero_option
 from lattice_fast.analytic._short_rate import (
     short_rate_mean,
@@ -14,9 +15,12 @@ from lattice_fast.analytic._short_rate import (
     theta,
     time_to_target,
 )
+from lattice_fast.analytic._time_series import RateEstimate, estimate_from_rates
 from lattice_fast.analytic._zeros import instantaneous_rate, period_rate, zero_price
 
 __all__ = [
+    "BondFit",
+    "RateEstimate",
     "bachelier_price",
     "bachelier_volatility",
     "black_price",
@@ -24,6 +28,8 @@ __all__ = [
     "cap_value",
     "caplet_volatilities",
     "coupon_bond_option",
+    "estimate_from_rates",
+    "fit_to_bonds",
     "instantaneous_rate",
     "period_rate",
     "short_rate_mean",

@@ -16,6 +16,9 @@ def numbers(name: str, values: object, check: Check | None = None) -> Floats:
     if type(values) is float:
         return np.array((check or checks.number)(name, values))
     array = checks.floats(name, values)
+    # NumPy would turn a date or a timedelta into a count of days or nanoseconds.
+    if np.asarray(values).dtype.kind in "mM":
+        raise InputError(f"{name} is {checks.show(values)}; pass plain numbers, with any time in years")
     if check is not None and array.size:
         for end in {float(array.min()), float(array.max())}:
             check(name, end)

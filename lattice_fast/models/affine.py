@@ -3,15 +3,28 @@
 The kernels take parameters as steps: `a[k]` and `sigma[k]` hold up to `breaks[k]`, and the last ones for ever.
 """
 
+import contextlib
 import math
+from typing import cast
 
+import numba
 import numpy as np
 
 from lattice_fast.checks import Floats, Ints
-from lattice_fast.kernels.options import inner, kernel
+from lattice_fast.kernels.options import F, inner
 from lattice_fast.kernels.roots import safeguard
 
 _SCAN_CELLS = 2048
+_SERIES = np.array([(-1) ** (n - 1) * (2 ** (n - 1) - 2) / math.factorial(n) for n in range(21, 2, -1)])
+
+
+def _kernel(function: F) -> F:
+    """Compile and cache. `kernels.options.kernel` serves only the modules of its own package."""
+    compiled = numba.njit(nogil=True, error_model="numpy")(function)
+    if not numba.config.DISABLE_JIT:
+        with contextlib.suppress(RuntimeError):
+            compiled.enable_caching()
+    return cast(F, compiled)
 
 
 def decayed_time(a: float, t: Floats) -> Floats:
@@ -24,12 +37,9 @@ def integrated_variance(a: float, t: Floats) -> Floats:
     x = a * t
     small = np.abs(x) < 0.5
     # The closed form cancels to third order in x, so a series serves near zero.
-    near, series, term = np.where(small, x, 0.0), np.zeros(np.shape(x)), np.full(np.shape(x), 1 / 6)
-    for n in range(3, 24):
-        series += (2.0 ** (n - 1) - 2) * term
-        term = term * -near / (n + 1)
+    series = np.vander(np.where(small, x, 0.0).ravel(), _SERIES.size).dot(_SERIES).reshape(np.shape(x))
     far = np.where(small, 1.0, x)
-    return t**3 * np.where(small, series, (far + 2 * np.expm1(-far) - 0.5 * np.expm1(-2 * far)) / far**3)
+    return t**3 * np.where(small, series, (far + 2 * np.expm1(-far) - 0.5 * np.expm1(-2 * far)) / far**3)  # type: ignore[no-any-return]
 
 
 def vasicek_terms(a: float, mean: float, sigma: float, t: Floats, drift: float = 0.0) -> tuple[Floats, Floats]:
@@ -64,7 +74,7 @@ def _advance(a: float, sigma: float, h: float, variance: float, convexity: float
     )
 
 
-@kernel
+@_kernel
 def gaussian_moments(breaks: Floats, a: Floats, sigma: Floats, times: Floats) -> Floats:
     """For dx = −a x dt + σ dW from 0, three rows: Var x(t), Cov(x(t), ∫x) and ∫a."""
     starts, known = np.zeros(a.size), np.zeros((3, a.size))
@@ -81,7 +91,7 @@ def gaussian_moments(breaks: Floats, a: Floats, sigma: Floats, times: Floats) ->
     return out
 
 
-@kernel
+@_kernel
 def gaussian_loadings(breaks: Floats, a: Floats, starts: Floats, ends: Floats) -> Floats:
     """B(t, T) = ∫ exp(−∫a) du, summed step by step: a difference of two running totals would cancel."""
     whole = np.zeros(breaks.size)
@@ -98,7 +108,7 @@ def gaussian_loadings(breaks: Floats, a: Floats, starts: Floats, ends: Floats) -
     return out
 
 
-@kernel
+@_kernel
 def square_root_terms(
     breaks: Floats, a: Floats, sigma: Floats, mean: float, starts: Floats, ends: Floats
 ) -> Floats:
@@ -191,7 +201,7 @@ def _edges(amounts: Floats, logs: Floats, b: Floats, low: float, high: float, te
     return (count + 1) // 2
 
 
-@kernel
+@_kernel
 def positive_regions(
     owners: Ints, amounts: Floats, logs: Floats, b: Floats, low: Floats, high: Floats
 ) -> tuple[Ints, Floats]:

@@ -100,7 +100,7 @@ FLOWS = {
     "negative coupons": ([4, 5, 6, 7], [-1, -1, -1, 99], 82),
     "forward start": ([4, 5, 6, 7], [-100, 4, 4, 104], 0),
     "basis flows": ([3.5, 4, 4.5, 5, 5.5, 6], [-0.3, 4, -0.3, 4, -0.3, 104], 100),
-    "two crossings": ([8, 20], [230, -185], 73),
+    "two crossings": ([8, 20], [230, -115], 128),
     "butterfly": ([5, 10, 30], [-200, 190, -75], -58),
 }
 
@@ -115,6 +115,13 @@ def test_coupon_bond_options_against_quadrature(model, curve):
         call, put = (analytic.coupon_bond_option(k, model, curve, 3, times, amounts, strike) for k in KINDS)
         assert call == pytest.approx(discount(3) * weights @ np.maximum(gains, 0), abs=2e-5), name
         assert call - put == pytest.approx(discount(times) @ amounts - strike * discount(3), abs=1e-11), name
+
+
+def test_the_awkward_flows_do_cross_their_strike_more_than_once():
+    rates, weights = states(lf.HoLee(0.02), FLAT, 3)
+    times, amounts, strike = FLOWS["two crossings"]
+    gains = analytic.zero_price(lf.HoLee(0.02), FLAT, 3, times, rates[weights > 1e-6, None]) @ amounts - strike
+    assert np.count_nonzero(np.diff(gains > 0)) == 2
 
 
 @pytest.mark.parametrize("sigma", [1e-12, 1e-9, 1e-6, 1e-4, 1.5e-4, 3e-4, 1e-3])

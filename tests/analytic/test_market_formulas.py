@@ -88,6 +88,7 @@ def test_blacks_upper_limit():
     [
         (lambda: analytic.black_price("call", -0.002, 0.01, 1, 0.2), "forward is -0.002.*shift"),
         (lambda: analytic.black_price("call", 0.01, -0.03, 1, 0.2, shift=0.02), "strike is -0.03"),
+        (lambda: analytic.black_price("call", 0.01, 0.01, np.datetime64("2030-01-15"), 0.2), "time in years"),
         (lambda: analytic.black_price("call", 0.01, 0.01, -1, 0.2), "expiry is -1"),
         (lambda: analytic.black_price("call", 0.01, 0.01, 1, [0.2, np.nan]), "finite"),
         (lambda: analytic.bachelier_price("call", 0.01, 0.01, 1, -0.01), "volatility is -0.01"),
