@@ -45,6 +45,11 @@ class Calendar(Terms):
         if self.name is not None:
             checks.instance("calendar name", self.name, str, "a code such as 'US' or 'NYSE'")
             self._published(2000)
+            self._store(name=self.name.upper())
+
+    def __getstate__(self) -> dict[str, object]:
+        # A stored calendar must not keep the holidays that happened to be looked up before.
+        return {name: value for name, value in self.__dict__.items() if name != "_by_year"}
 
     @cached_property
     def _by_year(self) -> dict[int, frozenset[dt.date]]:
@@ -68,8 +73,9 @@ def _published_holidays(name: str, year: int) -> frozenset[dt.date]:
     code, _, region = name.upper().partition("-")
     source: Any = getattr(holidays, code, None)
     known = code in holidays.list_supported_countries() or code in holidays.list_supported_financial()
-    if known and (not region or region in source.subdivisions):
-        return frozenset(source(years=year, subdiv=region or None))
+    regions = {"": None} | {each.upper(): each for each in source.subdivisions} if known else {}
+    if region in regions:
+        return frozenset(source(years=year, subdiv=regions[region]))
     raise InputError(
         f"calendar is {name!r}, which the holidays package does not know; pass a country such as 'US' or "
         "'GB-ENG', a market such as 'NYSE' or 'ECB', or Calendar(holidays=[...])"
@@ -83,11 +89,24 @@ def as_calendar(value: Any) -> Calendar | None:
     if isinstance(value, str):
         return Calendar(value)
     code = getattr(value, "market", None) or getattr(value, "country", None)
+    if code and not _is_plain(value):
+        raise InputError(
+            "calendar is a sum of calendars, or has its own categories or observed rule, which a name cannot "
+            "stand for; fill it with years= and pass its dates, as in Calendar(holidays=list(calendar))"
+        )
     if not isinstance(code, str):
         return Calendar(holidays=value)
     calendar = Calendar(f"{code}-{value.subdiv}" if value.subdiv else code)
     # Dates that the user added to the object are kept.
     return Calendar(calendar.name, [day for day in value if day not in calendar._published(day.year)])
+
+
+def _is_plain(published: Any) -> bool:
+    """Whether an object of the `holidays` package holds what its code and subdivision alone give."""
+    if hasattr(published, "holidays"):
+        return False
+    plain = type(published)(subdiv=published.subdiv)
+    return bool((published.categories, published.observed) == (plain.categories, plain.observed))
 
 
 def _roll(calendar: Calendar, day: dt.date, direction: int) -> dt.date:

@@ -47,7 +47,7 @@ def values_at(steps: Stepped, points: Floats) -> Floats:
     """The values at points on the function's own axis."""
     if not isinstance(steps, Piecewise):
         return np.full(points.shape, steps)
-    return np.array(steps.values)[break_points(steps).searchsorted(points + SAME_TIME)]  # type: ignore[no-any-return]
+    return np.array(steps.values)[break_points(steps).searchsorted(points + SAME_TIME)]
 
 
 def break_points(steps: object) -> Floats:

@@ -21,6 +21,7 @@ _SPELLINGS = {re.sub(r"\W", "", name): name for name in DAY_COUNTS} | {
     "ACT365": "ACT/365F",
     "ACT365FIXED": "ACT/365F",
     "30360BONDBASIS": "30/360",
+    "30E360EUROBONDBASIS": "30E/360",
 }
 _BY_CALENDAR = {
     "30/360": dates.BOND_BASIS,
@@ -30,8 +31,9 @@ _BY_CALENDAR = {
 
 
 def as_day_count(name: str, value: object) -> str:
-    key = re.sub(r"[\W_]", "", str(value).upper().replace("ACTUAL", "ACT"))
-    return _SPELLINGS.get(key) or checks.choice(name, value, DAY_COUNTS)
+    key = re.sub(r"[\W_]", "", str(value).upper().replace("ACTUAL", "ACT").replace("E+", "EPLUS"))
+    # QuantLib's day counters print as their name and "day counter".
+    return _SPELLINGS.get(key.removesuffix("DAYCOUNTER")) or checks.choice(name, value, DAY_COUNTS)
 
 
 def as_frequency(name: str, value: object, dated: bool) -> int:

@@ -3,7 +3,7 @@
 import datetime as dt
 import itertools
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -152,9 +152,16 @@ def years_from(date: dt.date | None, times: Sequence[object], name: str = "a tim
 
 def as_years(name: str, values: object, date: dt.date | None) -> Floats:
     """Numbers, dates or tenors, in an array of any shape, as years from `date`."""
-    array = np.asarray(values)
+    if isinstance(values, Iterator):
+        values = list(values)
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise InputError(f"{name} is {show(values)}; pass rows of one length") from None
     if array.dtype.kind in "fiu":
         return checks.floats(name, array)
+    if array.dtype.kind == "m":
+        raise InputError(f"{name} is {show(values)}; pass years, dates or tenors such as '30D', not timedeltas")
     # A list that mixes numbers and text must not become all text.
     items = array.ravel() if array.dtype.kind == "M" else np.asarray(values, dtype=object).ravel()
     return years_from(date, [tenor_time(name, item, date) for item in items], name).reshape(array.shape)

@@ -47,6 +47,8 @@ class Curve:
     _key: tuple[object, ...] = field(init=False)
 
     def __post_init__(self) -> None:
+        if not isinstance(self._label, str):
+            raise InputError("a Curve is built by one of its methods, as in Curve.from_zero_rates(times, rates)")
         # Adding zero turns -0.0 into 0.0, which has other bytes.
         self.__dict__["_key"] = ((self._pieces + 0.0).tobytes(), self.date, self._formula, self._basis)
 
@@ -133,7 +135,6 @@ class Curve:
         day, items = _day(date), checks.sequence("times", times)
         years, values = _pillars(items, "yields", yields, day)
         checks.positive("the first maturity", years[0])
-        as_time("the last maturity", years[-1])
         checks.rate("a par yield", values[np.abs(values).argmax()])
         maturities = tuple(tenor_time("times", item, day) for item in items)
         quotes = ParQuotes(
@@ -145,7 +146,7 @@ class Curve:
         )
         label = _call(
             "from_par_yields",
-            tuple(items),
+            tuple(map(_typed, items)),
             values,
             frequency=frequency,
             interpolation=interpolation,
@@ -189,7 +190,13 @@ class Curve:
     def forward_rate(self, t1: Times, t2: Times, *, compounding: int | str = "continuous") -> Any:
         """The forward rate from `t1` to `t2`; where they are equal, the instantaneous one."""
         start, end = self._years("t1", t1), self._years("t2", t2)
-        if (end < start - SAME_TIME).any():
+        try:
+            backwards = end < start - SAME_TIME
+        except ValueError:
+            raise InputError(
+                f"t1 has shape {start.shape} and t2 {end.shape}; pass shapes that broadcast"
+            ) from None
+        if backwards.any():
             raise InputError(f"t2 is {show(t2)}, before t1 at {show(t1)}; pass the earlier time first")
         end = np.maximum(end, start + _INSTANT)
         rates = (log_discount(self, start) - log_discount(self, end)) / (end - start)
@@ -204,6 +211,7 @@ class Curve:
             years = self._years("a shift's time", list(amount))
             order = years.argsort()
             shifts = checks.floats("amount", list(amount.values()))
+            amount = dict(zip(map(_typed, amount), shifts.tolist(), strict=True))
             years, shifts = _pillars(years[order], "shifts", shifts[order], None)
             checks.rate("a shift", shifts[np.abs(shifts).argmax()])
             pieces = add_zero_shift(self._pieces, years, shifts)
@@ -274,19 +282,30 @@ def _day(date: DateLike | None) -> dt.date | None:
     return None if date is None else as_date("date", date)
 
 
+def _typed(time: object) -> object:
+    """A time as a user would type it: a number or text."""
+    if isinstance(time, dt.date | np.datetime64):
+        return as_date("date", time).isoformat()
+    return time.item() if isinstance(time, np.generic) else time
+
+
 def _plain(values: Floats) -> Any:
     return float(values) if values.ndim == 0 else values
 
 
 def _pillars(times: Times, name: str, values: ArrayLike, date: dt.date | None) -> tuple[Floats, Floats]:
+    if isinstance(values, Mapping):
+        raise InputError(f"{name} is a mapping; pass its keys as times and its values as {name}")
     years = as_years("times", checks.sequence("times", times), date)
     numbers = checks.floats(name, checks.sequence(name, values))
     if years.ndim != 1 or years.shape != numbers.shape or not years.size:
         raise InputError(
             f"there are {years.size} times and {numbers.size} {name}; pass one or more of each, in pairs"
         )
+    years[np.abs(years) <= SAME_TIME] = 0.0
     if years[0] < 0:
         raise InputError(f"times starts at {years[0]:g} years; pass times after the curve's date")
+    as_time("the last of times", years[-1])
     for k in np.flatnonzero(np.diff(years) <= SAME_TIME):
         raise InputError(f"times has {years[k + 1]:g} years after {years[k]:g}; sort the times and remove repeats")
     return years, numbers
@@ -302,5 +321,5 @@ _DEFAULTS = {"compounding": "continuous", "interpolation": "log_linear", "freque
 
 def _call(constructor: str, *arguments: object, **keywords: object) -> str:
     shown = [repr(a.tolist()) if isinstance(a, np.ndarray) else show(a) for a in arguments]
-    shown += [f"{name}={show(value)}" for name, value in keywords.items() if value != _DEFAULTS[name]]
+    shown += [f"{name}={_typed(value)!r}" for name, value in keywords.items() if value != _DEFAULTS[name]]
     return f"Curve.{constructor}({', '.join(shown)})"
