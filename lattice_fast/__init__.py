@@ -3,6 +3,7 @@
 The names in `__all__`, and the module `lattice_fast.plot`, are the public interface. All else is private.
 """
 
+from lattice_fast import analytic
 from lattice_fast.book import Book
 from lattice_fast.calendars import Calendar
 from lattice_fast.curves import Curve
@@ -11,6 +12,9 @@ from lattice_fast.instruments.bonds import Bond, BondOption, Floating
 from lattice_fast.instruments.exercise import American, Bermudan, European, MakeWhole
 from lattice_fast.instruments.futures import BondFuture, FutureOption
 from lattice_fast.instruments.swaps import Cap, Collar, Floor, Swap, Swaption
+from lattice_fast.io import read_book, read_curves
+from lattice_fast.lattice.methods import Binomial, SecondOrder, Trinomial
+from lattice_fast.lattice.tree import Tree, build_tree
 from lattice_fast.models.equilibrium import CoxIngersollRoss, Diffusion, Vasicek
 from lattice_fast.models.fitted import (
     BlackDermanToy,
@@ -25,12 +29,14 @@ from lattice_fast.models.fitted import (
 )
 from lattice_fast.models.transforms import Transform
 from lattice_fast.piecewise import Piecewise
+from lattice_fast.pricing.valuation import Valuation, oas, price
 
 __version__ = "0.1.0"
 
 __all__ = [
     "American",
     "Bermudan",
+    "Binomial",
     "BlackDermanToy",
     "BlackKarasinski",
     "Bond",
@@ -59,9 +65,19 @@ __all__ = [
     "LatticeWarning",
     "MakeWhole",
     "Piecewise",
+    "SecondOrder",
     "ShiftedCIR",
     "Swap",
     "Swaption",
     "Transform",
+    "Tree",
+    "Trinomial",
+    "Valuation",
     "Vasicek",
+    "analytic",
+    "build_tree",
+    "oas",
+    "price",
+    "read_book",
+    "read_curves",
 ]

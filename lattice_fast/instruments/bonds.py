@@ -79,6 +79,7 @@ class Bond(Instrument):
     one before maturity) give stubs. `sinking` maps times to the percent of `face` repaid at par; with
     `delivery_option` the issuer may deliver bonds bought in the market instead. `business_day` moves
     payments, not accrual. `settlement_days` counts business days and `ex_coupon_days` calendar days.
+    `called` is the day on which an announced call redeems the bond, at the `call`'s price.
 
     >>> Bond("2035-01-15", 0.05, day_count="act/act")
     Bond(maturity='2035-01-15', coupon=0.05, day_count='ACT/ACT ICMA')
@@ -93,6 +94,7 @@ class Bond(Instrument):
     issue: TimeLike | None = None
     call: Exercise | None = None
     put: Exercise | None = None
+    called: TimeLike | None = None
     sinking: Mapping[Any, float] | Iterable[tuple[TimeLike, float]] | None = None
     delivery_option: bool = False
     first_coupon: TimeLike | None = None
@@ -106,6 +108,7 @@ class Bond(Instrument):
         self._store(
             maturity=as_time("maturity", self.maturity),
             issue=optional_time("issue", self.issue),
+            called=optional_time("called", self.called),
             first_coupon=optional_time("first_coupon", self.first_coupon),
             last_coupon=optional_time("last_coupon", self.last_coupon),
             day_count=as_day_count("day_count", self.day_count),
@@ -139,6 +142,8 @@ class Bond(Instrument):
             ("first_coupon", "last_coupon", False),
             ("first_coupon", "maturity", False),
             ("last_coupon", "maturity", True),
+            ("issue", "called", True),
+            ("called", "maturity", True),
         ):
             require_order(early, getattr(self, early), late, getattr(self, late), strict=strict)
 
@@ -163,6 +168,10 @@ class Bond(Instrument):
         self._store(sinking=tuple(pairs))
 
     def _check_options(self) -> None:
+        if self.called is not None and (self.call is None or isinstance(self.call.price, MakeWhole)):
+            raise InputError(
+                f"called is {show(self.called)}, but no call gives its price; pass call=European(date, price) too"
+            )
         for name, exercise in (("call", self.call), ("put", self.put)):
             if exercise is None:
                 continue

@@ -1,6 +1,8 @@
 """The one compile policy."""
 
 import contextlib
+import functools
+import re
 import zlib
 from collections.abc import Callable
 from pathlib import Path
@@ -13,19 +15,24 @@ F = TypeVar("F", bound=Callable[..., Any])
 # "contract" allows fused multiply-adds but keeps NaN, infinity and the order of sums.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
 
-# Numba's cache misses a change to a callee in another file, so the cached name covers every kernel's
-# source, and the bounds-check switch, which the cache does not record either.
-_EDITION = zlib.crc32(
-    b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))),
-    int(bool(numba.config.BOUNDSCHECK)),
-)
+
+@functools.cache
+def _edition(module: str) -> int:
+    """A checksum of a kernel module and of those that it imports.
+
+    Numba's cache misses a change to a callee in another file, and the bounds-check switch too.
+    """
+    source = (Path(__file__).parent / f"{module}.py").read_bytes()
+    imported = re.findall(rb"^from lattice_fast\.kernels(?:\.| import )(\w+)", source, re.MULTILINE)
+    start = sum(_edition(name.decode()) for name in imported) + bool(numba.config.BOUNDSCHECK)
+    return zlib.crc32(source, start % 2**32)
 
 
 def kernel(function: F) -> F:
     """A kernel that Python calls. It is cached on disk where a folder is writable."""
     if numba.config.DISABLE_JIT:
         return function
-    function.__qualname__ += f"_{_EDITION:08x}"
+    function.__qualname__ += f"_{_edition(function.__module__.rpartition('.')[2]):08x}"
     compiled = numba.njit(**_OPTIONS)(function)
     with contextlib.suppress(RuntimeError):
         compiled.enable_caching()

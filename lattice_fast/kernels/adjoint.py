@@ -1,0 +1,272 @@
+"""Derivatives of a value by every discount factor at once, from the tape of its rollback.
+
+A forward sweep carries, in place of each row, the value's derivative by that row. Where alpha is solved for,
+a backward sweep then passes through the fit.
+"""
+
+import math
+
+import numpy as np
+
+from lattice_fast.checks import Floats, Ints
+from lattice_fast.kernels.branching import fill_branches
+from lattice_fast.kernels.exercise import boundary_correction, kink_correction
+from lattice_fast.kernels.fit import start_prices
+from lattice_fast.kernels.nodes import fill_discounts
+from lattice_fast.kernels.operations import (
+    ADD,
+    CASH,
+    CLIP,
+    CLOSE,
+    CLOSED,
+    HOLD,
+    NONE,
+    OPEN,
+    OPTION,
+    QUOTIENT,
+    RAMP,
+    UNDISCOUNTED,
+    WITHOUT_SPREAD,
+    Operations,
+)
+from lattice_fast.kernels.options import inner, kernel
+from lattice_fast.kernels.rollback import fill_factors, record, step_rows
+from lattice_fast.kernels.simd import LANES, at_least, at_most, load, signs, splat, store, total
+from lattice_fast.kernels.stages import (
+    BOUNDARY,
+    DISCOUNT,
+    DURATION,
+    EXCESS,
+    FIRST_FREE_ROW,
+    GAIN,
+    GENERAL,
+    KINKS,
+    Stage,
+    Stages,
+    start_of,
+    stop_of,
+    workspace,
+)
+from lattice_fast.kernels.steps import FROM_ROW, step_back
+
+
+@kernel
+def tape_marks(stages: Stages, ops: Operations, tape_stages: bool) -> Ints:
+    """Where each operation's rows start on the tape, and then the tape's length."""
+    marks, k, top, rows = np.zeros(ops.size + 1, np.int64), stages.size - 1, 0, 0
+    for m in range(ops.size + 1):
+        while stages[k]["level"] != (ops[m]["level"] if m < ops.size else 0):
+            k -= 1
+            top += tape_stages * rows * (stop_of(stages[k]) - start_of(stages[k]))
+        marks[m] = top
+        if m < ops.size:
+            code = ops[m]["code"]
+            rows += int(code == OPEN) - int(code == CLOSE)
+            taped = 3 if code == QUOTIENT else 2 if code == HOLD else int(ADD <= code <= RAMP)
+            top += taped * (stop_of(stages[k]) - start_of(stages[k]))
+    return marks
+
+
+@inner
+def _kink_slopes(gains: Floats, at: int, by_excess: Floats, by_gain: Floats, j: int) -> None:
+    """Pass the derivatives through one kink's correction, whose own slopes are central differences."""
+    g0, g1, g2, g3 = gains[at - 1], gains[at], gains[at + 1], gains[at + 2]
+    # The step must leave the sign change in its cell.
+    nudge = 1e-6 * abs(g2 - g1)
+    for n in range(4):
+        change = width = 0.0
+        for side in (-1.0, 1.0):
+            e = side * nudge
+            if (n == 1 or n == 2) and (gains[at - 1 + n] + e > 0) != (gains[at - 1 + n] > 0):
+                e = 0.0
+            c = kink_correction(g0 + e * (n == 0), g1 + e * (n == 1), g2 + e * (n == 2), g3 + e * (n == 3))
+            weighted = c[0] * by_excess[j - 1] + c[1] * by_excess[j] + c[2] * by_excess[j + 1]
+            change, width = change + side * (weighted + c[3] * by_excess[j + 2]), width + abs(e)
+        by_gain[j - 1 + n] += change / width if width else 0.0
+
+
+@inner
+def _unexercise(op: Stage, stage: Stage, tape: Floats, top: int, work: Floats) -> float:
+    """The transpose of an exercise whose tape starts at `top`. Returns the derivative by its strike."""
+    start, stop, by_gain, by_excess = start_of(stage), stop_of(stage), work[GAIN], work[EXCESS]
+    row, source = work[FIRST_FREE_ROW + op["row"]], work[FIRST_FREE_ROW + op["source"]]
+    other, premium = work[FIRST_FREE_ROW + op["other"]], work[FIRST_FREE_ROW + op["extra"]]
+    at = top - start + (stop - start if op["code"] == HOLD else 0)
+    low, high, last = stop, start, signs(load(tape, at + start)) & 1
+    for i in range(start, stop, LANES):
+        gain, waited = load(tape, at + i), splat(0.0)
+        if op["extra"] != NONE:
+            waited = load(premium, i)
+            store(premium, i, 0.0)
+        weight = load(row, i) * op["weight"] + waited
+        store(by_excess, i, weight)
+        store(by_gain, i, weight * at_most(at_least(gain, 0.0) * 1e300 * 1e300, 1.0) - waited)
+        if signs(gain) != 255 * last:
+            low, high = min(low, i - 1), i + LANES
+        last = signs(gain) >> 7
+    for j in range(max(low - 1, stage["lo"] + 1), min(high + 1, stage["hi"]) if op["code"] != CLIP else 0):
+        if op["code"] == HOLD and stage["correction"] >= BOUNDARY:
+            across, variance = tape[at + j + 1] - tape[at + j - 1], stage["variance"]
+            rolled = tape[top - start + j]
+            _, by_own, by_gamma = boundary_correction(tape[at + j], across, rolled, variance)
+            by_gain[j] += by_excess[j] * by_own
+            by_gamma *= by_excess[j]
+            if rolled + tape[at + j] >= abs(across) * variance:
+                by_gain[j + 1] += math.copysign(1.0, across) * by_gamma
+                by_gain[j - 1] -= math.copysign(1.0, across) * by_gamma
+            elif by_gamma:
+                by_gain[j] += by_gamma / variance
+                premium[j] += by_gamma / variance
+        elif op["code"] == RAMP and stage["correction"] == KINKS and j < stage["hi"] - 1:
+            if (tape[at + j] > 0) != (tape[at + j + 1] > 0):
+                _kink_slopes(tape, at + j, by_excess, by_gain, j)
+    summed = splat(0.0)
+    for i in range(start, stop, LANES):
+        summed += load(by_gain, i)
+        store(source, i, load(source, i) + load(by_gain, i) * op["sign"])
+        if op["other"] != NONE:
+            store(other, i, load(other, i) - load(by_gain, i) * math.copysign(1.0, op["weight"]))
+    return -op["sign"] * total(summed)  # type: ignore[no-any-return]
+
+
+@inner
+def _unapply(op: Stage, c: float, stage: Stage, tape: Floats, top: int, work: Floats) -> float:
+    """The transpose of an operation with the coefficient c. Returns the derivative by c."""
+    if op["code"] >= CLIP:
+        return _unexercise(op, stage, tape, top, work)
+    start, stop, summed = start_of(stage), stop_of(stage), splat(0.0)
+    row, source = work[FIRST_FREE_ROW + op["row"]], work[FIRST_FREE_ROW + op["source"]]
+    other, divisor = work[FIRST_FREE_ROW + op["other"]], work[FIRST_FREE_ROW + op["extra"]]
+    for i in range(start, stop, LANES):
+        weight, at = load(row, i), top + i - start
+        if op["code"] == QUOTIENT:
+            inverse = 1.0 / at_least(load(tape, at + 2 * (stop - start)), 1e-100)
+            weight *= inverse
+            if op["other"] != NONE:
+                store(other, i, load(other, i) + weight * load(tape, at) * c)
+                weight *= load(tape, at + stop - start)
+            store(divisor, i, load(divisor, i) - weight * load(tape, at) * inverse * c)
+        if op["code"] != CASH:
+            store(source, i, load(source, i) + weight * c)
+            weight *= load(tape, at)
+        summed += weight
+    return total(summed)
+
+
+@inner
+def _through_fit(
+    stages: Stages, table: Floats, fit: Floats, sums: Floats, prices: Floats, work: Floats, by_knot: Floats
+) -> None:
+    """Add the derivatives by ln P at the stages' times. `prices` is the tape of the state prices.
+
+    `sums` has, for each stage, the derivatives by a common factor on its discounts and by its alpha.
+    """
+    by_price, discounts, durations, top = work[FIRST_FREE_ROW], work[DISCOUNT], work[DURATION], prices.size
+    for i in range(0, by_price.size, LANES):
+        store(by_price, i, 0.0)
+    for k in range(stages.size - 2, -1, -1):
+        stage = stages[k]
+        start, stop = start_of(stage), stop_of(stage)
+        top -= stop - start
+        fill_discounts(stage, table, fit[k, 0], fit[k, 1], 0.0, work)
+        if stage["shape"] >= GENERAL:
+            fill_branches(stage, stages[k + 1], table, work)
+        step_back(stage, stages[k + 1], by_price, work, np.float64(FROM_ROW), 1.0)
+        common = by_alpha = slope = splat(0.0)
+        for i in range(start, stop, LANES):
+            price = load(prices, top + i - start)
+            common += price * load(by_price, i)
+            by_alpha += price * load(by_price, i) * load(durations, i)
+            slope += price * load(discounts, i) * load(durations, i)
+        # Alpha moves so that the discounted state prices still sum to one.
+        multiplier = -(sums[k, 1] + total(by_alpha)) / total(slope)
+        for i in range(start, stop, LANES):
+            store(by_price, i, load(by_price, i) + load(discounts, i) * multiplier)
+        by_scale = sums[k, 0] + total(common) + multiplier
+        by_knot[k] += by_scale
+        by_knot[k + 1] -= by_scale
+
+
+@kernel
+def sweep_forward(
+    stages: Stages,
+    table: Floats,
+    fit: Floats,
+    ops: Operations,
+    rows: int,
+    log_discounts: Floats,
+    log_spreads: Floats,
+    spread: float,
+    tape: Floats,
+    through_fit: bool,
+    discounted: bool,
+) -> tuple[Floats, Floats, Floats]:
+    """The value's derivatives by each operation's amount (by its strike, if not `discounted`), by ln P and by ln S.
+
+    `through_fit` needs a tape of the stages too, and their times at the end of `log_discounts`. If not
+    `discounted`, the derivative by a strike is the probability that it is paid.
+    """
+    factors, modes = np.zeros(ops.size + LANES), np.zeros(rows + 1, np.int64)
+    fill_factors(ops, log_discounts, log_spreads, factors)
+    work, marks, nodes = workspace(stages, rows + 1), tape_marks(stages, ops, through_fit), 0
+    for m in range(ops.size):
+        if ops[m]["code"] == OPEN or ops[m]["code"] == CLOSE:
+            modes[ops[m]["row"]] = (
+                CLOSED if ops[m]["code"] == CLOSE else ops[m]["mode"] if discounted else UNDISCOUNTED
+            )
+    for row in range(OPTION + 1):
+        work[FIRST_FREE_ROW + row, stages[0]["home"]] = 1.0
+    for k in range(stages.size - 1 if through_fit else 0):
+        nodes += stop_of(stages[k]) - start_of(stages[k])
+    prices, sums, filled = np.empty(nodes), np.zeros((stages.size, 2)), np.int64(0)
+    if through_fit:
+        # The state prices ride along as one more row.
+        modes[rows] = WITHOUT_SPREAD
+        start_prices(stages[0], work[FIRST_FREE_ROW + rows])
+    by_amount, by_curve, by_spread = np.zeros(ops.size), np.zeros(log_discounts.size), np.zeros(log_spreads.size)
+    m, top = ops.size - 1, marks[ops.size]
+    for k in range(stages.size):
+        stage = stages[k]
+        start, stop = start_of(stage), stop_of(stage)
+        while m >= 0 and ops[m]["level"] == stage["level"]:
+            op, top = ops[m], marks[m]
+            if op["code"] == OPEN:
+                modes[op["row"]] = CLOSED
+            elif op["code"] == CLOSE:
+                modes[op["row"]] = op["mode"] if discounted else UNDISCOUNTED
+                for i in range(start, stop, LANES):
+                    store(work[FIRST_FREE_ROW + op["row"]], i, 0.0)
+            else:
+                slope = _unapply(op, op["amount"] * factors[m], stage, tape, top, work)
+                by_amount[m], logarithmic = (
+                    slope * factors[m] if discounted else slope,
+                    slope * op["amount"] * factors[m],
+                )
+                by_curve[op["pay"]] += logarithmic
+                by_curve[op["base"]] -= logarithmic
+                by_spread[op["spread_pay"]] += logarithmic
+                by_spread[op["spread_base"]] -= logarithmic
+            m -= 1
+        if k == stages.size - 1:
+            break
+        if through_fit:
+            filled = record(stage, work[FIRST_FREE_ROW + rows], prices, filled)
+            for i in range(start, stop, LANES):
+                store(work[GAIN], i, 0.0)
+            for row in range(rows - 1, -1, -1):
+                top -= stop - start if modes[row] != CLOSED else 0
+                for i in range(start, stop if CLOSED < modes[row] < UNDISCOUNTED else start, LANES):
+                    worth = load(work[FIRST_FREE_ROW + row], i) * load(tape, top + i - start)
+                    store(work[GAIN], i, load(work[GAIN], i) + worth)
+        step_rows(stages, table, fit, k, spread, modes, work, True)
+        if through_fit:
+            common = by_alpha = splat(0.0)
+            for i in range(start, stop, LANES):
+                common, by_alpha = (
+                    common + load(work[GAIN], i),
+                    by_alpha + load(work[GAIN], i) * load(work[DURATION], i),
+                )
+            sums[k, 0], sums[k, 1] = total(common), total(by_alpha)
+    if through_fit:
+        _through_fit(stages, table, fit, sums, prices, work, by_curve[by_curve.size - stages.size :])
+    return by_amount, by_curve, by_spread

@@ -1,0 +1,144 @@
+"""The times of a second-order lattice.
+
+Every event is a level. Near a decision the nodes must be fine enough for both the state prices and the value
+to look smooth, and a node's width is the square root of a step's variance: so those limits count variance.
+"""
+
+import math
+
+import numpy as np
+
+from lattice_fast.checks import Floats, Ints
+from lattice_fast.kernels.operations import (
+    AMOUNT,
+    CODE,
+    MARK,
+    PAY,
+    RAMP,
+    SAME_TIME,
+    SMALL_CASH,
+    TIME,
+    WINDOW,
+    first_choice,
+)
+from lattice_fast.kernels.options import inline, inner, kernel
+
+# The columns of the events. The last three describe the interval that starts at the event.
+_WHEN, _KINK, _CLOCK, _ARRIVAL, _OPEN, _INSIDE = range(6)
+
+_WIDENING = 0.3
+"""How fast the variance of a step may grow with the variance left before a pair of close decisions."""
+
+_CLOSEST = 1e-5
+"""Decisions nearer than this many years are resolved no further."""
+
+
+@inner
+def _clock(breaks: Floats, sigma: Floats, start: float, end: float) -> tuple[float, float]:
+    """∫σ² from `start` to `end`, and the largest σ² there."""
+    variance = peak = 0.0
+    for piece in range(sigma.size):
+        low = max(start, breaks[piece - 1]) if piece else start
+        high = min(end, breaks[piece]) if piece < breaks.size else end
+        if high > low:
+            variance, peak = variance + sigma[piece] ** 2 * (high - low), max(peak, sigma[piece] ** 2)
+    return variance, peak
+
+
+@inline
+def _is_decision(written: Floats, m: int) -> bool:
+    return written[m, CODE] == RAMP or (written[m, CODE] == MARK and written[m, AMOUNT] != 0)  # type: ignore[no-any-return]
+
+
+@inner
+def _collect(written: Floats, order: Ints, early_cash: bool, events: Floats) -> tuple[int, float]:
+    """Fill in the distinct times that must be levels. Returns their count and the time of the last decision."""
+    early, last, windows = first_choice(written) if early_cash else 0.0, 0.0, False
+    for m in range(written.shape[0]):
+        if written[m, CODE] == WINDOW:
+            last, windows = max(last, written[m, PAY]), True
+        elif _is_decision(written, m):
+            last = max(last, written[m, TIME])
+    n, open_until = 0, -1.0
+    for position in range(order.size):
+        m = order[position]
+        time, code = written[m, TIME], written[m, CODE]
+        # A coupon just before a decision would otherwise force a short step there.
+        shared = code == SMALL_CASH and early_cash and not windows and time < last
+        if (time < early or shared) and position < order.size - 1:
+            continue
+        if time > events[n, _WHEN] + SAME_TIME:
+            n += 1
+            events[n, _WHEN] = time
+        if code == WINDOW:
+            open_until = max(open_until, written[m, PAY])
+        events[n, _KINK] += _is_decision(written, m)
+        events[n, _OPEN] = time < open_until - SAME_TIME
+    return n + 1, last
+
+
+@kernel
+def choose_times(
+    written: Floats,
+    order: Ints,
+    early_cash: bool,
+    breaks: Floats,
+    sigma: Floats,
+    limits: tuple[float, float, float, float, float],
+) -> Floats:
+    """`order` sorts the operations by time. `limits` are the longest step before the last decision, in an
+    American window and after the last decision; then the fewest steps to the first decision and between two.
+    """
+    longest, in_window, coarse, to_first, between = limits
+    events = np.zeros((order.size + 2, 6))
+    count, last = _collect(written, order, early_cash, events)
+    if count == 1:
+        events[1, _WHEN], count = _CLOSEST, 2
+    horizon = events[count - 1, _WHEN]
+    peak = _clock(breaks, sigma, 0.0, horizon)[1]
+    first = math.inf
+    for n in range(count):
+        if n:
+            passed = _clock(breaks, sigma, events[n - 1, _WHEN], events[n, _WHEN])[0]
+            events[n, _CLOCK] = events[n - 1, _CLOCK] + passed
+        if events[n, _OPEN]:
+            # An American boundary has no kink, so it needs no finer start than a window's own steps give.
+            first = min(first, max(events[n, _CLOCK], peak * in_window * 2))
+        elif events[n, _KINK] and events[n, _CLOCK] > 0:
+            first = min(first, max(events[n, _CLOCK], peak * _CLOSEST))
+    next_kink, limit = -1, math.inf
+    for n in range(count - 1, -1, -1):
+        events[n, _INSIDE] = math.inf
+        if n < count - 1:
+            limit += _WIDENING * (events[n + 1, _CLOCK] - events[n, _CLOCK])
+        if events[n, _KINK] and next_kink >= 0:
+            gap = max(events[next_kink, _CLOCK] - events[n, _CLOCK], peak * _CLOSEST) / between
+            # The slack keeps periods of 181 and 184 days on the same number of steps.
+            limit = min(limit, 1.25 * gap)
+            for inside in range(n, next_kink):
+                events[inside, _INSIDE] = gap
+        if events[n, _KINK]:
+            next_kink = n
+            if n and events[n - 1, _OPEN]:
+                # The boundary runs away from a last kink as the square root of time.
+                limit = min(limit, peak * min(in_window, max(events[n, _WHEN], _CLOSEST) / to_first) / 4)
+        events[n, _ARRIVAL] = limit
+    times, used = np.zeros(int(horizon / min(longest, in_window)) + 4 * count + 64), 1
+    for n in range(count - 1):
+        t, end, clock = events[n, _WHEN], events[n + 1, _WHEN], events[n, _CLOCK]
+        while t < end:
+            step = in_window if events[n, _OPEN] else longest if t < last - SAME_TIME else coarse
+            rate = _clock(breaks, sigma, t, min(t + step, end))[1] if breaks.size else peak
+            if t < last - SAME_TIME and rate > 0:
+                arrival = events[n + 1, _ARRIVAL] + _WIDENING * max(events[n + 1, _CLOCK] - clock, 0.0)
+                step = min(step, min(max(clock, first) / to_first, events[n, _INSIDE], arrival) / rate)
+            steps = np.ceil((end - t) / step - 1e-6)
+            later = end if steps <= 1 else t + (end - t) / steps
+            clock += _clock(breaks, sigma, t, later)[0] if breaks.size else peak * (later - t)
+            if used == times.size:
+                grown = np.zeros(2 * used)
+                for k in range(used):
+                    grown[k] = times[k]
+                times = grown
+            times[used], used, t = later, used + 1, later
+    return times[:used]

@@ -1,0 +1,99 @@
+"""The layout of a lattice, which every kernel shares.
+
+A lattice is an array of stages and one last record for the final level. Stage k discounts at its nodes from
+`time[k]` to `time[k + 1]`, then branches to the nodes of stage k + 1. Its `fit` is a row (alpha, scale).
+
+Values are deflated: a value at time t is stored times today's P(t), and state prices are stored divided by
+it. So state prices sum to one, and a deterministic spread changes only the amounts that are paid in.
+
+Nodes are positions in a row, from `lo` to `hi`. Kernels work on the whole vectors that cover them.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lattice_fast.checks import Floats
+from lattice_fast.kernels.options import inline, kernel
+from lattice_fast.kernels.simd import LANES
+
+Stages = NDArray[np.void]
+Stage = Any
+
+# How node j, at u = j − centre, gets its rate.
+NORMAL = 0  # alpha + slope u
+LOGNORMAL = 1  # alpha exp(slope u) − shift
+MAPPED = 2  # F(alpha + slope u), with F in the table
+SQUARE_ROOT = 3  # alpha + (spacing u)²
+TABULATED = 4  # alpha + the table's rate at spacing × u
+
+# How a stage branches.
+STILL = 0  # not at all: half of a level that an event splits
+CENTRED = 1  # to j − 1, j and j + 1, in vectors; a binomial step gives one of them no weight
+GENERAL = 2  # to the three nodes nearest the mean
+TWO_POINT = 3  # to the two nodes around the mean
+
+# What may be corrected where an option is exercised.
+NO_CORRECTION = 0
+BOUNDARY = 1  # the value beside an American boundary
+KINKS = 2  # and the sum across a kink, which needs state prices that span several nodes
+
+STAGE = np.dtype(
+    [
+        ("time", "f8"),
+        ("span", "f8"),
+        ("centre", "f8"),
+        ("spacing", "f8"),  # of the state, between nodes
+        ("slope", "f8"),
+        ("shift", "f8"),
+        # A Gaussian step moves by pull × u + push nodes on average. Other states keep their mean's terms here.
+        ("pull", "f8"),
+        ("push", "f8"),
+        ("variance", "f8"),  # of the step, in nodes
+        ("state_terms", "f8", 2),  # what else the moments of a non-Gaussian state need
+        # The discount factors (NORMAL) or the rates (LOGNORMAL) are a geometric series along the row.
+        ("first", "f8"),
+        ("growth", "f8"),
+        ("lo", "i4"),
+        ("hi", "i4"),
+        ("home", "i4"),  # today's node
+        ("level", "i4"),  # the grid level that the stage starts on, or −1 if it starts between two
+        ("rule", "i1"),
+        ("shape", "i1"),
+        ("correction", "i1"),
+        ("periodic", "?"),
+    ],
+    align=True,
+)
+
+# The first rows of a workspace are for the kernels' own use.
+DISCOUNT, DURATION, MIDDLE, DOWN, UP, SCRATCH, GAIN, EXCESS, FIRST_FREE_ROW = range(9)
+
+
+@inline
+def start_of(stage: Stage) -> int:
+    return np.int64(stage["lo"]) & -LANES  # type: ignore[return-value]
+
+
+@inline
+def stop_of(stage: Stage) -> int:
+    return (np.int64(stage["hi"]) | (LANES - 1)) + 1  # type: ignore[return-value]
+
+
+@inline
+def is_geometric(stage: Stage) -> bool:
+    """Whether the discount factors need no exponential of their own."""
+    return stage["rule"] == NORMAL and not stage["periodic"]
+
+
+@kernel
+def workspace(stages: Stages, free_rows: int) -> Floats:
+    """Rows of zeros that hold any level, aligned so that no vector straddles a cache line."""
+    width = LANES
+    for k in range(stages.size):
+        width = max(width, stop_of(stages[k]))
+    size = (FIRST_FREE_ROW + free_rows) * width
+    memory = np.zeros(size + LANES)
+    offset = -(np.int64(memory.ctypes.data) // 8) % LANES
+    return memory[offset : offset + size].reshape(FIRST_FREE_ROW + free_rows, width)

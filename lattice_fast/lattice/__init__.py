@@ -1,0 +1,1 @@
+"""Methods, which turn a model into a lattice, and `Tree`, which shows one."""

@@ -1,0 +1,99 @@
+"""Lattices for the models whose state is Gaussian."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lattice_fast.checks import Floats
+from lattice_fast.errors import InputError
+from lattice_fast.kernels.fit import fit_scales
+from lattice_fast.kernels.gaussian import centre_discounting, lay_levels, set_rule, step_moments, weigh_slopes
+from lattice_fast.kernels.nodes import set_series
+from lattice_fast.kernels.stages import LOGNORMAL, MAPPED, NORMAL, Stages
+from lattice_fast.lattice.lattice import NO_TABLE, Lattice
+from lattice_fast.lattice.method import Request
+from lattice_fast.models.parameters import as_steps, call_on_arrays, sample
+from lattice_fast.models.process import GaussianState
+from lattice_fast.models.transforms import Transform
+
+NO_JMAX = 2**30
+
+
+class Layout(NamedTuple):
+    """What a method chooses about a Gaussian lattice."""
+
+    cut: float = 7.0
+    """Standard deviations kept on each side."""
+    textbook: bool = True
+    """First-order moments, a level's rate held for the step after it, and no corrections."""
+    periodic: bool = False
+    up: float = 0.0
+    """The probability of a binomial tree's up branch, or zero for a trinomial tree."""
+    jmax: int = NO_JMAX
+    busy: NDArray[np.bool_] | None = None
+    """If given, each level discounts over half a step on either side, and these levels have events."""
+
+
+def moments_of(process: GaussianState, levels: Floats, exact: bool) -> Floats:
+    return step_moments(levels, *as_steps(levels, a=process.a, sigma=process.sigma), exact)
+
+
+def lay_stages(process: GaussianState, levels: Floats, moments: Floats, layout: Layout) -> Stages:
+    """The stages, with any known scale in their slopes."""
+    tilt = 0.0
+    if process.normal:
+        a = process.a if isinstance(process.a, float) else 0.0
+        tilt = 1.5 / a if a > 0 else np.inf
+        # With a scale, or a fitted one, the state is W and a rate moves by some hundredths of it.
+        tilt *= 1.0 if process.scale is None and process.yield_vols is None else 0.0
+    cut = layout.cut + (2.0 if process.normal and not tilt else 0.0)
+    stages = lay_levels(levels, moments, layout.up, cut, tilt, layout.jmax, layout.textbook)
+    if layout.busy is not None:
+        stages = centre_discounting(stages, layout.busy)
+    elif not layout.textbook:
+        weigh_slopes(stages, moments)
+    rule = NORMAL if process.normal else LOGNORMAL if process.transform is None else MAPPED
+    set_rule(stages, rule, process.shift or 0.0, layout.periodic)
+    if process.scale is not None:
+        when = stages["time"] + (0.0 if layout.textbook else 0.5 * stages["span"])
+        stages["slope"] *= sample("sigma", process.scale, when)
+    return stages
+
+
+def gaussian_lattice(process: GaussianState, request: Request, moments: Floats, layout: Layout) -> Lattice:
+    stages, uncut, table = lay_stages(process, request.levels, moments, layout), None, NO_TABLE
+    set_series(stages)
+    if request.shown and layout.textbook:
+        uncut = lay_stages(process, request.levels, moments, layout._replace(cut=1e9))
+        set_series(uncut)
+    if process.transform is not None:
+        table = _tabulate(process.transform, np.abs(stages["slope"] * (stages["hi"] - stages["lo"])).max())
+    scales = fit_scales(stages, table) if process.normal and not layout.periodic else None
+    return Lattice(stages, table, scales, uncut=uncut)
+
+
+def _tabulate(transform: Transform, margin: float) -> Floats:
+    """Rows (state, rate, slope) that cover rates up to 100% and `margin` beyond, or as far as the rate rises."""
+    probes = np.concatenate((np.linspace(-0.1, 0, 101), np.geomspace(1e-6, 1, 60)))
+    states = call_on_arrays("the transform's forward", transform.forward, probes)
+    probes, states = probes[np.isfinite(states)], states[np.isfinite(states)]
+    back = call_on_arrays("the transform's inverse", transform.inverse, states)
+    usual = (probes >= 1e-3) & (probes <= 0.2)
+    wrong = usual & ~(np.abs(back - probes) < 1e-8)
+    if wrong.any() or usual.sum() < 2 or (np.diff(states[usual]) <= 0).any():
+        seen = (
+            f"inverse(forward({probes[wrong][0]:.3g})) is {back[wrong][0]:.3g}" if wrong.any() else "it does not"
+        )
+        raise InputError(f"the transform must rise with the rate, and have an inverse, but {seen}; correct it")
+    states, anchor = states[np.abs(back - probes) < 1e-8], states[usual][0]
+    grid = np.linspace(states.min() - margin, states.max() + margin, 8193)
+    rates = call_on_arrays("the transform's inverse", transform.inverse, grid)
+    with np.errstate(invalid="ignore"):
+        falls = np.flatnonzero(~((np.diff(rates) >= 0) & (np.abs(rates[1:] + rates[:-1]) < 1e9)))
+    middle = grid.searchsorted(anchor)
+    kept = slice(falls[falls < middle].max(initial=-1) + 1, falls[falls >= middle].min(initial=grid.size) + 1)
+    grid, rates = grid[kept], rates[kept]
+    if grid.size < 3:
+        raise InputError("the transform's inverse does not rise smoothly; pass a continuous, rising function")
+    return np.column_stack((grid, rates, np.gradient(rates, grid[1] - grid[0])))[None]

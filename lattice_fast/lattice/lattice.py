@@ -1,0 +1,93 @@
+"""A lattice, and its fit to a curve."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from lattice_fast.checks import Floats, instance, show
+from lattice_fast.curves.curve import Curve, log_discount
+from lattice_fast.errors import FitError, InputError
+from lattice_fast.kernels.fit import FITTED, fit_alphas
+from lattice_fast.kernels.stages import LOGNORMAL, NORMAL, Stages
+from lattice_fast.models.equilibrium import CoxIngersollRoss, Equilibrium, Vasicek
+from lattice_fast.models.process import Model
+from lattice_fast.times import as_date
+
+NO_TABLE = np.zeros((0, 0, 0))
+
+
+class Lattice(NamedTuple):
+    """See `kernels.stages`."""
+
+    stages: Stages
+    table: Floats
+    scales: Floats | None
+    """The fit, where one serves every curve."""
+    own_curve: Curve | None = None
+    """The discount factors of a lattice that is fitted to nothing."""
+    follows_curve: bool = False
+    """Whether the stages themselves were made for one curve."""
+    uncut: Stages | None = None
+    """The same stages with every textbook node, if they were asked for."""
+
+    def fit(self, curve: Curve, log_discounts: Floats) -> Floats:
+        """The fit to `curve`, whose ln P at the stages' times ends `log_discounts`."""
+        if self.scales is not None:
+            return self.scales
+        fit, failed = fit_alphas(self.stages, self.table, log_discounts[-self.stages.size :])
+        if failed != FITTED:
+            raise no_fit(self.stages, curve, failed)
+        if self.stages[0]["rule"] == NORMAL:
+            _check_growth(self.stages, fit)
+        return fit
+
+
+def no_fit(stages: Stages, curve: Curve, failed: int) -> FitError:
+    """The error for a stage that `fit_alphas` could not fit."""
+    start, end, shift = stages[failed]["time"], stages[failed + 1]["time"], stages[failed]["shift"]
+    knots = curve._pieces[:, 0] if curve._formula is None else stages["time"]
+    edges = np.append(knots[knots < stages[-1]["time"]], stages[-1]["time"])
+    forwards = -np.diff(log_discount(curve, edges)) / np.diff(edges)
+    if stages[0]["rule"] != LOGNORMAL or curve.forward_rate(start, end) + shift > 0:
+        return FitError(
+            f"no node rates give the forward rate of {curve.forward_rate(start, end):.2%} between {start:.4g} and "
+            f"{end:.4g} years; lower sigma, or use a model whose rates can reach it, such as HullWhite"
+        )
+    # The curve's own interval tells the user more than one step of the lattice does.
+    for k in np.flatnonzero((forwards + shift <= 0) & (edges[1:] > start) & (edges[:-1] < end))[:1]:
+        start, end = edges[k : k + 2]
+    lowest = (np.diff(log_discount(curve, stages["time"].copy())) / stages["span"][:-1]).max()
+    return FitError(
+        f"forward rate is {curve.forward_rate(start, end):.2%} between {show(round(start, 3))} and "
+        f"{show(round(end, 3))} years; a lognormal model needs forwards above {0.0 - shift:g}: "
+        f"pass shift={math.ceil(100 * lowest + 0.5) / 100:g} or use HullWhite"
+    )
+
+
+def _check_growth(stages: Stages, fit: Floats) -> None:
+    """Refuse a periodic normal tree whose lowest rate loses everything in one step."""
+    # The lowest node is `up` below the mean at each binomial step, and one below it at each trinomial step.
+    reach = np.arange(stages.size) * (stages["push"][0] % 1 or 1)
+    lowest = fit[:, 0] - stages["slope"] * np.minimum(stages["centre"] - stages["lo"], reach)
+    for k in np.flatnonzero(1 + lowest * stages["span"] < 1e-3)[:1]:
+        raise FitError(
+            f"the lowest rate at {stages['time'][k]:.4g} years is {lowest[k]:.0%}, which periodic compounding "
+            "cannot discount; lower sigma, or pass compounding='continuous'"
+        )
+
+
+def curve_for(model: Model, curve: Curve | None) -> Curve:
+    """The curve to fit. A `Diffusion` has none until its lattice is built: it gets one for its date alone."""
+    instance("model", model, Model, "a model, such as HullWhite(a=0.03, sigma=0.01)")
+    if not isinstance(model, Equilibrium):
+        instance("curve", curve, Curve, f"the Curve that {type(model).__name__} is to be fitted to")
+        return curve  # type: ignore[return-value]
+    if curve is not None:
+        raise InputError(
+            f"{type(model).__name__} implies its own curve, so curve must be None; "
+            "to fit this one use HullWhite or ShiftedCIR"
+        )
+    if isinstance(model, Vasicek | CoxIngersollRoss):
+        return model.curve()
+    return Curve.flat(0.0, date=None if model.date is None else as_date("date", model.date))

@@ -1,0 +1,50 @@
+"""What every method provides."""
+
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lattice_fast.checks import Floats, Terms
+from lattice_fast.curves.curve import Curve
+from lattice_fast.lattice.lattice import Lattice
+from lattice_fast.models.process import Model, Process
+
+MAX_STEPS = 1_000_000
+
+
+class Request(NamedTuple):
+    """What a lattice is built from."""
+
+    model: Model
+    """Only for its name, in errors."""
+    process: Process
+    curve: Curve
+    levels: Floats
+    busy: NDArray[np.bool_]
+    """The levels that have events."""
+    risk_neutral: bool = False
+    """Whether the probabilities alone, undiscounted, must be those of the model."""
+    shown: bool = False
+    """Whether the lattice is for a `Tree`, which wants its tails."""
+
+
+class Method(Terms):
+    """The base of all methods."""
+
+    _textbook: ClassVar[bool] = True
+    """Whether the grid ignores the contract's dates."""
+
+    @property
+    def _periodic(self) -> bool:
+        return getattr(self, "compounding", None) == "periodic"
+
+    def _levels(self, process: Process, curve: Curve, written: Floats, fineness: float) -> Floats:
+        """The times of the levels, from 0 to the last of the operations `written`.
+
+        `fineness` multiplies a default grid's steps. It is zero where there is no contract to go by.
+        """
+        raise TypeError("Method is a base class; use one of the methods, such as SecondOrder")
+
+    def _lattice(self, request: Request) -> Lattice:
+        raise TypeError("Method is a base class; use one of the methods, such as SecondOrder")

@@ -1,0 +1,161 @@
+"""`Tree`: a fitted lattice, level by level."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lattice_fast import checks
+from lattice_fast.checks import Floats
+from lattice_fast.curves.curve import Curve, log_discount
+from lattice_fast.errors import FitError, InputError
+from lattice_fast.kernels.operations import CODE, MARK, SPREAD_BASE, TIME
+from lattice_fast.kernels.views import branches_at, carry, rates_at, reach
+from lattice_fast.lattice.lattice import curve_for
+from lattice_fast.lattice.method import Method, Request
+from lattice_fast.lattice.methods import DEFAULT
+from lattice_fast.models.process import Model
+from lattice_fast.times import TimeLike, as_years
+
+
+def build_tree(model: Model, curve: Curve | None, horizon: TimeLike, method: Method = DEFAULT) -> "Tree":
+    """The tree of `model`, fitted to `curve` from today to `horizon`.
+
+    >>> from lattice_fast import Curve, HullWhite, Trinomial
+    >>> curve = Curve.from_zero_rates([1, 2, 3], [0.03824, 0.04512, 0.05086])
+    >>> build_tree(HullWhite(0.1, 0.01), curve, 3, Trinomial(3)).rates(1).round(5).tolist()
+    [0.03473, 0.05205, 0.06937]
+    """
+    fitted = curve_for(model, curve)
+    checks.instance("method", method, Method, "a method, such as Trinomial(100)")
+    years = as_years("horizon", horizon, fitted.date)
+    if years.ndim or not 1e-5 <= years <= 200:
+        raise InputError(f"horizon is {checks.show(horizon)}; pass one time after today and within 200 years")
+    written = np.zeros((1, SPREAD_BASE + 1))
+    written[0, CODE], written[0, TIME] = MARK, years
+    process = model._process(fitted.date)
+    levels = method._levels(process, fitted, written, 0.0)
+    return Tree(Request(model, process, fitted, levels, np.ones(levels.size, bool), risk_neutral=True), method)
+
+
+class Tree:
+    """A fitted tree. Build one with `build_tree`.
+
+    Level i is at `times[i]`, and its nodes run from the lowest rate to the highest. The tree stores a few numbers
+    a level and rebuilds the rest on request.
+    """
+
+    def __init__(self, request: Request, method: Method) -> None:
+        self._request, self._method = request, method
+        lattice = method._lattice(request._replace(shown=True))
+        curve = lattice.own_curve or request.curve
+        self._log_discounts = log_discount(curve, lattice.stages["time"].copy())
+        self._fit = lattice.fit(curve, self._log_discounts)
+        self._separable = lattice.scales is not None
+        # The fit may leave out tails that weigh under 1e-11, but a textbook tree shows them.
+        self._lattice = lattice if lattice.uncut is None else lattice._replace(stages=lattice.uncut)
+        self._stage = np.flatnonzero(lattice.stages["level"] >= 0)
+        self._nodes = reach(self._lattice.stages, self._lattice.table)[self._stage]
+        # Walking up the levels in order then costs one step each.
+        self._last: tuple[int, Floats] = 0, np.ones(1)
+
+    @property
+    def times(self) -> Floats:
+        """The levels' times in years, from 0 to the horizon."""
+        return self._request.levels.copy()
+
+    @property
+    def steps(self) -> int:
+        return self._request.levels.size - 1
+
+    def rates(self, i: int) -> Floats:
+        """The rates that discount from level i, in the method's compounding."""
+        i = self._level("i", i)
+        if i == self.steps:
+            levels = np.append(self.times, 2 * self.times[-1] - self.times[-2])
+            return Tree(
+                self._request._replace(levels=levels, busy=np.ones(levels.size, bool)), self._method
+            ).rates(i)
+        k, stages = self._stage[i], self._lattice.stages
+        rates = rates_at(stages, self._lattice.table, k, self._fit[k, 0], *self._nodes[i])
+        if self._separable:
+            # A separable fit keeps the level's shift in its scale.
+            growth = self._log_discounts[k] - self._log_discounts[k + 1] - np.log(self._fit[k, 1])
+            rates += 0.0 if self._lattice.own_curve else growth / stages[k]["span"]
+        return rates
+
+    def state_prices(self, i: int, *, node: tuple[int, int] | None = None) -> Floats:
+        """The price of 1 paid at each node of level i: seen from today, or from `node`, a (level, index) pair."""
+        i = self._level("i", i)
+        if node is None:
+            start, prices = self._last
+            start, prices = (start, prices) if start <= i else (0, np.ones(1))
+            self._last = _, prices = i, self._carry(prices, start, i)
+            return prices.copy()
+        if len(checks.sequence("node", node)) != 2:
+            raise InputError(f"node is {checks.show(node)}; pass (level, index)")
+        start = checks.integer("the node's level", node[0], 0, i)
+        prices = np.zeros(self._width(start))
+        prices[checks.integer("the node's index", node[1], 0, prices.size - 1)] = 1.0
+        return self._carry(prices, start, i)
+
+    def probabilities(self, i: int) -> Floats:
+        """A row for each node of level i: the chances of its branches, from the lowest to the highest."""
+        return self._branches(i)[1]
+
+    def children(self, i: int) -> Any:
+        """The indices, in level i + 1, of the nodes that `probabilities(i)` lead to."""
+        return self._branches(i)[0]
+
+    def zero_prices(self, i: int, k: int) -> Floats:
+        """The price, at each node of level i, of 1 paid at level k."""
+        k = self._level("k", k)
+        return self._carry(np.ones(self._width(k)), k, checks.integer("i", i, 0, k))
+
+    def rollback(self, values: ArrayLike, start: int, end: int = 0) -> Floats:
+        """The value, at each node of level `end`, of `values` paid at the nodes of level `start`."""
+        start = self._level("start", start)
+        row = checks.floats("values", values)
+        if row.ndim and row.shape != (self._width(start),):
+            raise InputError(
+                f"values has the shape {row.shape}, but level {start} has {self._width(start)} nodes; "
+                "pass one value for each, or one number"
+            )
+        return self._carry(row * np.ones(self._width(start)), start, checks.integer("end", end, 0, start))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Tree) and self._key() == other._key()
+
+    def __hash__(self) -> int:
+        return hash(self._key())
+
+    def __repr__(self) -> str:
+        return f"Tree({self._request.model}, {self._method}, {self.steps} steps to {self.times[-1]:g} years)"
+
+    def _key(self) -> tuple[object, ...]:
+        return self._request.model, self._request.curve, self._method, self._request.levels.tobytes()
+
+    def _level(self, name: str, i: int) -> int:
+        return checks.integer(name, i, 0, self.steps)
+
+    def _width(self, i: int) -> int:
+        return int(self._nodes[i, 1] - self._nodes[i, 0]) + 1
+
+    def _carry(self, row: Floats, start: int, end: int) -> Floats:
+        """State prices forwards, or values backwards."""
+        first, last = self._stage[start], self._stage[end]
+        lattice, (lo, hi) = self._lattice, self._nodes[end]
+        result = carry(lattice.stages, lattice.table, self._fit, row, self._nodes[start, 0], first, last)[
+            lo : hi + 1
+        ]
+        if not np.isfinite(result).all():
+            raise FitError("values overflow at this tree's extreme nodes; use fewer steps, or SecondOrder")
+        if end > start:
+            result = np.maximum(result, 0.0)
+        return result * np.exp(self._log_discounts[max(first, last)] - self._log_discounts[min(first, last)])  # type: ignore[no-any-return]
+
+    def _branches(self, i: int) -> tuple[Any, Floats]:
+        i = checks.integer("i", i, 0, self.steps - 1)
+        lattice = self._lattice
+        targets, chances = branches_at(lattice.stages, lattice.table, self._stage[i], *self._nodes[i])
+        return targets - self._nodes[i + 1, 0], chances

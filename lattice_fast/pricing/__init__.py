@@ -1,0 +1,1 @@
+"""Contracts resolved into operations on a lattice, and their values."""

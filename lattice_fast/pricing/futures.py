@@ -1,0 +1,67 @@
+"""Programs for bond futures and for options on them."""
+
+from functools import partial
+
+import numpy as np
+
+from lattice_fast.checks import Floats, Ints, show
+from lattice_fast.errors import InputError
+from lattice_fast.instruments.exercise import Exercise
+from lattice_fast.instruments.futures import BondFuture, FutureOption
+from lattice_fast.kernels.operations import ADD, CASH, FLOWS, NONE, RAMP, UNDISCOUNTED
+from lattice_fast.pricing.bonds import write_cash
+from lattice_fast.pricing.flows import BondFlows
+from lattice_fast.pricing.program import Program, Setting
+from lattice_fast.pricing.rights import Right, chances_of, prices_at, write_right
+from lattice_fast.times import SAME_TIME, Axis, point
+
+
+def write_future(future: BondFuture, setting: Setting) -> Program:
+    program = Program(setting.spread_at_nodes)
+    program.modes[FLOWS] = UNDISCOUNTED
+    _write_settlement(program, future, setting, FLOWS)
+    return program
+
+
+def write_future_option(option: FutureOption, setting: Setting) -> Program:
+    program, delivery = Program(setting.spread_at_nodes), option.future.delivery
+    axis = Axis.of(delivery, setting.curve.date, "delivery")
+    chances = chances_of("exercise", option.exercise, axis, np.empty(0), axis.today, point(delivery), np.asarray)
+    if chances.points.size:
+        row, sign = program.new_rows(1, UNDISCOUNTED), 1.0 if option.kind == "call" else -1.0
+        _write_settlement(program, option.future, setting, row)
+        strikes = partial(_strikes, option.exercise)
+        write_right(program, Right(option.exercise, axis, chances, sign, strikes, NONE, partial(_top_up, row)))
+    return program
+
+
+def _strikes(exercise: Exercise, points: Floats, paid: Floats) -> Floats:
+    return prices_at(exercise, points) * np.ones(points.size)
+
+
+def _top_up(future: int, program: Program, rows: Ints, points: Floats, times: Floats) -> None:
+    program.write(ADD, times, rows, 1.0, source=future)
+
+
+def _write_settlement(program: Program, future: BondFuture, setting: Setting, row: int) -> None:
+    """Set `row`, at delivery, to the least of clean price / conversion factor."""
+    axis, day = Axis.of(future.delivery, setting.curve.date, "delivery"), np.array([point(future.delivery)])
+    if day[0] < axis.today - SAME_TIME:
+        return
+    time, gain = axis.years(day), program.new_rows()
+    for k, (bond, factor) in enumerate(zip(future.bonds, future.conversion_factors, strict=True)):
+        flows, source, target = BondFlows(bond, setting.curve), program.new_rows(), gain if k else row
+        face = float(np.sum(flows.outstanding(day)))
+        if not face:
+            raise InputError(f"bonds[{k}] is repaid before delivery on {show(future.delivery)}; drop it")
+        scale = 100 / (face * factor)
+        program.write(ADD, time, target, scale, source=source, pay=0.0, base=time, spread_base=time)
+        program.write(CASH, time, target, -scale * (flows.interest(day) * face + flows.unpaid(day, day)), pay=0.0)
+        program.close(time, source)
+        write_cash(program, flows, source, after=day[0])
+        if k:
+            program.add(time, gain, row, -1.0)
+            program.write(RAMP, time, row, 0.0, source=gain, sign=-1.0, weight=-1.0, pay=0.0)
+            program.close(time, gain)
+    # The futures price differs from the forward by a covariance, which needs fine steps to delivery.
+    program.mark(time, decision=True)

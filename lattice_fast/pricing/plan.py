@@ -1,0 +1,170 @@
+"""`Plan`: a program on a lattice, ready for any spread and, in most models, any curve."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lattice_fast import checks
+from lattice_fast.checks import Floats
+from lattice_fast.curves.curve import Curve, log_discount
+from lattice_fast.errors import FitError, InputError, warn
+from lattice_fast.instruments.base import Instrument
+from lattice_fast.instruments.bonds import Bond, BondOption
+from lattice_fast.instruments.futures import BondFuture, FutureOption
+from lattice_fast.instruments.swaps import Cap, Collar, Floor, Swap, Swaption
+from lattice_fast.kernels.adjoint import sweep_forward, tape_marks
+from lattice_fast.kernels.operations import UNDISCOUNTED, Operations, place
+from lattice_fast.kernels.rollback import roll_back
+from lattice_fast.lattice.lattice import Lattice
+from lattice_fast.lattice.method import Method, Request
+from lattice_fast.models.process import GeneralState, Model
+from lattice_fast.pricing.bonds import write_bond, write_bond_option
+from lattice_fast.pricing.futures import write_future, write_future_option
+from lattice_fast.pricing.program import Program, Setting
+from lattice_fast.pricing.spreads import Spreading
+from lattice_fast.pricing.swaps import write_strip, write_swap, write_swaption
+
+_WRITERS: dict[type, Callable[[Any, Setting], Program]] = {
+    Bond: write_bond,
+    BondOption: write_bond_option,
+    Swap: write_swap,
+    Swaption: write_swaption,
+    Cap: write_strip,
+    Floor: write_strip,
+    Collar: write_strip,
+    BondFuture: write_future,
+    FutureOption: write_future_option,
+}
+_NO_TAPE = np.empty(0)
+LONGEST_TAPE = 2**26
+"""Floats. A longer tape would take over a gigabyte with its state prices."""
+
+
+def resolve(instrument: Instrument, curve: Curve, method: Method) -> Program:
+    """The instrument's program. It serves every curve with the same date and projection basis."""
+    checks.instance("method", method, Method, "a method, such as SecondOrder() or Trinomial(500)")
+    writer = _WRITERS.get(type(instrument)) or next(
+        (w for k, w in _WRITERS.items() if isinstance(instrument, k)), None
+    )
+    if writer is None:
+        raise InputError(f"instrument is {checks.show(instrument)}; pass an instrument, such as a Bond")
+    return writer(instrument, Setting(curve, method._periodic))
+
+
+class Market(NamedTuple):
+    """A curve as one plan sees it."""
+
+    log_discounts: Floats
+    """ln P at the plan's times."""
+    fit: Floats
+
+
+class Gradient(NamedTuple):
+    """A value and its derivatives."""
+
+    value: float
+    by_amount: Floats
+    """By each operation's amount."""
+    by_curve: Floats
+    """By ln P at the plan's times, with ln S held."""
+    by_spread: Floats
+    """By ln S there."""
+
+
+class Plan(NamedTuple):
+    program: Program
+    method: Method
+    request: Request
+    lattice: Lattice
+    ops: Operations
+    rows: int
+    times: Floats
+    """The times at which the curve is read: those of the operations, then those of a solved lattice's stages."""
+
+    @classmethod
+    def of(
+        cls, program: Program, model: Model, curve: Curve, method: Method, *, risk_neutral: bool = False
+    ) -> "Plan | None":
+        """None if nothing is left to pay. `curve` comes from `curve_for`."""
+        written = program.outline()
+        if not written.size:
+            return None
+        process = model._process(curve.date)
+        levels = method._levels(process, curve, written, program.fineness)
+        whole = program.on_grid(levels)
+        # Only a lattice that reprices its curve can leave early cash to the curve.
+        early_cash = not method._textbook and not isinstance(process, GeneralState)
+        ops, times, busy, missed = place(
+            written if whole is program else whole.outline(),
+            np.array(whole.modes),
+            levels,
+            method._textbook,
+            early_cash,
+        )
+        if method._textbook and not math.isnan(missed):
+            warn(
+                f"an event at {missed:.6g} years falls between two levels of {method}; it is valued at the nearer "
+                "one, with cash at its true present value: choose steps to fit the dates, or use SecondOrder"
+            )
+        request = Request(model, process, curve, levels, busy, risk_neutral or UNDISCOUNTED in whole.modes)
+        lattice = method._lattice(request)
+        if lattice.scales is None:
+            times = np.concatenate((times, lattice.stages["time"]))
+        return cls(program, method, request, lattice, ops, len(whole.modes), times)
+
+    def rebuilt(self, model: Model, curve: Curve) -> "Plan":
+        """The plan for other parameters of the model, or another curve, on the same levels."""
+        request = self.request._replace(model=model, process=model._process(curve.date), curve=curve)
+        return self._replace(request=request, lattice=self.method._lattice(request))
+
+    def market(self, curve: Curve | None = None) -> Market:
+        """The fit to the plan's own curve, or to another if the lattice does not follow its curve."""
+        curve = self.lattice.own_curve or curve or self.request.curve
+        log_discounts = log_discount(curve, self.times)
+        return Market(log_discounts, self.lattice.fit(curve, log_discounts))
+
+    def spreading(self, compounding: int | str | None) -> Spreading:
+        if compounding is not None:
+            return Spreading(checks.periods_a_year("spread_compounding", compounding))
+        if self.method._periodic:
+            return Spreading(1 / self.request.levels[1], self.program.spread_at_nodes)
+        return Spreading()
+
+    def roll(
+        self,
+        market: Market,
+        spread: float,
+        spreading: Spreading,
+        tape: Floats = _NO_TAPE,
+        tape_stages: bool = False,
+    ) -> tuple[float, float]:
+        """The value, and the value without options."""
+        flows, option, cash = roll_back(*self._arguments(market, spread, spreading), tape, tape_stages)
+        if not abs(flows) + abs(option) < 1e300:
+            raise FitError(f"the value overflows in {self.request.model}; lower sigma or the spread, or raise a")
+        quotation = self.program.quotation
+        return flows + option, cash if quotation and quotation.straight_is_cash else flows
+
+    def tape_length(self, through_fit: bool) -> int:
+        return int(tape_marks(self.lattice.stages, self.ops, through_fit)[-1]) + 1
+
+    def gradient(
+        self,
+        market: Market,
+        spread: float,
+        spreading: Spreading,
+        *,
+        through_fit: bool = False,
+        discounted: bool = True,
+    ) -> Gradient:
+        """Without `through_fit`, `by_curve` is whole only for a separable lattice. See `sweep_forward`."""
+        tape, arguments = np.empty(self.tape_length(through_fit)), self._arguments(market, spread, spreading)
+        flows, option, _ = roll_back(*arguments, tape, through_fit)
+        return Gradient(flows + option, *sweep_forward(*arguments, tape, through_fit, discounted))
+
+    def _arguments(self, market: Market, spread: float, spreading: Spreading) -> Any:
+        logs, lattice = spreading.logs(spread, self.times, market.log_discounts), self.lattice
+        at_nodes = spread if spreading.at_nodes else 0.0
+        return lattice.stages, lattice.table, market.fit, self.ops, self.rows, market.log_discounts, logs, at_nodes

@@ -1,0 +1,116 @@
+"""`Program`: a contract written down as the operations of `kernels.operations`."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from lattice_fast.checks import Floats, Ints
+from lattice_fast.curves.curve import Curve, log_discount
+from lattice_fast.kernels.operations import ADD, CLOSE, MARK, NONE, SPREAD_BASE, WITH_SPREAD
+
+Column = float | Floats | Ints
+
+
+class Setting(NamedTuple):
+    """All that resolving a contract needs to know of the market and the method."""
+
+    curve: Curve
+    """Only its date and its projection basis are read."""
+    spread_at_nodes: bool = False
+    """Whether the spread may differ in effect from node to node, as it does with periodic compounding."""
+
+    def basis(self, starts: Floats, ends: Floats) -> Floats:
+        """How much faster money grows on the projection curve than on the discount curve."""
+        if self.curve._basis is None:
+            return np.ones(starts.size)
+        discount, projection = (log_discount(c, starts) - log_discount(c, ends) for c in self.curve._basis)
+        return np.exp(projection - discount)
+
+
+class Quotation(NamedTuple):
+    """How a bond's value becomes a price."""
+
+    settlement: float
+    """In years."""
+    outstanding: float
+    """The face outstanding then, in currency."""
+    accrued: float
+    """Per 100."""
+    straight_is_cash: bool
+    """Whether the options act on the FLOWS row, so that the straight value is the cash paid into it."""
+
+
+class Program:
+    """Rows FLOWS and OPTION exist from the start. Times are in years."""
+
+    def __init__(self, spread_at_nodes: bool = False) -> None:
+        self.modes = [WITH_SPREAD, WITH_SPREAD]
+        self.spread_at_nodes = spread_at_nodes
+        self.fineness = 1.0
+        """How many times finer than usual the default grid must be."""
+        self.quotation: Quotation | None = None
+        self._blocks: list[Floats | Callable[[Program, Floats], None]] = []
+
+    def new_rows(self, count: int = 1, mode: int = WITH_SPREAD) -> int:
+        """The first of `count` new rows."""
+        self.modes += [mode] * count
+        return len(self.modes) - count
+
+    def write(
+        self,
+        code: Column,
+        times: Floats,
+        row: Column,
+        amount: Column,
+        *,
+        source: Column = NONE,
+        other: Column = NONE,
+        extra: Column = NONE,
+        sign: Column = 1.0,
+        weight: Column = 1.0,
+        pay: Column | None = None,
+        base: Column = 0.0,
+        spread_pay: Column | None = None,
+        spread_base: Column = 0.0,
+    ) -> None:
+        """One operation at each of `times`. By default its amount is paid then, and discounted with the spread."""
+        pay = times if pay is None else pay
+        columns = code, times, row, source, other, extra, sign, weight, amount, pay, base
+        block = np.empty((SPREAD_BASE + 1, times.size))
+        for k, column in enumerate((*columns, pay if spread_pay is None else spread_pay, spread_base)):
+            block[k] = column
+        self._blocks.append(block.T)
+
+    def add(self, times: Floats, row: Column, source: Column, amount: Column = 1.0) -> None:
+        """row += amount × source."""
+        self.write(ADD, times, row, amount, source=source, pay=0.0)
+
+    def close(self, times: Floats, row: Column) -> None:
+        self.write(CLOSE, times, row, 0.0, pay=0.0)
+
+    def mark(self, times: Floats, *, decision: bool = False) -> None:
+        self.write(MARK, times, NONE, float(decision))
+
+    def write_later(self, writer: "Callable[[Program, Floats], None]") -> None:
+        """Keep this place for `writer(program, levels)`, whose operations depend on the grid."""
+        self._blocks.append(writer)
+
+    def outline(self) -> Floats:
+        """The operations that are known before the grid is."""
+        blocks = [block for block in self._blocks if isinstance(block, np.ndarray)]
+        table = np.empty((sum(map(len, blocks)), SPREAD_BASE + 1))
+        return np.concatenate(blocks, out=table) if blocks else table
+
+    def on_grid(self, levels: Floats) -> "Program":
+        """The program with nothing left for later."""
+        if all(isinstance(block, np.ndarray) for block in self._blocks):
+            return self
+        whole = Program(self.spread_at_nodes)
+        whole.modes = list(self.modes)
+        for block in self._blocks:
+            if isinstance(block, np.ndarray):
+                whole._blocks.append(block)
+            else:
+                block(whole, levels)
+        return whole

@@ -1,0 +1,184 @@
+"""The right to exercise, written once for every kind of underlying."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from lattice_fast.checks import Floats, Ints, show
+from lattice_fast.errors import InputError
+from lattice_fast.instruments.exercise import American, Bermudan, European, Exercise
+from lattice_fast.kernels.operations import CASH, HOLD, MARK, NONE, OPTION, RAMP, SMALL_CASH, WINDOW
+from lattice_fast.piecewise import Piecewise, break_points, values_at
+from lattice_fast.pricing.program import Program
+from lattice_fast.schedules import regular_points
+from lattice_fast.times import SAME_TIME, Axis, point
+
+_AS_ONE = 1e-5
+"""Exercise dates nearer than this many years count as one, at the better price."""
+
+
+class Chances(NamedTuple):
+    """The exercises still open, as points on the contract's axis. For an American, the ends of its window."""
+
+    points: Floats
+    """The dates of the contract, to which interest accrues."""
+    paid: Floats
+    """The same on business days."""
+
+
+class Right(NamedTuple):
+    """An option whose exercise gains sign × (source − strike)."""
+
+    exercise: Exercise
+    axis: Axis
+    chances: Chances
+    sign: float
+    strikes: Callable[[Floats, Floats], Floats]
+    """The amounts due for exercise at points, with payment at other points."""
+    source: int
+    top_up: Callable[[Program, Ints, Floats, Floats], None] | None = None
+    """Adds to rows what else exercise at points delivers, given their times."""
+    weight: float = 1.0
+    """1 for the holder's option, and −1 for the other side's."""
+    row: int = OPTION
+    given_up: int = OPTION
+    """The row of the options that exercise ends, unless the source holds them."""
+    lasts_until: Floats | None = None
+    """The last time at which `top_up` writes, if that is after payment."""
+    rigid: bool = False
+    """Whether exercise between two levels is valued wholly at the later one."""
+
+
+def chances_of(
+    name: str,
+    exercise: Exercise,
+    axis: Axis,
+    usual: Floats,
+    first: float,
+    last: float,
+    move: Callable[[Floats], Floats],
+) -> Chances:
+    """`usual` are the dates of a plain Bermudan. Nothing is exercised before `first`, or after `last`."""
+    first = max(first, axis.today + exercise.notice_days * axis.day)
+    if isinstance(exercise, American):
+        start = first if exercise.start is None else max(first, point(exercise.start))
+        end = last if exercise.end is None else min(last, point(exercise.end))
+        window = np.array([start, max(start, end)] if start <= end + SAME_TIME else [])
+        return Chances(window, window)
+    points = _listed(name, exercise, axis, usual, last)
+    paid = move(points)
+    kept = slice(paid.searchsorted(first - SAME_TIME), points.searchsorted(last + SAME_TIME))
+    unmoved, points = paid is points, points[kept]
+    return Chances(points, points if unmoved else paid[kept])
+
+
+def _listed(name: str, exercise: Exercise, axis: Axis, usual: Floats, last: float) -> Floats:
+    if isinstance(exercise, European):
+        return np.array([point(exercise.at)])
+    assert isinstance(exercise, Bermudan)
+    if exercise.dates is not None:
+        return np.array([point(time) for time in exercise.dates])
+    start = -np.inf if exercise.start is None else point(exercise.start)
+    end = last if exercise.end is None else point(exercise.end)
+    if exercise.frequency is not None:
+        usual = regular_points(axis, start, exercise.frequency, start, end)
+    points = usual[usual.searchsorted(start - SAME_TIME) : usual.searchsorted(end + SAME_TIME)]
+    if not points.size and start > axis.today:
+        raise InputError(
+            f"{name} starts on {show(exercise.start)}, but no coupon date falls in its window; "
+            "give it dates or a frequency, or use European"
+        )
+    return points
+
+
+def prices_at(exercise: Exercise, points: Floats) -> Floats | float:
+    """The exercise price per 100. That of a make-whole call is at least par."""
+    price = exercise.price
+    return (
+        values_at(price, points) if isinstance(price, Piecewise) else price if isinstance(price, float) else 100.0
+    )
+
+
+def decisions_of(right: Right) -> Floats:
+    """The times of the decisions, in years."""
+    times = right.axis.years(right.chances.paid)
+    return np.maximum(times - right.exercise.notice_days / 365, 0.0) if right.exercise.notice_days else times
+
+
+def write_right(program: Program, right: Right, corners: Floats | None = None, fades: bool = False) -> None:
+    """`corners` are points at which an American's strike turns. It `fades` if nothing is left to gain at its end."""
+    (points, paid), exercise = right.chances, right.exercise
+    if not points.size:
+        return
+    decisions = decisions_of(right)
+    if not isinstance(exercise, American):
+        strikes = right.strikes(points, paid)
+        if getattr(exercise, "dates", None) and not exercise.dirty and right.lasts_until is None:
+            kept = _distinct(decisions, right.sign * prices_at(exercise, points) * np.ones(points.size))
+            points, paid, decisions, strikes = points[kept], paid[kept], decisions[kept], strikes[kept]
+        _write_decisions(program, right, RAMP, decisions, Chances(points, paid), strikes, NONE)
+        return
+    turns = break_points(exercise.price) if corners is None else np.append(break_points(exercise.price), corners)
+    turns = turns[(turns > points[0]) & (turns < points[1])]
+    program.mark(right.axis.years(turns) - exercise.notice_days / 365)
+    program.write(np.array([WINDOW, MARK]), decisions, NONE, float(not fades), pay=decisions[1])
+    program.write_later(partial(_write_window, right))
+
+
+def _distinct(decisions: Floats, costs: Floats) -> Ints:
+    """The cheapest of each run of decisions that are as good as one."""
+    runs = np.cumsum(np.diff(decisions, prepend=-1.0) > _AS_ONE)
+    order = np.lexsort((costs, runs))
+    return order[np.diff(runs[order], prepend=0) > 0]
+
+
+def _write_window(right: Right, program: Program, levels: Floats) -> None:
+    axis, (start, end) = right.axis, decisions_of(right)
+    inside = levels[levels.searchsorted(start + SAME_TIME) : levels.searchsorted(end - SAME_TIME)]
+    decisions = np.concatenate(([start], inside, [end] if end > start + SAME_TIME else []))
+    points = axis.points(decisions + right.exercise.notice_days / 365)
+    if right.rigid and right.exercise.notice_days:
+        later = levels.take(levels.searchsorted(axis.years(points) - SAME_TIME), mode="clip")
+        right = right._replace(lasts_until=later)
+    strikes = right.strikes(points, points)
+    # Just before a step in the price, or a coupon under a dirty price, exercise can be cheaper than on the day.
+    earlier = right.strikes(points - 1e-8 * axis.year, points)
+    better = right.sign * (strikes - earlier) > 1e-7 * np.abs(earlier).max()
+    better[0] = False
+    codes = np.where(better, RAMP, HOLD)
+    codes[-1] = RAMP
+    premium = program.new_rows()
+    _write_decisions(
+        program, right, codes, decisions, Chances(points, points), np.where(better, earlier, strikes), premium
+    )
+    program.close(decisions[:1], premium)
+
+
+def _write_decisions(
+    program: Program,
+    right: Right,
+    code: int | Ints,
+    decisions: Floats,
+    chances: Chances,
+    strikes: Floats,
+    premium: int,
+) -> None:
+    write = partial(program.write, code, decisions, right.row, other=right.given_up, extra=premium)
+    if not right.exercise.notice_days and right.top_up is None:
+        write(strikes, source=right.source, sign=right.sign, weight=right.weight)
+        return
+    # What exercise delivers is gathered in a row of its own, from the payment back to the decision.
+    paid = right.axis.years(chances.paid)
+    last = paid if right.lasts_until is None else right.lasts_until
+    overlap = int((decisions.searchsorted(last + SAME_TIME) - np.arange(decisions.size)).max())
+    count = overlap + (premium != NONE and right.exercise.notice_days > 0)
+    rows = program.new_rows(count) + np.arange(decisions.size) % count
+    if right.source != NONE:
+        program.add(paid, rows, right.source)
+    program.write(CASH if right.rigid or premium == NONE else SMALL_CASH, paid, rows, -strikes)
+    if right.top_up is not None:
+        right.top_up(program, rows, chances.points, last if right.rigid else paid)
+    write(0.0, source=rows, sign=right.sign, weight=right.weight, pay=0.0)
+    program.close(decisions, rows)

@@ -1,0 +1,43 @@
+"""How a spread discounts."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lattice_fast.checks import Floats
+from lattice_fast.errors import InputError
+
+
+class Spreading(NamedTuple):
+    """A spread is added to the zero rates in `compounding`, or else to the rates `at_nodes` of a periodic tree."""
+
+    compounding: float | str = "continuous"
+    at_nodes: bool = False
+
+    def logs(self, spread: float, times: Floats, log_discounts: Floats) -> Floats:
+        """ln S: what the spread adds to ln P."""
+        if self.at_nodes:
+            return np.zeros(times.size)
+        if self.compounding == "continuous":
+            return times * -spread
+        periods, extra = self._periods(times, log_discounts)
+        if (spread * extra <= -1).any():
+            raise InputError(f"spread is {spread:g}, which leaves no positive discount factor; pass a higher one")
+        return -periods * np.log1p(spread * extra)
+
+    def slopes(self, spread: float, times: Floats, log_discounts: Floats) -> tuple[Floats, Floats | float]:
+        """The derivatives of ln S by the spread and by ln P."""
+        if self.compounding == "continuous":
+            return -times, 0.0
+        periods, extra = self._periods(times, log_discounts)
+        share = extra / (1 + spread * extra)
+        return -periods * share, -spread * share
+
+    def _periods(self, times: Floats, log_discounts: Floats) -> tuple[Floats, Floats]:
+        """The periods to each time, and what a spread of one adds to a period's growth, relative to that growth."""
+        periods = (
+            np.ones(times.size)
+            if isinstance(self.compounding, str)
+            else np.maximum(times * self.compounding, 1e-100)
+        )
+        return periods, times / periods * np.exp(log_discounts / periods)

@@ -1,0 +1,158 @@
+"""`price` and `oas`."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from lattice_fast import checks
+from lattice_fast.checks import Terms
+from lattice_fast.curves.curve import Curve, log_discount
+from lattice_fast.errors import FitError, InputError
+from lattice_fast.instruments.base import Instrument
+from lattice_fast.instruments.bonds import Bond
+from lattice_fast.instruments.swaps import Cap, Collar, Floor
+from lattice_fast.kernels.operations import CLOSE, FLOWS
+from lattice_fast.lattice.lattice import curve_for
+from lattice_fast.lattice.method import Method
+from lattice_fast.lattice.methods import DEFAULT
+from lattice_fast.models.process import Model
+from lattice_fast.pricing.plan import LONGEST_TAPE, Market, Plan, resolve
+from lattice_fast.pricing.spreads import Spreading
+
+LOWEST_SPREAD, HIGHEST_SPREAD = -0.9, 100.0
+
+
+@dataclass(frozen=True, repr=False)
+class Valuation(Terms):
+    """`value` is in currency, with accrued interest, on the curve's date.
+
+    A bond also has prices per 100 of the face outstanding, at settlement: `straight` is the clean price without
+    its options, and `option_value` is `clean − straight`. A cap, a floor or a collar has `caplets`: the value of
+    each period still to be paid.
+    """
+
+    value: float
+    clean: float | None = None
+    dirty: float | None = None
+    accrued: float | None = None
+    straight: float | None = None
+    option_value: float | None = None
+    caplets: tuple[float, ...] | None = None
+
+
+def price(
+    instrument: Instrument,
+    model: Model,
+    curve: Curve | None = None,
+    *,
+    spread: float = 0.0,
+    method: Method = DEFAULT,
+    spread_compounding: int | str | None = None,
+) -> Valuation:
+    """The value of `instrument` in `model`, fitted to `curve`.
+
+    `spread` is added for discounting only. It is in the method's compounding, unless `spread_compounding` is
+    "continuous", "simple" or periods a year.
+
+    >>> from lattice_fast import Bermudan, Bond, Curve, HullWhite
+    >>> bond = Bond(30, 0.05, call=Bermudan(start=5))
+    >>> round(price(bond, HullWhite(0.03, 0.01), Curve.flat(0.045)).clean, 2)
+    93.78
+    """
+    spread, fitted = checks.rate("spread", spread), curve_for(model, curve)
+    plan = Plan.of(resolve(instrument, fitted, method), model, fitted, method)
+    strip = isinstance(instrument, Cap | Floor | Collar)
+    if plan is None:
+        return (
+            Valuation(*[0.0] * 6)
+            if isinstance(instrument, Bond)
+            else Valuation(0.0, caplets=() if strip else None)
+        )
+    market, spreading = plan.market(), plan.spreading(spread_compounding)
+    value, straight = plan.roll(market, spread, spreading)
+    if strip:
+        paid = (plan.ops["row"] == FLOWS) & (plan.ops["code"] < CLOSE)
+        parts = (plan.gradient(market, spread, spreading).by_amount * plan.ops["amount"])[paid]
+        return Valuation(value, caplets=tuple(parts[plan.times[plan.ops["pay"][paid]].argsort()].tolist()))
+    if plan.program.quotation is None:
+        return Valuation(value)
+    scale, accrued = price_scale(plan, spread, spreading), plan.program.quotation.accrued
+    dirty = value * scale
+    return Valuation(
+        value, dirty - accrued, dirty, accrued, straight * scale - accrued, (value - straight) * scale
+    )
+
+
+def price_scale(plan: Plan, spread: float, spreading: Spreading) -> float:
+    """What turns a bond's value today into its dirty price at settlement."""
+    assert plan.program.quotation is not None
+    settlement, outstanding, *_ = plan.program.quotation
+    if not settlement:
+        return 100 / outstanding
+    times = np.array([settlement])
+    logs = log_discount(plan.lattice.own_curve or plan.request.curve, times)
+    return 100 / outstanding / math.exp(logs[0] + spreading._replace(at_nodes=False).logs(spread, times, logs)[0])
+
+
+def oas(
+    bond: Bond,
+    model: Model,
+    curve: Curve | None,
+    clean_price: float,
+    *,
+    method: Method = DEFAULT,
+    spread_compounding: int | str | None = None,
+) -> float:
+    """The option-adjusted spread: the `spread` at which `price` gives `clean_price`, as a decimal.
+
+    >>> from lattice_fast import Bermudan, Bond, Curve, HullWhite
+    >>> bond = Bond(30, 0.05, call=Bermudan(start=5))
+    >>> round(1e4 * oas(bond, HullWhite(0.03, 0.01), Curve.flat(0.045), 90.0))
+    39
+    """
+    checks.instance("bond", bond, Bond, "a Bond")
+    clean_price, fitted = checks.positive("clean_price", clean_price), curve_for(model, curve)
+    plan = Plan.of(resolve(bond, fitted, method), model, fitted, method)
+    if plan is None:
+        raise InputError(
+            f"the bond due {checks.show(bond.maturity)} has been repaid, so it has no spread; drop it"
+        )
+    return solve_spread(plan, plan.market(), plan.spreading(spread_compounding), clean_price)
+
+
+def solve_spread(plan: Plan, market: Market, spreading: Spreading, clean_price: float) -> float:
+    """Newton's method on the log of the price, which is nearly linear in the spread, inside a bracket."""
+    assert plan.program.quotation is not None
+    settlement, _, accrued, _ = plan.program.quotation
+    target, spread = clean_price + accrued, 0.0
+    low = LOWEST_SPREAD / (plan.times.max() + 1 if spreading.compounding == "simple" else 1)
+    high, by_adjoint = HIGHEST_SPREAD, not spreading.at_nodes and plan.tape_length(False) <= LONGEST_TAPE
+    for attempt in range(200):
+        if by_adjoint:
+            gradient = plan.gradient(market, spread, spreading)
+            value, slope = (
+                gradient.value,
+                gradient.by_spread @ spreading.slopes(spread, plan.times, market.log_discounts)[0],
+            )
+        else:
+            value = plan.roll(market, spread, spreading)[0]
+            slope = (plan.roll(market, spread + 1e-7, spreading)[0] - value) / 1e-7
+        dirty = value * price_scale(plan, spread, spreading)
+        if abs(dirty - target) <= 1e-12 * target:
+            return spread
+        low, high = (spread, high) if dirty > target else (low, spread)
+        slope = slope / value + settlement if min(value, target) > 0 else 0.0
+        step = math.log(target / dirty) / slope if slope < -1e-9 and attempt < 30 else math.nan
+        # A smooth price leaves an error of about the step squared. A textbook tree's has kinks.
+        if abs(step) < (1e-12 if plan.method._textbook or settlement else 1e-7):
+            return float(spread + step)
+        if high - low < 1e-13:
+            break
+        spread = spread + step if low < spread + step < high else 0.5 * (low + min(high, 3 * abs(low) + 0.1))
+    if abs(dirty - target) <= 1e-8 * target:
+        return float(spread)
+    raise FitError(
+        f"clean_price is {clean_price:g}, but no spread gives a price {'below' if dirty > target else 'above'} "
+        f"{dirty - accrued:.6g}; check the price, and any option that can be exercised today"
+    )
