@@ -17,7 +17,7 @@ from lattice_fast.checks import Floats, Ints
 from lattice_fast.curves.curve import Curve, Times, log_discount
 from lattice_fast.errors import InputError
 from lattice_fast.instruments.exercise import _price
-from lattice_fast.models.affine import gaussian_loadings, gaussian_moments, positive_regions, square_root_terms
+from lattice_fast.kernels.affine import gaussian_loadings, gaussian_moments, positive_regions, square_root_terms
 from lattice_fast.models.equilibrium import CoxIngersollRoss, Vasicek
 from lattice_fast.models.fitted import HoLee, HullWhite, ShiftedCIR
 from lattice_fast.models.process import GaussianState, Model

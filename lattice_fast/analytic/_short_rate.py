@@ -11,7 +11,8 @@ from lattice_fast.analytic._arrays import numbers, result
 from lattice_fast.checks import Floats
 from lattice_fast.curves.curve import Curve, Times
 from lattice_fast.errors import InputError, warn
-from lattice_fast.models.affine import decayed_time, gaussian_moments
+from lattice_fast.kernels.affine import gaussian_moments
+from lattice_fast.models.affine import decayed_time
 from lattice_fast.models.equilibrium import CoxIngersollRoss, Vasicek
 from lattice_fast.models.parameters import sample
 from lattice_fast.models.process import GaussianState, Model
