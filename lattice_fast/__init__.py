@@ -30,6 +30,7 @@ from lattice_fast.models.fitted import (
 from lattice_fast.models.transforms import Transform
 from lattice_fast.piecewise import Piecewise
 from lattice_fast.pricing.valuation import Valuation, oas, price
+from lattice_fast.sensitivities import Risk, risk
 
 __version__ = "0.1.0"
 
@@ -65,6 +66,7 @@ __all__ = [
     "LatticeWarning",
     "MakeWhole",
     "Piecewise",
+    "Risk",
     "SecondOrder",
     "ShiftedCIR",
     "Swap",
@@ -80,4 +82,5 @@ __all__ = [
     "price",
     "read_book",
     "read_curves",
+    "risk",
 ]

@@ -37,6 +37,7 @@ _WRITERS: dict[type, Callable[[Any, Setting], Program]] = {
     BondFuture: write_future,
     FutureOption: write_future_option,
 }
+_SIGNED = Bond, Swap, Collar, BondFuture
 _NO_TAPE = np.empty(0)
 LONGEST_TAPE = 2**26
 """Floats. A longer tape would take over a gigabyte with its state prices."""
@@ -50,7 +51,10 @@ def resolve(instrument: Instrument, curve: Curve, method: Method) -> Program:
     )
     if writer is None:
         raise InputError(f"instrument is {checks.show(instrument)}; pass an instrument, such as a Bond")
-    return writer(instrument, Setting(curve, method._periodic))
+    program = writer(instrument, Setting(curve, method._periodic))
+    if not isinstance(instrument, _SIGNED):
+        program.least = 0.0
+    return program
 
 
 class Market(NamedTuple):
@@ -59,6 +63,8 @@ class Market(NamedTuple):
     log_discounts: Floats
     """ln P at the plan's times."""
     fit: Floats
+    log_shifts: Floats | None = None
+    """What a shift of an equilibrium model's curve, which acts as a spread, adds to ln S."""
 
 
 class Gradient(NamedTuple):
@@ -142,10 +148,8 @@ class Plan(NamedTuple):
     ) -> tuple[float, float]:
         """The value, and the value without options."""
         flows, option, cash = roll_back(*self._arguments(market, spread, spreading), tape, tape_stages)
-        if not abs(flows) + abs(option) < 1e300:
-            raise FitError(f"the value overflows in {self.request.model}; lower sigma or the spread, or raise a")
         quotation = self.program.quotation
-        return flows + option, cash if quotation and quotation.straight_is_cash else flows
+        return self._total(flows, option), cash if quotation and quotation.straight_is_cash else flows
 
     def tape_length(self, through_fit: bool) -> int:
         return int(tape_marks(self.lattice.stages, self.ops, through_fit)[-1]) + 1
@@ -162,9 +166,15 @@ class Plan(NamedTuple):
         """Without `through_fit`, `by_curve` is whole only for a separable lattice. See `sweep_forward`."""
         tape, arguments = np.empty(self.tape_length(through_fit)), self._arguments(market, spread, spreading)
         flows, option, _ = roll_back(*arguments, tape, through_fit)
-        return Gradient(flows + option, *sweep_forward(*arguments, tape, through_fit, discounted))
+        return Gradient(self._total(flows, option), *sweep_forward(*arguments, tape, through_fit, discounted))
+
+    def _total(self, flows: float, option: float) -> float:
+        if not abs(flows) + abs(option) < 1e300:
+            raise FitError(f"the value overflows in {self.request.model}; lower sigma or the spread, or raise a")
+        return max(flows + option, self.program.least)
 
     def _arguments(self, market: Market, spread: float, spreading: Spreading) -> Any:
         logs, lattice = spreading.logs(spread, self.times, market.log_discounts), self.lattice
+        logs = logs if market.log_shifts is None else logs + market.log_shifts
         at_nodes = spread if spreading.at_nodes else 0.0
         return lattice.stages, lattice.table, market.fit, self.ops, self.rows, market.log_discounts, logs, at_nodes

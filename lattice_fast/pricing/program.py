@@ -49,6 +49,8 @@ class Program:
         self.spread_at_nodes = spread_at_nodes
         self.fineness = 1.0
         """How many times finer than usual the default grid must be."""
+        self.least = -np.inf
+        """A floor on the value. The correction of a kink far in a tail can take an option just below zero."""
         self.quotation: Quotation | None = None
         self._blocks: list[Floats | Callable[[Program, Floats], None]] = []
 
