@@ -1,0 +1,18 @@
+"""Model parameters from the market's option prices and volatilities."""
+
+from lattice_fast.calibration.bootstrap import bootstrap_volatility
+from lattice_fast.calibration.fitting import calibrate
+from lattice_fast.calibration.implied import implied_volatility
+from lattice_fast.calibration.par import at_the_money, par_rate
+from lattice_fast.calibration.quotes import Quote
+from lattice_fast.calibration.result import Calibration
+
+__all__ = [
+    "Calibration",
+    "Quote",
+    "at_the_money",
+    "bootstrap_volatility",
+    "calibrate",
+    "implied_volatility",
+    "par_rate",
+]

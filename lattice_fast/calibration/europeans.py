@@ -1,0 +1,119 @@
+"""European options in the two forms that have a formula: options on forwards, and options on fixed flows."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lattice_fast.analytic._caps import caplets
+from lattice_fast.analytic._options import FlowOptions
+from lattice_fast.checks import Floats
+from lattice_fast.curves.curve import Curve, log_discount
+from lattice_fast.errors import InputError
+from lattice_fast.instruments.bonds import BondOption
+from lattice_fast.instruments.exercise import European
+from lattice_fast.instruments.swaps import Cap, Floor, Swaption
+from lattice_fast.pricing.flows import BondFlows
+from lattice_fast.pricing.program import Setting
+from lattice_fast.pricing.swaps import SwapFlows, move
+from lattice_fast.times import DAYS_A_YEAR, SAME_TIME, Axis, point
+
+SIGN, EXPIRY, FORWARD, STRIKE, WEIGHT = range(5)
+
+
+class Europeans(NamedTuple):
+    """One option, or a cap's many. Times are years."""
+
+    terms: Floats
+    """A column for each option, which is worth weight × E max(sign × (forward − strike), 0)."""
+    flows: FlowOptions
+    axis: Axis
+
+
+def is_european(instrument: object) -> bool:
+    if isinstance(instrument, Swaption | BondOption):
+        return isinstance(instrument.exercise, European)
+    return isinstance(instrument, Cap | Floor)
+
+
+def europeans(name: str, instrument: object, curve: Curve) -> Europeans:
+    """The options of an instrument that `is_european`."""
+    if isinstance(instrument, Swaption):
+        return _swaption(name, instrument, curve)
+    if isinstance(instrument, BondOption):
+        return _bond_option(name, instrument, curve)
+    assert isinstance(instrument, Cap | Floor)
+    return _strip(name, instrument, curve)
+
+
+def joined(parts: list[FlowOptions]) -> FlowOptions:
+    firsts = np.cumsum([0] + [part.expiries.size for part in parts])
+    renumbered = [part._replace(owners=part.owners + first) for part, first in zip(parts, firsts, strict=False)]
+    return FlowOptions(*map(np.concatenate, zip(*renumbered, strict=True)))
+
+
+def _expired(name: str) -> InputError:
+    return InputError(f"{name} has expired, or has nothing left to deliver; drop it")
+
+
+def _single(terms: tuple[float, ...], times: Floats, amounts: Floats, axis: Axis) -> Europeans:
+    # Netting the flows of one day leaves few changes of sign, so that one root is known to be the only one.
+    distinct, where = np.unique(times, return_inverse=True)
+    netted = np.bincount(where, amounts).astype(np.float64, copy=False)
+    flows = FlowOptions(np.array([terms[EXPIRY]]), np.zeros(distinct.size, np.int64), distinct, netted)
+    return Europeans(np.array(terms)[:, None], flows, axis)
+
+
+def _swaption(name: str, swaption: Swaption, curve: Curve) -> Europeans:
+    setting, exercise = Setting(curve), swaption.exercise
+    assert isinstance(exercise, European)
+    swap = SwapFlows(swaption.swap, setting)
+    axis, fixed, floating = swap.axis, swap.fixed, swap.floating
+    paid = move(swaption.swap, np.array([point(exercise.at)]))
+    expiry = axis.years(paid)[0] - exercise.notice_days / DAYS_A_YEAR
+    i, j = (int(leg.schedule.edges.searchsorted(paid[0] - SAME_TIME)) for leg in (fixed, floating))
+    ends, resets = axis.years(fixed.schedule.edges[i + 1 :]), axis.years(floating.schedule.edges[j:])
+    if expiry < -SAME_TIME or not ends.size or resets.size < 2:
+        raise _expired(name)
+    times = np.concatenate((ends, resets[:-1], resets[1:]))
+    amounts = np.concatenate(
+        (
+            (swap.fixed_rates * fixed.accruals)[i:],
+            swap.indexed[j:] * setting.basis(resets[:-1], resets[1:]),
+            (swap.known_rates * floating.accruals - swap.indexed)[j:],
+        )
+    )
+    discounts, sign = np.exp(log_discount(curve, times)), 1.0 if swaption.swap.side == "payer" else -1.0
+    annuity = (fixed.notionals * fixed.accruals)[i:] @ discounts[: ends.size]
+    rates = sign * amounts * discounts / annuity
+    terms = sign, max(expiry, 0.0), rates[ends.size :].sum(), -rates[: ends.size].sum(), annuity
+    return _single(terms, times, amounts, axis)
+
+
+def _bond_option(name: str, option: BondOption, curve: Curve) -> Europeans:
+    bond = BondFlows(option.bond, curve)
+    if bond.last_paid <= bond.settlement + SAME_TIME:
+        raise _expired(name)
+    points, paid = bond.chances("exercise", option.exercise)
+    _, days, cash = bond.cash
+    if not points.size or not cash[days > paid[0] + SAME_TIME].any():
+        raise _expired(name)
+    later, sign = days > paid[0] + SAME_TIME, 1.0 if option.kind == "call" else -1.0
+    times = bond.axis.years(np.append(paid, days[later]))
+    amounts = np.append(-bond.strikes(option.exercise, points, paid), cash[later])
+    discounts = np.exp(log_discount(curve, times))
+    weight = discounts[0] * float(bond.outstanding(points[0])) / 100
+    prices, expiry = amounts * discounts / weight, max(times[0] - option.exercise.notice_days / DAYS_A_YEAR, 0.0)
+    return _single((sign, expiry, prices[1:].sum(), -prices[0], weight), times, sign * amounts, bond.axis)
+
+
+def _strip(name: str, cap: Cap | Floor, curve: Curve) -> Europeans:
+    """A caplet is the right to the rate's growth at its start for the strike's growth at its end."""
+    strip = caplets(name, cap, curve, None)
+    if not strip.ends.size:
+        raise _expired(name)
+    times = np.column_stack((strip.expiries, strip.ends))
+    growth = np.column_stack((1 / strip.accruals + strip.forwards, -1 / strip.accruals - strip.strikes))
+    amounts = growth * (strip.sign * strip.weights)[:, None] / np.exp(log_discount(curve, times))
+    flows = FlowOptions(strip.expiries, np.arange(strip.ends.size).repeat(2), times.ravel(), amounts.ravel())
+    terms = np.broadcast_arrays(strip.sign, strip.expiries, strip.forwards, strip.strikes, strip.weights)
+    return Europeans(np.array(terms), flows, Axis.of(cap.maturity, curve.date))

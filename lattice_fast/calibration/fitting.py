@@ -1,0 +1,222 @@
+"""`calibrate`: least squares over any of a model's parameters."""
+
+import contextlib
+from collections.abc import Iterable
+
+import numpy as np
+
+from lattice_fast import checks
+from lattice_fast.calibration.pricer import Pricer
+from lattice_fast.calibration.quotes import Quote, checked_quotes
+from lattice_fast.calibration.result import Calibration, report
+from lattice_fast.calibration.unknowns import Bounds, Unknowns
+from lattice_fast.checks import Floats
+from lattice_fast.curves.curve import Curve
+from lattice_fast.errors import InputError, LatticeError, warn
+from lattice_fast.lattice.method import Method
+from lattice_fast.lattice.methods import DEFAULT
+from lattice_fast.models.process import Model
+
+_ERRORS = ("relative", "price", "volatility")
+_LAYINGS = 5
+
+
+def calibrate(
+    model: Model,
+    curve: Curve | None,
+    quotes: Iterable[Quote],
+    *,
+    fit: Iterable[str] | None = None,
+    method: Method = DEFAULT,
+    bounds: Bounds | None = None,
+    error: str = "relative",
+) -> Calibration:
+    """The parameters that minimise Σ (weight × error)² over the quotes.
+
+    `model` gives the first guess, and the parameters that `fit` does not name. By default all are fitted but
+    a `shift` and any function; a `Piecewise` is fitted piece by piece. `bounds` maps a name to (low, high).
+    `error` is "relative" (model price / quoted price − 1), "price" or "volatility" (the differences).
+    With the default `method`, European options take the model's closed form if it has one.
+
+    >>> from lattice_fast import Cap, HullWhite
+    >>> quotes = [Quote(Cap(1, 2, 0.04), normal_volatility=0.01), Quote(Cap(1, 9, 0.04), normal_volatility=0.009)]
+    >>> found = calibrate(HullWhite(0.1, 0.02), Curve.flat(0.04), quotes)
+    >>> round(found.model.a, 3), round(found.model.sigma, 4), found.converged
+    (0.06, 0.0104, True)
+    """
+    pricer = Pricer(checked_quotes(quotes), model, curve, method)
+    unknowns = Unknowns(model, fit, bounds)
+    search = Search(pricer, unknowns, checks.choice("error", error, _ERRORS))
+    x = _levelled(pricer, unknowns, unknowns.lively())
+    search.lay(x)
+    x = search.drop_idle(x)
+    count = np.count_nonzero(search.weights)
+    if count < search.free.size:
+        raise InputError(
+            f"{count} {'quote' if count == 1 else 'quotes'} cannot determine the {search.free.size} parameters "
+            f"{', '.join(unknowns.labels[k] for k in search.free)}; add quotes, or name fewer, as in fit=['sigma']"
+        )
+    x, converged = _best_of_both_signs(search, x)
+    idle = tuple(label for k, label in enumerate(unknowns.labels) if k not in search.free)
+    if idle:
+        warn(f"no quote depends on {', '.join(idle)}, so the first guess stays; add a quote that does")
+    if not converged:
+        warn("the calibration did not converge; start from its model, fit fewer parameters, or pass bounds")
+    fitted = unknowns.model(x)
+    bounded = tuple(unknowns.labels[k] for k in search.free if x[k] in (unknowns.low[k], unknowns.high[k]))
+    return report(fitted, pricer.market(fitted), pricer.prices(fitted), converged, bounded, idle)
+
+
+def _best_of_both_signs(search: "Search", x: Floats) -> tuple[Floats, bool]:
+    """Co-terminal swaptions feel the mean reversion mostly through its square, so −a is often a false minimum."""
+    found, converged = search.settle(x)
+    unknowns, pricer, cost = search.unknowns, search.pricer, search.cost(found)
+    reversions = [k for k in search.free if unknowns.labels[k].partition("[")[0] == "a"]
+    if cost < 1e-16 or not reversions or (converged and (found[reversions] > 0.005).all()):
+        return found, converged
+    other = x.copy()
+    other[reversions] = np.clip(0.15, unknowns.low, unknowns.high)[reversions]
+    with contextlib.suppress(LatticeError):
+        other[search.free] = _levelled(pricer, unknowns, other)[search.free]
+        search.lay(other)
+        other, settled = search.settle(other)
+        if search.cost(other) < cost:
+            return other, settled
+    search.lay(found)
+    return found, converged
+
+
+def _levelled(pricer: Pricer, unknowns: Unknowns, x: Floats) -> Floats:
+    """Scale the volatilities until time values are about right: far below them, prices have no slope."""
+    weighted, last = np.array([quote.weight > 0 for quote in pricer.quotes]), x
+    for _ in range(12 if unknowns.volatile.any() else 0):
+        model = unknowns.trial(x)
+        market = pricer.market(model)
+        known = weighted & (market.prices > market.intrinsic)
+        if not known.any():
+            break
+        try:
+            pricer.lay(model)
+            shares = (pricer.prices(model) - market.intrinsic)[known] / (market.prices - market.intrinsic)[known]
+        except LatticeError:
+            return last
+        share = np.sort(shares)[shares.size // 2]
+        if 0.8 < share < 1.25:
+            break
+        # Out of the money a price grows much faster than its volatility, so the steps are kept short.
+        factor = min(max(share, 0.01), 100.0) ** -(1.0 if x is last and 0.1 < share < 10 else 0.2)
+        last, x = x, np.where(unknowns.volatile, np.clip(x * factor, unknowns.low, unknowns.high), x)
+    else:
+        return last
+    return x
+
+
+class Search:
+    """The least-squares problem. Only the entries at `free` move."""
+
+    def __init__(self, pricer: Pricer, unknowns: Unknowns, error: str) -> None:
+        self.pricer, self.unknowns, self.error = pricer, unknowns, error
+        self.weights = np.array([quote.weight for quote in pricer.quotes])
+        self.free = np.arange(unknowns.start.size)
+        self._last: tuple[bytes, Floats] = b"", np.empty(0)
+        market = pricer.market(unknowns.trial(unknowns.start))
+        usable = {"relative": np.abs(market.prices) > 1e-100, "volatility": np.isfinite(market.volatilities)}
+        for k in np.flatnonzero((self.weights > 0) & ~usable.get(error, np.True_)):
+            lacks = "is worth nothing" if error == "relative" else "has no market volatility"
+            raise InputError(f"error is {error!r}, but {market.names[k]} {lacks}; pass error='price', or drop it")
+        # The search's tolerances then mean the same at any notional and for any weights.
+        sizes = {"price": market.prices, "volatility": market.volatilities}.get(error, np.ones(self.weights.size))
+        self._scales = self.weights / (np.abs(self.weights * sizes)[self.weights > 0].max() or 1.0)
+
+    def lay(self, x: Floats) -> bool:
+        self._last = b"", np.empty(0)
+        return self.pricer.lay(self.unknowns.trial(x))
+
+    def cost(self, x: Floats) -> float:
+        return float(np.square(self.errors(x)).sum())
+
+    def errors(self, x: Floats) -> Floats:
+        if self._last[0] != x.tobytes():
+            model, used = self.unknowns.trial(x), self.weights > 0
+            market, prices = self.pricer.market(model), self.pricer.prices(model)
+            if self.error == "volatility":
+                errors = (np.minimum(market.implied(prices), 1e3) - market.volatilities)[used]
+            else:
+                errors = (prices - market.prices)[used]
+                errors /= np.abs(market.prices[used]) if self.error == "relative" else 1.0
+            self._last = x.tobytes(), errors * self._scales[used]
+        return self._last[1]
+
+    def slopes(self, x: Floats) -> Floats:
+        """The errors' slopes by the free entries. A tree's price is rough on a fine scale, so it steps further."""
+        base, steps = self.errors(x), self.unknowns.sizes(x) * (2e-4 if self.pricer.on_trees else 1e-7)
+        columns = np.empty((base.size, self.free.size))
+        for column, k in enumerate(self.free):
+            moved, step = x.copy(), steps[k] if x[k] + steps[k] <= self.unknowns.high[k] else -steps[k]
+            moved[k] += step
+            try:
+                errors = self.errors(moved)
+            except LatticeError:
+                moved[k], step = x[k] - step, -step
+                errors = self.errors(moved)
+            columns[:, column] = (errors - base) / step
+        return columns
+
+    def drop_idle(self, x: Floats) -> Floats:
+        """Hold the entries that move no price: the search would use them to fit the tree's own error."""
+        slopes = self.slopes(x) * self.unknowns.sizes(x)
+        # Each quote is its own measure, so that a light weight does not hide a parameter.
+        strongest = np.abs(slopes).max(axis=1, keepdims=True)
+        felt = np.abs(slopes) > strongest * (1e-4 if self.pricer.on_trees else 1e-7)
+        felt &= strongest > 1e-7 * self._scales[self.weights > 0, None]
+        self.free = np.flatnonzero(felt.any(axis=0))
+        if not self.free.size:
+            raise InputError(
+                f"no quote depends on {', '.join(self.unknowns.labels)} near the first guess; "
+                "quote options, or start from a volatility at which they have a time value"
+            )
+        return np.where(felt.any(axis=0), x, self.unknowns.start)
+
+    def settle(self, x: Floats) -> tuple[Floats, bool]:
+        """Search, then take the grids of the solution and search again, until they stay as they are."""
+        for _ in range(_LAYINGS):
+            x, converged = self._search(x)
+            if not self.lay(x):
+                break
+        return x, converged
+
+    def _search(self, x: Floats) -> tuple[Floats, bool]:
+        from scipy.optimize import least_squares
+
+        free, count = self.free, self.errors(x).size
+        low, high, sizes = self.unknowns.low[free], self.unknowns.high[free], self.unknowns.sizes(x)[free]
+
+        # The search's first step is as long as its start is far from zero, so it starts from ones.
+        def whole(y: Floats) -> Floats:
+            point = x.copy()
+            point[free] = np.clip(x[free] + (y - 1) * sizes, low, high)
+            return point
+
+        def errors(y: Floats) -> Floats:
+            try:
+                return self.errors(whole(y))
+            except LatticeError:
+                # No tree fits here, and the search takes a shorter step.
+                return np.full(count, np.inf)
+
+        found = least_squares(
+            errors,
+            np.ones(free.size),
+            lambda y: self.slopes(whole(y)) * sizes,
+            (1 + (low - x[free]) / sizes, 1 + (high - x[free]) / sizes),
+            xtol=1e-8,
+            ftol=1e-10,
+            gtol=1e-13,
+            max_nfev=200 + 20 * free.size,
+        )
+        best = whole(found.x)
+        # The search stays strictly inside its bounds. It is on one if it presses against it from close by.
+        near, ends = 1e-5 * sizes, best[free]
+        ends = np.where((ends - low < near) & (found.grad >= 0), low, ends)
+        best[free] = np.where((high - ends < near) & (found.grad <= 0), high, ends)
+        return best, bool(found.success)

@@ -1,0 +1,88 @@
+"""The quoted instruments' prices, again and again, as a model's parameters move."""
+
+import numpy as np
+
+from lattice_fast import checks
+from lattice_fast.analytic._options import has_option_formula, option_values
+from lattice_fast.calibration.europeans import joined
+from lattice_fast.calibration.market import Market
+from lattice_fast.calibration.quotes import Quote
+from lattice_fast.checks import Floats
+from lattice_fast.curves.curve import Curve
+from lattice_fast.errors import InputError
+from lattice_fast.instruments.base import Instrument
+from lattice_fast.lattice.lattice import curve_for
+from lattice_fast.lattice.method import Method
+from lattice_fast.lattice.methods import DEFAULT, SecondOrder
+from lattice_fast.models.equilibrium import Diffusion
+from lattice_fast.models.process import Model
+from lattice_fast.pricing.plan import Plan, resolve
+from lattice_fast.pricing.valuation import price, price_scale
+
+
+def quoted_price(
+    instrument: Instrument, model: Model, curve: Curve | None, spread: float, method: Method
+) -> float:
+    """A bond's clean price, or another instrument's value."""
+    valuation = price(instrument, model, curve, spread=spread, method=method)
+    return valuation.value if valuation.clean is None else valuation.clean
+
+
+class Pricer:
+    """Closed forms where there are any. Otherwise trees, whose grids stay as `lay` last left them.
+
+    A grid that followed the parameters would put small jumps in the prices, and so noise in their slopes.
+    """
+
+    def __init__(self, quotes: tuple[Quote, ...], model: Model, curve: Curve | None, method: Method) -> None:
+        checks.instance("method", method, Method, "a method, such as SecondOrder() or Trinomial(500)")
+        self.quotes, self.curve, self.method = quotes, curve, method
+        fitted = curve_for(model, curve)
+        self._model, self._market = model, Market(quotes, None if isinstance(model, Diffusion) else fitted)
+        self._closed = list(self._market.options) if method == DEFAULT and has_option_formula(model) else []
+        self.on_trees = [k for k in range(len(quotes)) if k not in self._closed]
+        self._plans: dict[int, Plan] = {}
+        if self._closed:
+            parts = [self._market.options[k].flows for k in self._closed]
+            self._flows = joined(parts)
+            self._owners = np.arange(len(parts)).repeat([part.expiries.size for part in parts])
+
+    def market(self, model: Model) -> Market:
+        """An equilibrium model's curve moves with its parameters, and with it the price of a volatility."""
+        if self.curve is None and self._market.options and model is not self._model:
+            self._model, self._market = model, Market(self.quotes, curve_for(model, None))
+        return self._market
+
+    def lay(self, model: Model) -> bool:
+        """Take the grids that `price` would for this model. Returns whether any has changed."""
+        curve, changed = curve_for(model, self.curve), False
+        for k in self.on_trees if isinstance(self.method, SecondOrder) else ():
+            old, quote = self._plans.get(k), self.quotes[k]
+            program = resolve(quote.instrument, curve, self.method) if old is None else old.program
+            plan = Plan.of(program, model, curve, self.method)
+            if plan is None:
+                raise InputError(f"{self._market.names[k]} has nothing left to pay; drop it")
+            changed = changed or old is None or not np.array_equal(old.request.levels, plan.request.levels)
+            self._plans[k] = plan
+        return changed
+
+    def prices(self, model: Model) -> Floats:
+        values = np.empty(len(self.quotes))
+        if self._closed:
+            values[self._closed] = np.bincount(self._owners, option_values(model, self.curve, self._flows))
+        for k in self.on_trees:
+            values[k] = self.price(k, model)
+        return values
+
+    def price(self, k: int, model: Model) -> float:
+        quote = self.quotes[k]
+        if k in self._closed:
+            return float(option_values(model, self.curve, self._market.options[k].flows).sum())
+        if k not in self._plans:
+            return quoted_price(quote.instrument, model, self.curve, quote.spread, self.method)
+        plan = self._plans[k].rebuilt(model, curve_for(model, self.curve))
+        spreading, quotation = plan.spreading(None), plan.program.quotation
+        value = plan.roll(plan.market(), quote.spread, spreading)[0]
+        if quotation is None:
+            return value
+        return value * price_scale(plan, quote.spread, spreading) - quotation.accrued

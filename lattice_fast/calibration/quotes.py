@@ -1,0 +1,108 @@
+"""`Quote`: what the market pays for an instrument."""
+
+import datetime as dt
+from dataclasses import KW_ONLY, dataclass
+
+from lattice_fast import checks
+from lattice_fast.calibration.europeans import is_european
+from lattice_fast.checks import Terms
+from lattice_fast.errors import InputError
+from lattice_fast.instruments.base import Instrument
+from lattice_fast.instruments.bonds import Bond, BondOption
+from lattice_fast.instruments.swaps import Collar, Periodic, Swap, Swaption
+from lattice_fast.models import parameters
+
+_KINDS = ("price", "normal_volatility", "lognormal_volatility")
+
+
+@dataclass(frozen=True, repr=False)
+class Quote(Terms):
+    """An instrument with exactly one of a price, a normal volatility and a lognormal volatility.
+
+    `price` is a bond's clean price per 100, and any other instrument's value in currency; it holds at the
+    option-adjusted `spread`. A volatility is that of a European swaption's forward swap rate, of all the rates
+    of a cap or floor, or of the forward dirty price, per 100, of a European bond option. A lognormal one is
+    that of the forward plus `shift`. `weight` multiplies the quote's error: at 0 it is only reported.
+
+    >>> from lattice_fast import Cap
+    >>> Quote(Cap(0.25, 5, 0.04), normal_volatility=0.0095)
+    Quote(instrument=Cap(start=0.25, maturity=5.0, strike=0.04), normal_volatility=0.0095)
+    """
+
+    instrument: Instrument
+    _: KW_ONLY
+    price: float | None = None
+    normal_volatility: float | None = None
+    lognormal_volatility: float | None = None
+    shift: float = 0.0
+    spread: float = 0.0
+    weight: float = 1.0
+    name: str | None = None
+
+    def __post_init__(self) -> None:
+        checks.instance("instrument", self.instrument, Instrument, "an instrument, such as a Swaption or a Cap")
+        checks.instance("name", self.name, str | None, "text")
+        given = [kind for kind in _KINDS if getattr(self, kind) is not None]
+        if len(given) != 1:
+            raise InputError(
+                f"the quote has {' and '.join(given) or 'no value'}; pass exactly one of {', '.join(_KINDS)}"
+            )
+        kind = given[0]
+        signed = kind == "price" and isinstance(self.instrument, Swap | Collar)
+        value = (checks.number if signed else checks.positive)(kind, getattr(self, kind))
+        self._store(
+            **{kind: value},
+            shift=checks.rate("shift", self.shift),
+            spread=checks.rate("spread", self.spread),
+            weight=checks.non_negative("weight", self.weight),
+        )
+        if self.shift and kind != "lognormal_volatility":
+            raise InputError(f"shift is {self.shift:g}, which only a lognormal_volatility uses; drop shift")
+        if kind != "price":
+            self._check_volatility(kind, value)
+
+    def _check_volatility(self, kind: str, value: float) -> None:
+        if not is_european(self.instrument):
+            raise InputError(
+                f"{kind} is given for a {describe(self.instrument)}, but only caps, floors, and European "
+                "swaptions and bond options have a market volatility; pass its price"
+            )
+        if self.spread:
+            raise InputError(f"spread is {self.spread:g}, which only a price uses; drop spread")
+        if kind == "lognormal_volatility":
+            parameters.relative_volatility(kind, value)
+        elif not isinstance(self.instrument, BondOption):
+            parameters.normal_volatility(kind, value)
+
+
+def checked_quotes(quotes: object) -> tuple[Quote, ...]:
+    listed = checks.sequence("quotes", quotes)
+    for k, quote in enumerate(listed):
+        checks.instance(f"quotes[{k}]", quote, Quote, "a Quote, such as Quote(swaption, normal_volatility=0.01)")
+    if not any(quote.weight for quote in listed):
+        raise InputError(f"quotes {'all have weight 0' if listed else 'is empty'}; pass a quote to fit")
+    return tuple(listed)
+
+
+def name_of(quote: Quote, position: int) -> str:
+    return quote.name or f"quotes[{position}] ({describe(quote.instrument)})"
+
+
+def describe(instrument: Instrument) -> str:
+    if isinstance(instrument, Swaption):
+        return f"{instrument.swap.side} swaption {_span(instrument.swap)}"
+    if isinstance(instrument, Periodic):
+        return f"{type(instrument).__name__.lower()} {_span(instrument)}"
+    if isinstance(instrument, BondOption):
+        return f"{instrument.kind} on the {describe(instrument.bond)}"
+    if isinstance(instrument, Bond):
+        return f"bond due {_time(instrument.maturity)}"
+    return type(instrument).__name__
+
+
+def _span(terms: Periodic) -> str:
+    return f"{_time(terms.start)} to {_time(terms.maturity)}"
+
+
+def _time(time: object) -> str:
+    return time.isoformat() if isinstance(time, dt.date) else f"{time:g}"

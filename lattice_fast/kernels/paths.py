@@ -1,0 +1,38 @@
+"""Random walks along a lattice's own branches."""
+
+import numpy as np
+
+from lattice_fast.checks import Floats, Ints
+from lattice_fast.kernels.branching import fill_branches
+from lattice_fast.kernels.nodes import fill_discounts
+from lattice_fast.kernels.options import kernel
+from lattice_fast.kernels.stages import DISCOUNT, DOWN, MIDDLE, STILL, UP, Stages, workspace
+
+
+@kernel
+def walk(
+    stages: Stages,
+    table: Floats,
+    fit: Floats,
+    first: int,
+    last: int,
+    random: np.random.Generator,
+    nodes: Ints,
+    factors: Floats,
+) -> None:
+    """Take each path's node and its deflated discount factor from stage `first` to stage `last`, in place."""
+    work = workspace(stages[first : last + 1], np.int64(0))
+    discounts, middles, downs, ups = work[DISCOUNT], work[MIDDLE], work[DOWN], work[UP]
+    for k in range(first, last):
+        stage, following = stages[k], stages[k + 1]
+        fill_discounts(stage, table, fit[k, 0], fit[k, 1], 0.0, work)
+        for path in range(nodes.size):
+            factors[path] *= discounts[np.uint64(nodes[path])]
+        if stage["shape"] == STILL:
+            continue
+        fill_branches(stage, following, table, work)
+        lo, hi = np.int64(following["lo"]), np.int64(following["hi"])
+        for path in range(nodes.size):
+            j, draw = np.uint64(nodes[path]), random.random()
+            target = np.int64(middles[j]) - np.int64(draw < downs[j]) + np.int64(draw >= 1 - ups[j])
+            nodes[path] = min(max(target, lo), hi)
