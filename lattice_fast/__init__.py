@@ -6,6 +6,15 @@ The names in `__all__`, and the module `lattice_fast.plot`, are the public inter
 from lattice_fast import analytic
 from lattice_fast.book import Book
 from lattice_fast.calendars import Calendar
+from lattice_fast.calibration import (
+    Calibration,
+    Quote,
+    at_the_money,
+    bootstrap_volatility,
+    calibrate,
+    implied_volatility,
+    par_rate,
+)
 from lattice_fast.curves import Curve
 from lattice_fast.errors import FitError, InputError, LatticeError, LatticeWarning
 from lattice_fast.instruments.bonds import Bond, BondOption, Floating
@@ -45,6 +54,7 @@ __all__ = [
     "BondOption",
     "Book",
     "Calendar",
+    "Calibration",
     "Cap",
     "Collar",
     "CoxIngersollRoss",
@@ -66,6 +76,7 @@ __all__ = [
     "LatticeWarning",
     "MakeWhole",
     "Piecewise",
+    "Quote",
     "Risk",
     "SecondOrder",
     "ShiftedCIR",
@@ -77,8 +88,13 @@ __all__ = [
     "Valuation",
     "Vasicek",
     "analytic",
+    "at_the_money",
+    "bootstrap_volatility",
     "build_tree",
+    "calibrate",
+    "implied_volatility",
     "oas",
+    "par_rate",
     "price",
     "read_book",
     "read_curves",
