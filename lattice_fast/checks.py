@@ -4,7 +4,7 @@ import dataclasses
 import datetime as dt
 import math
 import numbers
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -43,9 +43,9 @@ def show(value: object) -> str:
 def number(name: str, value: object) -> float:
     """`value` as a finite float."""
     if type(value) is not float:
-        if isinstance(value, str | bytes | bool | np.bool_ | np.timedelta64) or np.ndim(value) != 0:  # type: ignore[arg-type]
-            raise InputError(f"{name} is {show(value)}; pass a number")
         try:
+            if isinstance(value, str | bytes | bool | np.bool_ | np.timedelta64) or np.ndim(value) != 0:  # type: ignore[arg-type]
+                raise TypeError
             value = float(value)  # type: ignore[arg-type]
         except (TypeError, ValueError, OverflowError):
             raise InputError(f"{name} is {show(value)}; pass a number") from None
@@ -104,8 +104,10 @@ def instance(name: str, value: object, kind: Any, wanted: str) -> None:
 
 
 def sequence(name: str, values: Any) -> list[Any]:
-    """`values` as a list. Text is refused, which would otherwise split into letters."""
-    if not isinstance(values, str | bytes):
+    """`values` as a list. Text is refused, which would otherwise split into letters, and so is a mapping,
+    which would lose its values.
+    """
+    if not isinstance(values, str | bytes | Mapping):
         try:
             return list(values)
         except TypeError:

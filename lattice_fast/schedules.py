@@ -11,7 +11,7 @@ from lattice_fast import checks
 from lattice_fast.checks import Floats, Ints
 from lattice_fast.errors import InputError
 from lattice_fast.kernels import dates
-from lattice_fast.times import SAME_TIME, Axis
+from lattice_fast.times import SAME_TIME, Axis, point
 
 DAY_COUNTS = ("30/360", "30E/360", "ACT/360", "ACT/365F", "ACT/ACT ICMA", "ACT/ACT ISDA")
 
@@ -55,6 +55,16 @@ def regular_points(
     first, last = math.floor((low - anchor) / period) - 1, math.ceil((high - anchor) / period) + 1
     days = dates.add_months(anchor, first * months, months, last - first + 1, month_end_rule)
     return days[days.searchsorted(low, "right") - 1 : days.searchsorted(high) + 1]
+
+
+def require_on_cycle(first_coupon: object, anchor: object, frequency: int) -> None:
+    """Refuse a first coupon that the periods running back from `anchor` miss."""
+    axis, first = Axis(isinstance(anchor, dt.date), 0.0), point(first_coupon)
+    if np.abs(regular_points(axis, point(anchor), frequency, first, first) - first).min() > SAME_TIME:
+        raise InputError(
+            f"first_coupon is {checks.show(first_coupon)}, which is not a whole number of periods before "
+            f"{checks.show(anchor)}; correct it, or pass last_coupon for an odd last period"
+        )
 
 
 class Schedule(NamedTuple):
@@ -123,11 +133,8 @@ def build_schedule(
         edges = np.append(edges[edges < last + SAME_TIME], end)
     if start is None:
         return Schedule(axis, edges, regular, frequency, day_count)
-    if first is not None and np.abs(edges - first).min() > SAME_TIME:
-        raise InputError(
-            f"first_coupon is {checks.show(axis.time(first))}, which is not a whole number of periods before "
-            f"{checks.show(axis.time(anchor))}; correct it, or pass last_coupon for an odd last period"
-        )
+    if first is not None:
+        require_on_cycle(axis.time(first), axis.time(end if first == end else anchor), frequency)
     cut = start + SAME_TIME if first is None else first - SAME_TIME
     edges = np.concatenate(([start], edges[edges > cut]))
     if axis.dated and edges.size > 2 and (regular[0] != start or regular[1] != edges[1]):

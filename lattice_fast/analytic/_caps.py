@@ -29,6 +29,8 @@ class Caplets(NamedTuple):
     weights: Floats
     """Notional × accrual × discount factor."""
     shift: float | None
+    ends: Floats
+    accruals: Floats
 
     def values(self, volatilities: Floats | float) -> Floats:
         deviations = volatilities * np.sqrt(self.expiries)
@@ -61,7 +63,8 @@ def caplets(name: str, cap: Cap | Floor, curve: Curve, shift: float | None) -> C
     if shift is not None:
         check_shifted(forwards[open_], strikes[open_], shift)
     weights = values_at(cap.notional, starts) * (accruals * np.exp(logs[1:]))[live]
-    return Caplets(1.0 if isinstance(cap, Cap) else -1.0, expiries * open_, forwards, strikes, weights, shift)
+    sign = 1.0 if isinstance(cap, Cap) else -1.0
+    return Caplets(sign, expiries * open_, forwards, strikes, weights, shift, years[1:][live], accruals[live])
 
 
 def _convention(kind: object, shift: object) -> tuple[float | None, Check]:

@@ -13,7 +13,7 @@ from lattice_fast.errors import InputError
 from lattice_fast.instruments.base import Instrument
 from lattice_fast.instruments.exercise import Exercise, MakeWhole, NamedTimes, check_exercise, optional_time
 from lattice_fast.piecewise import Piecewise, Stepped
-from lattice_fast.schedules import as_day_count, as_frequency
+from lattice_fast.schedules import as_day_count, as_frequency, require_on_cycle
 from lattice_fast.times import TimeLike, as_time, increasing_times, one_form, point, require_order
 
 
@@ -146,10 +146,14 @@ class Bond(Instrument):
             ("called", "maturity", True),
         ):
             require_order(early, getattr(self, early), late, getattr(self, late), strict=strict)
+        if self.first_coupon is not None:
+            anchor = self.maturity if self.last_coupon is None else self.last_coupon
+            require_on_cycle(self.first_coupon, anchor, self.frequency)
 
     def _check_sinking(self) -> None:
+        given: Any = () if self.sinking is None else self.sinking
         try:
-            given = dict(() if self.sinking is None else self.sinking)
+            given = [(time, percent) for time, percent in (given.items() if hasattr(given, "items") else given)]
         except (TypeError, ValueError):
             raise InputError(f"sinking is {show(self.sinking)}; pass {{time: percent of face}}") from None
         if not given:
@@ -157,7 +161,7 @@ class Bond(Instrument):
             if self.delivery_option:
                 raise InputError("delivery_option is True but there is no sinking schedule; pass sinking too")
             return
-        pairs = [(as_time("a sinking time", t), checks.positive("a sinking percent", p)) for t, p in given.items()]
+        pairs = [(as_time("a sinking time", t), checks.positive("a sinking percent", p)) for t, p in given]
         pairs.sort(key=lambda pair: point(pair[0]))
         times = increasing_times("sinking", [time for time, _ in pairs])
         require_order("the last sinking time", times[-1], "maturity", self.maturity, strict=False)

@@ -7,9 +7,10 @@ import numpy as np
 from lattice_fast.checks import Floats, Ints
 from lattice_fast.instruments.bonds import Bond, BondOption, Floating
 from lattice_fast.instruments.exercise import American, Exercise, MakeWhole
-from lattice_fast.kernels.operations import ADD, CASH, CLIP, FLOWS, NONE, OPTION, RAMP, SMALL_CASH, WITHOUT_SPREAD
+from lattice_fast.kernels.operations import CASH, FLOWS, NONE, OPTION, RAMP, SMALL_CASH
 from lattice_fast.pricing.floating import IndexedPeriods, coupon_rule
 from lattice_fast.pricing.flows import BondFlows
+from lattice_fast.pricing.make_whole import WholeFlows
 from lattice_fast.pricing.program import Program, Quotation, Setting
 from lattice_fast.pricing.rights import Right, decisions_of, prices_at, write_right
 from lattice_fast.times import SAME_TIME, point
@@ -17,52 +18,50 @@ from lattice_fast.times import SAME_TIME, point
 
 def write_bond(bond: Bond, setting: Setting) -> Program:
     flows, program = BondFlows(bond, setting.curve), Program(setting.spread_at_nodes)
-    outstanding = float(flows.outstanding(flows.settlement))
-    if flows.last_paid <= flows.settlement + SAME_TIME or not outstanding:
+    if flows.repaid:
         program.quotation = Quotation(0.0, 0.0, 0.0, True)
         return program
     # An announced call is the end of the matter.
-    call, put = (bond.call, bond.put) if bond.called is None else (None, None)
-    alone = put if call is None else call if put is None else None
+    options = (("call", bond.call, 1.0), ("put", bond.put, -1.0)) if bond.called is None else ()
+    rights = [_right(flows, name, terms, sign, FLOWS, -sign) for name, terms, sign in options if terms is not None]
     plain = not (flows.floats or bond.delivery_option or setting.spread_at_nodes)
-    one_row = plain and (call is put is None or (alone is not None and _is_simple(alone)))
-    program.quotation = Quotation(flows.axis.years(flows.settlement), outstanding, flows.accrued(), one_row)  # type: ignore[arg-type]
-    periods = _write_resets(program, setting, flows) if isinstance(bond.coupon, Floating) else None
-    rights = [
-        _right(flows, name, exercise, sign, FLOWS)._replace(weight=-sign)
-        for name, exercise, sign in (("call", call, 1.0), ("put", put, -1.0))
-        if exercise is not None
-    ]
+    one_row = plain and len(rights) < 2 and all(_is_simple(right.exercise) for right in rights)
+    settlement = (flows.settlement - flows.axis.today) / flows.axis.year
+    program.quotation = Quotation(settlement, flows.face, flows.accrued(), one_row)
     if one_row:
-        rights = [right._replace(row=FLOWS, given_up=NONE) for right in rights]
+        for right in rights:
+            _write_right(program, flows, right._replace(row=FLOWS, given_up=NONE))
+        write_cash(program, flows, FLOWS)
+    else:
+        _write_apart(program, setting, flows, [right for right in rights if right.chances.points.size])
+    return program
+
+
+def _write_apart(program: Program, setting: Setting, flows: BondFlows, rights: list[Right]) -> None:
+    """The flows in one row, and the options in another. A call comes before a put in `rights`."""
+    periods, whole = _write_resets(program, setting, flows), None
     if periods is not None:
         rights = [_with_stubs(right, flows, periods) for right in rights]
-    whole = NONE
-    if call is not None and isinstance(call.price, MakeWhole):
-        whole, program.fineness = program.new_rows(2, WITHOUT_SPREAD), 4.0
-        rights[0] = rights[0]._replace(top_up=partial(_top_up_to_whole, flows, call, whole))
-    # With no put, and no call below par, exercise leaves a market price under par as it is: so delivery can be
-    # decided on values that have no kink yet.
-    first = put is None and (call is None or np.min(prices_at(call, flows.sinking), initial=100) >= 100)
-    if bond.delivery_option and first:
-        _write_delivery(program, flows, rights)
+    if rights and isinstance(terms := rights[0].exercise.price, MakeWhole):
+        whole = WholeFlows(program, flows, rights[0].exercise, terms)
+        rights[0] = rights[0]._replace(top_up=whole.top_up)
+    if flows.bond.delivery_option:
+        _write_delivery(program, flows, rights, periods)
     else:
         _write_rights(program, flows, rights)
-        if bond.delivery_option:
-            _write_delivery(program, flows, [])
     write_cash(program, flows, FLOWS)
     if periods is not None:
         periods.write_zeros(program)
-    if whole != NONE:
-        _write_whole(program, flows, rights[0], whole)
-    return program
+    if whole is not None:
+        whole.write_flows(program, rights[0].chances.paid[0])
 
 
 def write_bond_option(option: BondOption, setting: Setting) -> Program:
     flows, program = BondFlows(option.bond, setting.curve), Program(setting.spread_at_nodes)
-    if flows.last_paid <= flows.settlement + SAME_TIME:
+    if flows.repaid:
         return program
-    right = _right(flows, "exercise", option.exercise, 1.0 if option.kind == "call" else -1.0, program.new_rows())
+    sign = 1.0 if option.kind == "call" else -1.0
+    right = _right(flows, "exercise", option.exercise, sign, program.new_rows(), 1.0)
     if right.chances.points.size:
         _write_right(program, flows, right)
         program.close(flows.axis.years(right.chances.paid[:1]), right.source)
@@ -82,10 +81,9 @@ def _is_simple(exercise: Exercise) -> bool:
     return not exercise.notice_days and not isinstance(exercise.price, MakeWhole)
 
 
-def _right(flows: BondFlows, name: str, exercise: Exercise, sign: float, source: int) -> Right:
-    return Right(
-        exercise, flows.axis, flows.chances(name, exercise), sign, partial(flows.strikes, exercise), source
-    )
+def _right(flows: BondFlows, name: str, exercise: Exercise, sign: float, source: int, weight: float) -> Right:
+    strikes = partial(flows.strikes, exercise)
+    return Right(exercise, flows.axis, flows.chances(name, exercise), sign, strikes, source, weight=weight)
 
 
 def _write_right(program: Program, flows: BondFlows, right: Right) -> None:
@@ -100,7 +98,7 @@ def _write_right(program: Program, flows: BondFlows, right: Right) -> None:
 
 
 def _write_rights(program: Program, flows: BondFlows, rights: list[Right]) -> None:
-    kinked = [right for right in rights if not isinstance(right.exercise, American) and right.chances.points.size]
+    kinked = [right for right in rights if not isinstance(right.exercise, American)]
     if len(kinked) < 2 or rights[0].exercise.notice_days != rights[1].exercise.notice_days:
         for right in rights:
             _write_right(program, flows, right)
@@ -121,14 +119,27 @@ def _above_put(call: Right, put: Right, points: Floats, paid: Floats) -> Floats:
     return np.where(np.abs(nearest - paid) <= SAME_TIME, np.maximum(strikes, put.strikes(points, paid)), strikes)
 
 
-def _write_delivery(program: Program, flows: BondFlows, rights: list[Right]) -> None:
-    """The issuer saves par less the market price on each instalment. `rights` act after that price is noted."""
+def _write_delivery(
+    program: Program, flows: BondFlows, rights: list[Right], periods: IndexedPeriods | None
+) -> None:
+    """The issuer saves par less the market price on each instalment."""
+    # With no put, and no call below par, exercise leaves a market price under par as it is: so that price can be
+    # noted while the values have no kink yet.
+    if any(right.sign < 0 or np.any(prices_at(right.exercise, flows.sinking) < 100) for right in rights):
+        _write_rights(program, flows, rights)
+        rights = []
     left = flows.outstanding(flows.sinking) * np.ones(flows.sinking.size)
     paid = flows.move(flows.sinking)
     kept = (paid > flows.settlement + SAME_TIME) & (left > 0)
     times, left, market = flows.axis.years(paid[kept]), left[kept], program.new_rows()
     program.add(times, market, FLOWS)
     program.add(times, market, OPTION)
+    if periods is not None:
+        # An instalment that is paid late falls inside the next period, whose coupon FLOWS has yet to get.
+        late = paid[kept] > flows.sinking[kept]
+        _top_up_stubs(
+            flows, periods, False, program, np.full(late.sum(), market), flows.sinking[kept][late], times[late]
+        )
     _write_rights(program, flows, rights)
     par = left * (1 + flows.interest(flows.sinking[kept]))
     program.write(RAMP, times, OPTION, par, source=market, sign=-1.0, weight=-flows.sunk[kept] / left)
@@ -136,7 +147,8 @@ def _write_delivery(program: Program, flows: BondFlows, rights: list[Right]) -> 
 
 
 def _write_resets(program: Program, setting: Setting, flows: BondFlows) -> IndexedPeriods | None:
-    assert isinstance(flows.bond.coupon, Floating)
+    if not isinstance(flows.bond.coupon, Floating):
+        return None
     first, stop = flows.first_unknown, int(flows.ends.searchsorted(flows.end + SAME_TIME))
     if first >= stop:
         return None
@@ -169,41 +181,9 @@ def _top_up_stubs(
     period, points = period[inside], points[inside]
     starts = flows.schedule.edges[period + flows.first_unknown]
     face = flows.outstanding(starts)
-    accrued = flows.schedule.fractions(starts, np.maximum(points, starts)) * (not dirty)
-    periods.write_stubs(
-        program, rows[inside], period, times[inside], periods.accruals[period] * face, accrued * face
-    )
-
-
-def _write_whole(program: Program, flows: BondFlows, right: Right, row: int) -> None:
-    """The flows that a make-whole call makes good, discounted at its own spread."""
-    terms = right.exercise.price
-    assert isinstance(terms, MakeWhole)
-    if not right.chances.points.size:
-        return
-    earned, paid, amounts = flows.cash
-    if terms.par_call is not None and point(terms.par_call) < flows.end - SAME_TIME:
-        day = np.array([point(terms.par_call)])
-        kept = earned < day[0] + SAME_TIME
-        paid, amounts = (
-            np.append(paid[kept], flows.move(day)),
-            np.append(amounts[kept], flows.owed(right.exercise, day)),
-        )
-    kept = paid > right.chances.paid[0] + SAME_TIME
-    times = flows.axis.years(paid[kept])
-    program.write(CASH, times, row, amounts[kept] * np.exp(-terms.spread * times), spread_pay=0.0)
-    program.close(flows.axis.years(right.chances.paid[:1]), row)
-
-
-def _top_up_to_whole(
-    flows: BondFlows, call: Exercise, whole: int, program: Program, rows: Ints, points: Floats, times: Floats
-) -> None:
-    """Charge the issuer what the flows are worth above par."""
-    assert isinstance(call.price, MakeWhole)
-    program.write(
-        ADD, times, whole + 1, np.exp(call.price.spread * times), source=whole, pay=0.0, spread_pay=times
-    )
-    program.write(
-        CLIP, times, rows, flows.strikes(call, points, flows.axis.points(times)), source=whole + 1, weight=-1.0
-    )
-    program.close(times, whole + 1)
+    accruals = flows.accruals[period + flows.first_unknown]
+    accrued = flows.schedule.fractions(starts, np.maximum(points, starts))
+    # Exercise on a coupon date that is paid early leaves the holder the whole coupon, whatever the price.
+    earned = points > flows.ends[period + flows.first_unknown] - SAME_TIME
+    accrued = np.where(earned, np.maximum(accrued, accruals), 0.0 if dirty else accrued)
+    periods.write_stubs(program, rows[inside], period, times[inside], accruals * face, accrued * face)

@@ -4,6 +4,7 @@ A row z holds the price of one paid at the period's end. The index L is then a f
 of f(L) at the end is worth f(L) z: a sum of ramps in z, as long as f is piecewise linear.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -43,7 +44,7 @@ class CouponRule(NamedTuple):
         linear = self.spread + self.gearing * np.where(self.gearing == 0, 0.0, index)
         return np.clip(linear, self.floor, self.cap)
 
-    def at(self, index: float) -> Floats:
+    def at(self, index: Floats | float) -> Floats:
         return np.where((self.low <= index) & (index <= self.high), self.bounded(index), 0.0)
 
     def payoff(self) -> Payoff:
@@ -70,7 +71,7 @@ def coupon_rule(coupon: Floating, starts: Floats) -> CouponRule:
     return CouponRule(term(coupon.gearing, 1.0), term(coupon.spread, 0.0), *bounds)
 
 
-def known_period(axis: Axis, starts: Floats, paid: Floats, fixing: float | None, running: int) -> int:
+def known_period(axis: Axis, starts: Floats, fixing: float | None, running: int) -> int:
     """The first period whose index is still to be set. `running` is the first one that is not yet paid."""
     if running == starts.size:
         return running
@@ -82,6 +83,11 @@ def known_period(axis: Axis, starts: Floats, paid: Floats, fixing: float | None,
     return running + (fixing is not None)
 
 
+def index_accruals(edges: Floats, accruals: Floats) -> Floats:
+    """What each index spans. A period that began while the market was closed is set today, for what is left."""
+    return accruals if edges[0] >= 0 else accruals * np.diff(np.maximum(edges, 0.0)) / np.diff(edges)
+
+
 class IndexedPeriods:
     """Writes `payoff` × `amounts` for periods that start today or later. Times are in years."""
 
@@ -89,7 +95,7 @@ class IndexedPeriods:
         self, program: Program, setting: Setting, edges: Floats, accruals: Floats, paid: Floats, payoff: Payoff
     ) -> None:
         self.starts, self.ends = np.maximum(edges[:-1], 0.0), edges[1:]
-        self.accruals, self.paid, self.payoff = accruals, paid, payoff
+        self.accruals, self.paid, self.payoff = index_accruals(edges, accruals), paid, payoff
         self.basis = setting.basis(self.starts, self.ends)
         self.zero = program.new_rows(3, WITHOUT_SPREAD)
         self.coupon, self.gain = self.zero + 1, self.zero + 2
@@ -146,8 +152,8 @@ class IndexedPeriods:
         """
         starts, ends, slope = self.starts[periods], self.ends[periods], a / self.accruals[periods]
         stretch, forward = (ends - starts) / (ends - times), slope * self.basis[periods]
-        growth = {"pay": starts, "base": ends, "spread_pay": 0.0}
-        program.write(CASH, times, row, forward * stretch, **growth)
+        write_growth = partial(program.write, pay=starts, base=ends, spread_pay=0.0)
+        write_growth(CASH, times, row, forward * stretch)
         if (stretch != 1).any():
-            program.write(ADD, times, row, forward * (1 - stretch), source=self.zero, **growth)
+            write_growth(ADD, times, row, forward * (1 - stretch), source=self.zero)
         program.add(times, row, self.zero, b - slope)

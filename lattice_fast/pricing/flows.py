@@ -6,130 +6,138 @@ import numpy as np
 
 from lattice_fast.calendars import add_business_days, adjust
 from lattice_fast.checks import Floats, show
-from lattice_fast.curves.curve import Curve
+from lattice_fast.curves.curve import Curve, log_discount
 from lattice_fast.errors import InputError
 from lattice_fast.instruments.bonds import Bond, Floating
 from lattice_fast.instruments.exercise import American, Exercise
 from lattice_fast.piecewise import values_at
-from lattice_fast.pricing.floating import coupon_rule, known_period
+from lattice_fast.pricing.floating import coupon_rule, index_accruals, known_period
+from lattice_fast.pricing.program import Setting
 from lattice_fast.pricing.rights import Chances, chances_of, prices_at
-from lattice_fast.schedules import build_schedule
+from lattice_fast.schedules import Schedule, build_schedule
 from lattice_fast.times import SAME_TIME, Axis, point
 
 _NOTHING = np.empty(0)
+_LONGEST_CLOSURE = 14
+"""Days. A coupon can be paid this long after its period ends."""
 
 
 class BondFlows:
-    """Times are points on `axis`, and amounts are in currency. A floating coupon that is not yet fixed is zero."""
+    """Times are points on `axis`, and amounts are in currency. A floating coupon that is not yet fixed is zero.
+
+    A flow is earned on the contract's date, and paid on the business day that this moves to.
+    """
 
     def __init__(self, bond: Bond, curve: Curve) -> None:
         self.bond, self.axis = bond, Axis.of(bond.maturity, curve.date, "maturity")
-        axis, self.end = self.axis, point(bond.maturity)
-        self.settlement = axis.today
+        self.floats = isinstance(bond.coupon, Floating)
+        self.settlement = self.axis.today
         if bond.settlement_days:
-            self.settlement = add_business_days(axis.today, bond.settlement_days, bond.calendar)  # type: ignore[arg-type]
-        issue, first, last = (
-            None if t is None else point(t) for t in (bond.issue, bond.first_coupon, bond.last_coupon)
-        )
-        # A coupon can be paid some days after its period ends.
-        since = axis.today - (0 if bond.business_day == "unadjusted" else 10)
-        self.schedule = build_schedule(
-            axis, issue, self.end, bond.frequency, bond.day_count, first=first, last=last, since=since
-        )
-        edges = self.schedule.edges
-        self.ends, self.accruals = edges[1:], self.schedule.accruals()
+            self.settlement = add_business_days(self.settlement, bond.settlement_days, bond.calendar)  # type: ignore[arg-type]
+        self.schedule = self._schedule()
+        self.ends, self.accruals = self.schedule.edges[1:], self.schedule.accruals()
         self.paid = self.move(self.ends)
         self.running = int(self.paid.searchsorted(self.settlement + SAME_TIME))
         """The first period that is paid after settlement."""
-        self.sinking, self.sunk = _NOTHING, _NOTHING
+        self.end = point(bond.maturity if bond.called is None else bond.called)
+        self.last_paid = float((self.paid if bond.called is None else self.move(np.array([self.end])))[-1])
+        self.sinking, self.sunk, self.face = _NOTHING, _NOTHING, bond.face
+        """The instalments' dates and amounts, and the face that is not yet repaid at settlement."""
         if bond.sinking:
             self._resolve_sinking()
-        self.rates = self._rates()
-        self.coupons = self.rates * self.accruals * self.outstanding(self.ends - 2 * SAME_TIME * axis.year)
-        self.redemption = float(self.outstanding(self.end - 2 * SAME_TIME * axis.year))
-        self.ex_coupon = bool(
-            bond.ex_coupon_days
-            and self.running < self.paid.size
-            and self.paid[self.running] - bond.ex_coupon_days * axis.day <= self.settlement + SAME_TIME
+        self.repaid = self.last_paid <= self.settlement + SAME_TIME or not self.face
+        self.ex_coupon = bool(bond.ex_coupon_days) and self._is_ex_coupon()
+        self.first_unknown = self.ends.size
+        """The first period whose rate is still to be set."""
+        starts = self.schedule.edges[:-1]
+        self.rates = (
+            self._fixings(bond.coupon) if isinstance(bond.coupon, Floating) else values_at(bond.coupon, starts)
         )
-        if self.ex_coupon:
-            self.coupons[self.running] = 0.0
-        self.last_paid = float(self.paid[-1])
-        if bond.called is not None:
-            self._resolve_call()
+
+    def project(self, setting: Setting) -> None:
+        """Fix each floating coupon at its forward rate, before anything is asked of the flows."""
+        first, coupon = self.first_unknown, self.bond.coupon
+        if not isinstance(coupon, Floating):
+            return
+        edges = self.axis.years(self.schedule.edges[first:])
+        times = np.maximum(edges, 0.0)
+        growth = np.exp(-np.diff(log_discount(setting.curve, times))) * setting.basis(times[:-1], times[1:])
+        index = (growth - 1) / index_accruals(edges, self.accruals[first:])
+        self.rates[first:] = coupon_rule(coupon, self.schedule.edges[first:-1]).at(index)
 
     def move(self, points: Floats) -> Floats:
         return adjust(points, self.bond.business_day, self.bond.calendar)  # type: ignore[arg-type]
 
+    def _schedule(self) -> Schedule:
+        bond, axis = self.bond, self.axis
+        issue, first, last = (
+            None if t is None else point(t) for t in (bond.issue, bond.first_coupon, bond.last_coupon)
+        )
+        since = axis.today - (0 if bond.business_day == "unadjusted" else _LONGEST_CLOSURE)
+        return build_schedule(
+            axis, issue, point(bond.maturity), bond.frequency, bond.day_count, first=first, last=last, since=since
+        )
+
     def _resolve_sinking(self) -> None:
         pairs = np.array([(point(time), percent) for time, percent in self.bond.sinking or ()])
-        pairs = pairs[pairs[:, 0] < self.end - SAME_TIME]
+        # An instalment at maturity is part of the redemption. One on the day of a call is still paid at par.
+        pairs = pairs[pairs[:, 0] < self.end + (-SAME_TIME if self.bond.called is None else SAME_TIME)]
         self.sinking, self.sunk = pairs[:, 0].copy(), pairs[:, 1] * (self.bond.face / 100)
-        odd = np.abs(self.sinking[:, None] - self.schedule.edges).min(axis=1) > SAME_TIME
-        for time in self.sinking[odd & (self.sinking > self.settlement)] if self.floats else ():
-            raise InputError(
-                f"sinking has {show(self.axis.time(time))}, which is not a coupon date; "
-                "a Floating bond can only be repaid on its coupon dates"
-            )
+        due = self.move(self.sinking) > self.settlement + SAME_TIME
+        self.face = float(self._balances[self.sinking.size - due.sum()])
+        for time in self.sinking[due] if self.floats else ():
+            if np.abs(self.schedule.edges - time).min() > SAME_TIME:
+                raise InputError(
+                    f"sinking has {show(self.axis.time(time))}, which is not a coupon date; "
+                    "a Floating bond can only be repaid on its coupon dates"
+                )
 
-    @property
-    def floats(self) -> bool:
-        return isinstance(self.bond.coupon, Floating)
+    def _is_ex_coupon(self) -> bool:
+        if self.repaid or self.settlement <= self.schedule.edges[self.running]:
+            return False
+        first_day = self.paid[self.running] - self.bond.ex_coupon_days * self.axis.day
+        return bool(first_day <= self.settlement + SAME_TIME)
 
-    def _rates(self) -> Floats:
-        coupon, starts = self.bond.coupon, self.schedule.edges[:-1]
-        self.first_unknown = starts.size
-        """The first period whose rate is still to be set."""
-        if not isinstance(coupon, Floating):
-            return values_at(coupon, starts)
-        rates = np.zeros(starts.size)
-        self.first_unknown = known_period(self.axis, starts, self.paid, coupon.fixing, self.running)
+    def _fixings(self, coupon: Floating) -> Floats:
+        """The rates that are known, and zero for the others."""
+        starts, rates = self.schedule.edges[:-1], np.zeros(self.ends.size)
+        if self.repaid:
+            return rates
+        self.first_unknown = first = known_period(self.axis, starts, coupon.fixing, self.running)
         if coupon.fixing is not None:
-            known = slice(self.running, self.first_unknown)
-            rates[known] = coupon_rule(coupon, starts[known]).at(coupon.fixing)
-        elif self.first_unknown < starts.size and starts[self.first_unknown] < self.settlement - SAME_TIME:
+            rates[self.running : first] = coupon_rule(coupon, starts[self.running : first]).at(coupon.fixing)
+        elif starts[first] < self.settlement - SAME_TIME:
             raise InputError(
-                f"the period from {show(self.axis.time(starts[self.first_unknown]))} has accrued interest at "
+                f"the period from {show(self.axis.time(starts[first]))} has accrued interest at "
                 "settlement, but no rate; pass Floating(fixing=...)"
             )
-        return rates
-
-    def _resolve_call(self) -> None:
-        """End the bond on the day that it has been called for."""
-        day = np.array([point(self.bond.called)])
-        period, paid = int(self.schedule.period_of(day)[0]), self.move(day)
-        if (
-            period >= self.first_unknown
-            and day[0] > self.schedule.edges[period] + SAME_TIME
-            and paid > self.settlement
-        ):
+        if ((starts[first:] < self.end - SAME_TIME) & (self.ends[first:] > self.end + SAME_TIME)).any():
             raise InputError(
                 f"called is {show(self.bond.called)}, inside a period whose rate is not yet set; "
                 "a Floating bond can be called for a coupon date, or within the running period"
             )
-        assert self.bond.call is not None
-        self.redemption = float(self.owed(self.bond.call, day)[0])
-        self.end, self.last_paid = float(day[0]), float(paid[0])
-        self.coupons[period:] = 0.0
-        self.sunk = self.sunk[self.sinking < self.end + SAME_TIME]
-        self.sinking = self.sinking[: self.sunk.size]
+        return rates
+
+    @cached_property
+    def _balances(self) -> Floats:
+        """The face left after each number of instalments."""
+        left = self.bond.face - np.append(0.0, self.sunk.cumsum())
+        return np.where(left > 1e-10 * self.bond.face, left, 0.0)
 
     def outstanding(self, points: Floats | float) -> Floats | float:
         """The face outstanding just after each point."""
         if not self.sinking.size:
             return self.bond.face
-        left = np.maximum(self.bond.face - np.append(0.0, self.sunk.cumsum()), 0.0)
-        return np.where(left > 1e-10 * self.bond.face, left, 0.0)[self.sinking.searchsorted(points + SAME_TIME)]
+        return self._balances[self.sinking.searchsorted(points + SAME_TIME)]
 
     def interest(self, points: Floats) -> Floats:
         """The interest accrued at each point, for a face of one."""
         period = self.schedule.period_of(points)
         starts = self.schedule.edges[period]
-        interest = self.rates[period] * self.schedule.fractions(starts, np.maximum(points, starts))
+        interest: Floats = self.rates[period] * self.schedule.fractions(starts, np.maximum(points, starts))
         if self.ex_coupon:
             # The coupon goes to the seller, so the buyer is owed the rest of the period.
-            rest = self.schedule.fractions(np.minimum(points, self.ends[period]), self.ends[period])
-            interest = np.where(period == self.running, -self.rates[period] * rest, interest)
+            interest -= np.where(period == self.running, self.rates[period] * self.accruals[period], 0.0)
         return interest
 
     def accrued(self) -> float:
@@ -156,31 +164,44 @@ class BondFlows:
 
     def unpaid(self, points: Floats, paid: Floats) -> Floats:
         """The flows earned by `points`, less those received by `paid`."""
-        earned, received, amounts = self.cash
-        sums = np.append(0.0, amounts.cumsum())
-        return sums[earned.searchsorted(points + SAME_TIME)] - sums[received.searchsorted(paid + SAME_TIME)]  # type: ignore[no-any-return]
+        earned, received, amounts = self._ledger
+        sums: Floats = np.append(0.0, amounts.cumsum())
+        return sums[earned.searchsorted(points + SAME_TIME)] - sums[received.searchsorted(paid + SAME_TIME)]
 
-    @cached_property
+    @property
     def cash(self) -> tuple[Floats, Floats, Floats]:
         """The known flows after settlement: when each is earned, when it is paid, and its amount."""
-        if not self.sinking.size and self.bond.called is None:
-            amounts = self.coupons[self.running :].copy()
-            amounts[-1:] += self.redemption
-            return self.ends[self.running :], self.paid[self.running :], amounts
-        tranches = self.sunk * (1 + self.interest(self.sinking))
-        earned = np.concatenate((self.ends, self.sinking, [self.end]))
-        amounts = np.concatenate((self.coupons, tranches, [self.redemption]))
+        earned, paid, amounts = self._ledger
+        first = paid.searchsorted(self.settlement + SAME_TIME) if self.sinking.size else self.running
+        return earned[first:], paid[first:], amounts[first:]
+
+    @cached_property
+    def _ledger(self) -> tuple[Floats, Floats, Floats]:
+        """The same, with the flows that are past."""
+        bond = self.bond
+        faces = self.outstanding(self.ends - 2 * SAME_TIME * self.axis.year) if self.sinking.size else bond.face
+        coupons = self.rates * self.accruals * faces
+        if self.ex_coupon:
+            coupons[self.running] = 0.0
+        if not self.sinking.size and bond.called is None:
+            coupons[-1] += bond.face
+            return self.ends, self.paid, coupons
+        end, kept = np.array([self.end]), self.ends < self.end + SAME_TIME
+        redemption = self._balances[-1:] if bond.call is None or bond.called is None else self.owed(bond.call, end)
+        earned = np.concatenate((self.ends[kept], self.sinking, end))
+        amounts = np.concatenate((coupons[kept], self.sunk * (1 + self.interest(self.sinking)), redemption))
         order = earned.argsort(kind="stable")
-        earned, amounts = earned[order], amounts[order]
-        paid = self.move(earned)
-        kept = (paid > self.settlement + SAME_TIME) & (earned < self.end + SAME_TIME)
-        return earned[kept], paid[kept], amounts[kept]
+        return earned[order], self.move(earned[order]), amounts[order]
 
     def chances(self, name: str, exercise: Exercise) -> Chances:
         """The exercises that are still open. A plain Bermudan's are the coupon dates before maturity."""
-        edges, issued = self.schedule.edges, self.bond.issue is not None
-        # With no issue and no start, today's coupon date may well be the issue date.
-        usual = edges[:-1] if not issued and getattr(exercise, "start", None) is not None else edges[1:-1]
+        edges = self.schedule.edges
+        usual = edges[1:-1]
+        if self.bond.issue is None and getattr(exercise, "start", None) is not None:
+            usual = edges[:-1]
+        elif self.bond.issue is None and edges[1] <= self.axis.today:
+            # With no issue and no start, today's coupon date may well be the issue date.
+            usual = usual[usual > self.axis.today]
         # A bond's own options begin with it; an option on it can be exercised for forward delivery.
         first = max(self.settlement, edges[0]) if name != "exercise" else self.settlement
         last = self.end if isinstance(exercise, American) else self.end - 4 * SAME_TIME * self.axis.year

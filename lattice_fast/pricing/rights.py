@@ -95,10 +95,9 @@ def _listed(name: str, exercise: Exercise, axis: Axis, usual: Floats, last: floa
 
 def prices_at(exercise: Exercise, points: Floats) -> Floats | float:
     """The exercise price per 100. That of a make-whole call is at least par."""
-    price = exercise.price
-    return (
-        values_at(price, points) if isinstance(price, Piecewise) else price if isinstance(price, float) else 100.0
-    )
+    if isinstance(exercise.price, Piecewise):
+        return values_at(exercise.price, points)
+    return exercise.price if isinstance(exercise.price, float) else 100.0
 
 
 def decisions_of(right: Right) -> Floats:
@@ -108,7 +107,7 @@ def decisions_of(right: Right) -> Floats:
 
 
 def write_right(program: Program, right: Right, corners: Floats | None = None, fades: bool = False) -> None:
-    """`corners` are points at which an American's strike turns. It `fades` if nothing is left to gain at its end."""
+    """`corners` are points where an American's strike turns. It `fades` if nothing is to be gained at its end."""
     (points, paid), exercise = right.chances, right.exercise
     if not points.size:
         return

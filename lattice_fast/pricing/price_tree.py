@@ -1,0 +1,132 @@
+"""`price_tree`: a contract's value at every node."""
+
+import numpy as np
+
+from lattice_fast import checks
+from lattice_fast.checks import Floats
+from lattice_fast.curves.curve import Curve, log_discount
+from lattice_fast.errors import InputError
+from lattice_fast.instruments.base import Instrument
+from lattice_fast.instruments.swaps import Swap
+from lattice_fast.kernels.adjoint import tape_marks
+from lattice_fast.kernels.operations import ADD, CASH, FLOWS, HOLD, OPERATION, OPTION, UNDISCOUNTED, Operations
+from lattice_fast.kernels.simd import LANES
+from lattice_fast.lattice.lattice import curve_for
+from lattice_fast.lattice.method import Method
+from lattice_fast.lattice.methods import DEFAULT
+from lattice_fast.lattice.tree import Tree
+from lattice_fast.models.process import Model
+from lattice_fast.pricing.plan import LONGEST_TAPE, Market, Plan, resolve
+from lattice_fast.times import SAME_TIME
+
+
+class Recording:
+    """A plan's rollback on the lattice of a `Tree`, with the rows that its operations read."""
+
+    def __init__(self, plan: Plan, tree: Tree, spread: float, spread_compounding: int | str | None) -> None:
+        self.plan, self.tree = plan._replace(lattice=tree._lattice), tree
+        self.marks = tape_marks(tree._lattice.stages, plan.ops, False)
+        if self.marks[-1] > LONGEST_TAPE:
+            raise InputError(f"{plan.method} has too many nodes to keep, at {tree.steps:,} steps; use fewer steps")
+        self.tape = np.empty(self.marks[-1] + 1)
+        market = Market(log_discount(tree._lattice.own_curve or plan.request.curve, plan.times), tree._fit)
+        self.inputs = market, spread, plan.spreading(spread_compounding)
+        self.plan.roll(*self.inputs, self.tape)
+
+    def row(self, m: int) -> Floats:
+        """At the tree's nodes: the source of operation m, or its gain if it is an exercise."""
+        op, start = self.plan.ops[m], self.marks[m]
+        if op["code"] == HOLD:
+            start = (start + self.marks[m + 1]) // 2
+        lo, hi = self.tree._nodes[op["level"]]
+        start -= self.plan.lattice.stages[self.tree._stage[op["level"]]]["lo"] & -LANES
+        return self.tape[start + lo : start + hi + 1]
+
+
+class PriceTree(Tree):
+    """A `Tree` that also has a contract's `values`. Build one with `price_tree`."""
+
+    def __init__(self, plan: Plan, spread: float, spread_compounding: int | str | None) -> None:
+        super().__init__(plan.request._replace(busy=np.ones(plan.request.levels.size, bool)), plan.method)
+        ops = _with_probes(plan.ops, plan.rows, self.steps)
+        taped = Recording(plan._replace(ops=ops, rows=plan.rows + 1), self, spread, spread_compounding)
+        probes = np.flatnonzero(ops["row"] == plan.rows)[::-1].reshape(-1, 2)
+        market, _, spreading = taped.inputs
+        logs = self._log_discounts[self._stage]
+        deflators = np.exp(logs + spreading.logs(spread, self.times, logs))
+        if plan.program.modes[FLOWS] == UNDISCOUNTED:
+            deflators[:] = 1.0
+        cash = _cash_corrections(
+            plan, market.log_discounts, spreading.logs(spread, plan.times, market.log_discounts)
+        )
+        self._values = [
+            (taped.row(first) + taped.row(second) + correction) / deflator
+            for (first, second), correction, deflator in zip(probes, cash, deflators, strict=True)
+        ]
+
+    def values(self, i: int) -> Floats:
+        """The value in currency at each node of level i, after that level's exercise and without its flows."""
+        return self._values[self._level("i", i)].copy()
+
+    def __repr__(self) -> str:
+        return f"Price{super().__repr__()}"
+
+    def _key(self) -> tuple[object, ...]:
+        return *super()._key(), np.concatenate(self._values).tobytes()
+
+
+def price_tree(
+    instrument: Instrument,
+    model: Model,
+    curve: Curve | None = None,
+    *,
+    spread: float = 0.0,
+    method: Method = DEFAULT,
+    spread_compounding: int | str | None = None,
+) -> PriceTree:
+    """The tree that `price` would use, with the instrument's value at each node that it reaches alive.
+
+    Between two resets, a value leaves out the floating coupon or caplet then running, which depends on the path.
+
+    >>> from lattice_fast import Bermudan, Binomial, Bond, Curve, KalotayWilliamsFabozzi
+    >>> curve = Curve.from_par_yields([1, 2, 3], [0.035, 0.04, 0.045], frequency=1)
+    >>> bond = Bond(3, 0.0525, 1, call=Bermudan())
+    >>> tree = price_tree(bond, KalotayWilliamsFabozzi(0.1), curve, method=Binomial(3))
+    >>> tree.rates(1).round(5).tolist(), tree.values(1).round(3).tolist()
+    ([0.04074, 0.04976], [100.0, 99.461])
+    """
+    if isinstance(instrument, Swap):
+        raise InputError(
+            "instrument is a Swap, whose value between two resets depends on the path; "
+            "pass its cancellation right as a Swaption, or its fixed leg as a Bond"
+        )
+    spread, fitted = checks.rate("spread", spread), curve_for(model, curve)
+    plan = Plan.of(resolve(instrument, fitted, method), model, fitted, method, risk_neutral=True)
+    if plan is None:
+        raise InputError(f"{instrument} has nothing left to pay, so it has no tree; drop it")
+    return PriceTree(plan, spread, spread_compounding)
+
+
+def _with_probes(ops: Operations, spare_row: int, steps: int) -> Operations:
+    """The operations, and at the end of each level two that read FLOWS and OPTION onto the tape."""
+    probes = np.zeros(2 * (steps + 1), OPERATION)
+    probes["code"], probes["row"], probes["level"] = ADD, spare_row, np.arange(probes.size) // 2
+    probes["source"][::2], probes["source"][1::2] = FLOWS, OPTION
+    both = np.concatenate((ops, probes), dtype=OPERATION)
+    return both[np.argsort(-both["level"], kind="stable")]
+
+
+def _cash_corrections(plan: Plan, log_discounts: Floats, log_spreads: Floats) -> Floats:
+    """By level: the cash that is yet to be paid, less that which the rollback has put into FLOWS by then.
+
+    The rollback takes cash at the level where it is paid, and leaves that before the first choice to the root.
+    """
+    levels = plan.request.levels
+    ops = plan.ops[(plan.ops["code"] == CASH) & (plan.ops["row"] == FLOWS) & (plan.times[plan.ops["pay"]] > 0)]
+    amounts = ops["amount"] * np.exp(log_discounts[ops["pay"]] + log_spreads[ops["spread_pay"]])
+    due = levels.searchsorted(plan.times[ops["pay"]] - SAME_TIME)
+    # A textbook tree pays cash at the nearest level, though that be early.
+    due = ops["level"] if plan.method._textbook else due
+    due = np.maximum(due, 1)
+    changes = np.bincount(ops["level"] + 1, amounts, levels.size + 1) - np.bincount(due, amounts, levels.size + 1)
+    return changes.cumsum()[:-1]

@@ -1,0 +1,165 @@
+"""`exercise_profile`: when, and at what rates, options are exercised."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lattice_fast import checks
+from lattice_fast.checks import Floats, Ints, Terms, show
+from lattice_fast.curves.curve import Curve
+from lattice_fast.errors import InputError
+from lattice_fast.instruments.base import Instrument
+from lattice_fast.instruments.bonds import Bond, BondOption
+from lattice_fast.instruments.exercise import Exercise
+from lattice_fast.instruments.futures import FutureOption
+from lattice_fast.instruments.swaps import Swap, Swaption
+from lattice_fast.kernels.adjoint import sweep_forward
+from lattice_fast.kernels.operations import FLOWS, HOLD, NONE, OPTION, RAMP, TIME
+from lattice_fast.lattice.lattice import curve_for
+from lattice_fast.lattice.method import Method
+from lattice_fast.lattice.methods import DEFAULT
+from lattice_fast.lattice.tree import Tree
+from lattice_fast.models.process import Model
+from lattice_fast.pricing.flows import BondFlows
+from lattice_fast.pricing.plan import Plan, resolve
+from lattice_fast.pricing.price_tree import Recording
+from lattice_fast.times import SAME_TIME, Axis, Time, point
+
+
+@dataclass(frozen=True, repr=False)
+class ExerciseDate(Terms):
+    """The `probability` that exercise is paid on `date`, which is in the contract's form: a date or years.
+
+    `boundary` is the short rate, at the decision, below which a call is exercised and above which a put is. It
+    is None where every node decides alike.
+    """
+
+    date: Time
+    probability: float
+    boundary: float | None
+
+
+@dataclass(frozen=True, repr=False)
+class ExerciseProfile(Terms):
+    """Risk-neutral probabilities of exercise, in all and by date, and the `expected_life` in years from today."""
+
+    expected_life: float
+    call_probability: float
+    put_probability: float
+    calls: tuple[ExerciseDate, ...] = ()
+    puts: tuple[ExerciseDate, ...] = ()
+
+
+def exercise_profile(
+    instrument: Instrument,
+    model: Model,
+    curve: Curve | None = None,
+    *,
+    spread: float = 0.0,
+    method: Method = DEFAULT,
+    spread_compounding: int | str | None = None,
+) -> ExerciseProfile:
+    """How the options of a bond or a swap, or a bond option, a swaption or a futures option, are exercised.
+
+    The right to receive a fixed rate counts as a call, and the right to pay it as a put. The expected life runs to
+    exercise, or else to maturity or expiry; a bond's is weighted by the principal that is repaid at each time.
+
+    >>> from lattice_fast import Bond, Curve, European, HullWhite
+    >>> profile = exercise_profile(Bond(10, 0.05, call=European(5)), HullWhite(0.03, 0.01), Curve.flat(0.04))
+    >>> round(profile.call_probability, 2), round(profile.expected_life, 1), round(profile.calls[0].boundary, 3)
+    (0.63, 6.9, 0.048)
+    """
+    spread, fitted = checks.rate("spread", spread), curve_for(model, curve)
+    call, put, maturity = _options_of(instrument)
+    plan = Plan.of(resolve(instrument, fitted, method), model, fitted, method, risk_neutral=True)
+    if plan is None:
+        return ExerciseProfile(0.0, 0.0, 0.0)
+    tree = Tree(plan.request._replace(busy=np.ones(plan.request.levels.size, bool)), method)
+    taped, axis = Recording(plan, tree, spread, spread_compounding), Axis.of(maturity, fitted.date)
+    decisions, probabilities = _decisions(taped)
+    written = plan.program.on_grid(plan.request.levels).outline()
+    times = written[plan.ops["origin"][decisions], TIME]
+    # The issuer holds a bond's call. Any other instrument has one option.
+    is_call = (
+        plan.ops["weight"][decisions] < 0 if isinstance(instrument, Bond) else np.full(times.size, put is None)
+    )
+    times += np.where(is_call, call.notice_days if call else 0, put.notice_days if put else 0) / 365
+    calls: dict[Time, ExerciseDate] = {}
+    puts: dict[Time, ExerciseDate] = {}
+    for m, paid, probability, called in zip(decisions, axis.points(times), probabilities, is_call, strict=True):
+        rows, date = calls if called else puts, axis.time(round(paid, 12))
+        # A fine grid has several levels in a day.
+        earlier = rows[date].probability if date in rows else 0.0
+        rows[date] = ExerciseDate(date, earlier + float(probability), _boundary(taped, m))
+    lives = _lives(instrument, fitted, axis.years(np.array([point(maturity)])), times)
+    life = lives[:-1] @ probabilities + lives[-1] * (1 - probabilities.sum())
+    totals = (float(min(probabilities[side].sum(), 1.0)) for side in (is_call, ~is_call))
+    return ExerciseProfile(float(life), next(totals), next(totals), tuple(calls.values()), tuple(puts.values()))
+
+
+def _options_of(instrument: Instrument) -> tuple[Exercise | None, Exercise | None, object]:
+    """The call, the put, and the maturity of what they are options on."""
+    maturity: object
+    if isinstance(instrument, Bond):
+        return instrument.call, instrument.put, instrument.maturity
+    if isinstance(instrument, Swap):
+        is_call = (instrument.side == "payer") == (instrument.cancelled_by == "holder")
+        exercise, maturity = instrument.cancel, instrument.maturity
+    elif isinstance(instrument, Swaption):
+        is_call, exercise, maturity = (
+            instrument.swap.side == "receiver",
+            instrument.exercise,
+            instrument.swap.maturity,
+        )
+    elif isinstance(instrument, BondOption | FutureOption):
+        is_call, exercise = instrument.kind == "call", instrument.exercise
+        maturity = instrument.bond.maturity if isinstance(instrument, BondOption) else instrument.future.delivery
+    else:
+        raise InputError(
+            f"instrument is {show(instrument)}, which has no exercise; "
+            "pass a Bond, a Swap, a BondOption, a Swaption or a FutureOption"
+        )
+    return (exercise, None, maturity) if is_call else (None, exercise, maturity)
+
+
+def _decisions(taped: Recording) -> tuple[Ints, Floats]:
+    """The operations that end the contract, from early to late, and the probability that each does.
+
+    That is the derivative by its strike, where nothing is discounted.
+    """
+    plan, ops = taped.plan, taped.plan.ops.copy()
+    ramps = (ops["code"] == RAMP) | (ops["code"] == HOLD)
+    ending = ramps & ((ops["other"] != NONE) | (ops["row"] == FLOWS))
+    # Delivery into a sinking fund moves the value with the market price, but leaves the bond alive.
+    ops["weight"][ramps & ~ending & (ops["row"] == OPTION)] = 0.0
+    by_strike = sweep_forward(*plan._replace(ops=ops)._arguments(*taped.inputs), taped.tape, False, False)[0]
+    decisions = np.flatnonzero(ending)[::-1]
+    raw = (-by_strike * ops["sign"] * ops["weight"])[decisions]
+    # The corrections at a kink or a boundary can lend a little from one date to the next.
+    probabilities = np.zeros(raw.size)
+    for side in (ops["weight"][decisions] < 0, ops["weight"][decisions] > 0):
+        total = np.clip(raw[side].cumsum(), 0.0, np.clip(raw[side].sum(), 0.0, 1.0))
+        probabilities[side] = np.diff(np.maximum.accumulate(total), prepend=0.0)
+    return decisions, probabilities / max(probabilities.sum(), 1.0)
+
+
+def _boundary(taped: Recording, m: int) -> float | None:
+    """The rate at which the gain changes sign: nearest the middle, if it does so more than once."""
+    gains = taped.row(m)
+    crossings = np.flatnonzero((gains[:-1] > 0) != (gains[1:] > 0))
+    if not crossings.size or np.abs(gains).max() < 1e-12:
+        return None
+    j = crossings[np.abs(crossings + 1 - gains.size / 2).argmin()]
+    low, high = taped.tree.rates(int(taped.plan.ops[m]["level"]))[j : j + 2]
+    return float(low + (high - low) * gains[j] / (gains[j] - gains[j + 1]))
+
+
+def _lives(instrument: Instrument, curve: Curve, maturity: Floats, times: Floats) -> Floats:
+    """The life if exercise is paid at each of `times`, and then if it never is."""
+    if not isinstance(instrument, Bond):
+        return np.append(times, maturity if isinstance(instrument, Swap) else times.max())
+    flows = BondFlows(instrument, curve)
+    ends = np.append(times, flows.axis.years(np.array([flows.last_paid])))
+    paid = flows.move(flows.sinking)
+    shares = flows.sunk * (paid > flows.settlement + SAME_TIME) / flows.face
+    return ends - np.maximum(ends[:, None] - flows.axis.years(paid), 0.0) @ shares

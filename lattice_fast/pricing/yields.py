@@ -1,0 +1,172 @@
+"""`yields` and `z_spread`: what a price says of a bond, with no model."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from lattice_fast import checks
+from lattice_fast.checks import Floats, Terms, show
+from lattice_fast.curves.curve import Curve, log_discount
+from lattice_fast.errors import FitError, InputError
+from lattice_fast.instruments.bonds import Bond
+from lattice_fast.instruments.exercise import American, Exercise, MakeWhole
+from lattice_fast.piecewise import break_points
+from lattice_fast.pricing.flows import BondFlows
+from lattice_fast.pricing.program import Setting
+from lattice_fast.pricing.spreads import Spreading
+from lattice_fast.times import SAME_TIME, DateLike, Time, point
+
+
+@dataclass(frozen=True, repr=False)
+class Yields(Terms):
+    """Yields as decimals. `to_calls` and `to_puts` are (date, yield) pairs in order of date.
+
+    `to_worst` is the least of the yields to maturity and to the calls, and `worst_date` is its date.
+    """
+
+    to_maturity: float
+    to_worst: float
+    worst_date: Time
+    to_calls: tuple[tuple[Time, float], ...] = ()
+    to_puts: tuple[tuple[Time, float], ...] = ()
+
+
+def yields(
+    bond: Bond, clean_price: float, *, date: DateLike | None = None, compounding: int | str | None = None
+) -> Yields:
+    """The yields of a fixed-rate bond: each y solves dirty price = Σ flow / (1 + y / f) ^ (f t).
+
+    t is counted from settlement to the contract's dates in the bond's day count, and f is the bond's frequency,
+    unless `compounding` is "continuous", "simple" or periods a year. A dated bond needs the valuation `date`.
+
+    >>> from lattice_fast import Bermudan
+    >>> found = yields(Bond(10, 0.05, call=Bermudan(start=5)), 104)
+    >>> round(found.to_maturity, 5), round(found.to_worst, 5), found.worst_date
+    (0.04499, 0.04107, 5.0)
+    """
+    checks.instance("bond", bond, Bond, "a Bond")
+    if date is None and not isinstance(bond.maturity, float):
+        raise InputError(f"maturity is the date {show(bond.maturity)}, but date is None; pass the valuation date")
+    flows, dirty = _quoted(bond, Curve.flat(0.0, date=date), clean_price)
+    if flows.floats:
+        raise InputError("bond has a Floating coupon, so its flows are not known; use z_spread or oas")
+    periods = checks.periods_a_year("compounding", bond.frequency if compounding is None else compounding)
+    earned, _, amounts = flows.cash
+    times = _count_from_settlement(flows, earned)
+    if not times[amounts != 0].max(initial=0.0) > 0:
+        raise InputError(
+            f"the bond due {show(bond.maturity)} has no time left to run, so it has no yield; drop it"
+        )
+
+    def to_exercises(name: str, exercise: Exercise | None) -> tuple[tuple[Time, float], ...]:
+        if exercise is None or bond.called is not None:
+            return ()
+        days, found = _yield_days(flows, name, exercise), []
+        ends, owed = _count_from_settlement(flows, days), flows.owed(exercise, days)
+        for day, end, amount in zip(days[ends > 0], ends[ends > 0], owed[ends > 0], strict=True):
+            kept = earned < day + SAME_TIME
+            rate = _yield(np.append(times[kept], end), np.append(amounts[kept], amount), dirty, periods)
+            found.append((flows.axis.time(day), rate))
+        return tuple(found)
+
+    to_maturity, calls = _yield(times, amounts, dirty, periods), to_exercises("call", bond.call)
+    worst_date, to_worst = min(((flows.axis.time(flows.end), to_maturity), *calls), key=lambda pair: pair[1])
+    return Yields(to_maturity, to_worst, worst_date, calls, to_exercises("put", bond.put))
+
+
+def z_spread(
+    bond: Bond, curve: Curve, clean_price: float, *, spread_compounding: int | str = "continuous"
+) -> float:
+    """The spread over the zero rates of `curve` that discounts the bond's flows to `clean_price`, as a decimal.
+
+    Options are left out, and a floating coupon is paid at its forward rate. `spread_compounding` is
+    "continuous", "simple" or periods a year.
+
+    >>> round(1e4 * z_spread(Bond(10, 0.05), Curve.flat(0.04), 100), 1)
+    93.9
+    """
+    checks.instance("bond", bond, Bond, "a Bond")
+    checks.instance("curve", curve, Curve, "a Curve")
+    spreading = Spreading(checks.periods_a_year("spread_compounding", spread_compounding))
+    flows, dirty = _quoted(bond, curve, clean_price)
+    flows.project(Setting(curve))
+    _, paid, amounts = flows.cash
+    times = flows.axis.years(np.append(flows.settlement, paid))
+    logs = log_discount(curve, times)
+
+    def excess(spread: float) -> float:
+        try:
+            spread_logs = logs + spreading.logs(spread, times, logs)
+        except InputError:
+            return math.inf
+        return float(amounts @ np.exp(spread_logs[1:] - spread_logs[0])) - dirty
+
+    return _root(excess, "spread")
+
+
+def _quoted(bond: Bond, curve: Curve, clean_price: float) -> tuple[BondFlows, float]:
+    """The flows, and the dirty price in currency."""
+    clean_price, flows = checks.positive("clean_price", clean_price), BondFlows(bond, curve)
+    if flows.repaid:
+        raise InputError(f"the bond due {show(bond.maturity)} has been repaid, so it has no price; drop it")
+    return flows, (clean_price + flows.accrued()) * flows.face / 100
+
+
+def _count_from_settlement(flows: BondFlows, points: Floats) -> Floats:
+    """Years in the bond's day count, added up period by period."""
+    schedule, points = flows.schedule, np.append(flows.settlement, points)
+    period = flows.ends.searchsorted(points + SAME_TIME)
+    starts = schedule.edges[period]
+    part = schedule.fractions(starts, np.maximum(points, starts))
+    if points[0] < starts[0]:
+        # Before the issue there are no periods for ACT/ACT ICMA to count in.
+        plain = schedule._replace(day_count=schedule.day_count.replace("ICMA", "ISDA"))
+        part[0] = -plain.fractions(points[:1], starts[:1])[0]
+    counts: Floats = np.append(0.0, flows.accruals.cumsum())[period] + part
+    return np.maximum(counts[1:] - counts[0], 0.0)
+
+
+def _yield_days(flows: BondFlows, name: str, exercise: Exercise) -> Floats:
+    """The open exercise dates. Of an American's: the ends of its window, coupon dates and steps in the price."""
+    days, steps = flows.chances(name, exercise).points, break_points(exercise.price)
+    if isinstance(exercise.price, MakeWhole):
+        # A make-whole price is not known in advance, so only the par call has a yield.
+        steps = np.array([np.inf if exercise.price.par_call is None else point(exercise.price.par_call)])
+    if isinstance(exercise, American) and days.size:
+        inner = np.append(flows.ends, steps)
+        days = np.sort(np.append(days, inner[(inner > days[0]) & (inner < days[1])]))
+        days = days[np.diff(days, prepend=-np.inf) > SAME_TIME]
+    if isinstance(exercise.price, MakeWhole):
+        days = days[days > steps[0] - SAME_TIME]
+    return days[(days < flows.end - SAME_TIME) & (flows.outstanding(days) > 0)]
+
+
+def _yield(times: Floats, amounts: Floats, dirty: float, compounding: int | str) -> float:
+    if compounding == "simple":
+        return _root(
+            lambda y: float(amounts @ (1 / (1 + y * times))) - dirty if y * times.max() > -1 else math.inf, "yield"
+        )
+    rate = _root(lambda y: float(amounts @ np.exp(-y * times)) - dirty, "yield")
+    if isinstance(compounding, str):
+        return rate
+    return compounding * math.expm1(min(rate / compounding, 700.0))
+
+
+def _root(excess: Callable[[float], float], name: str) -> float:
+    """Where a falling function is zero. It is infinite where the rate is too low to discount with."""
+    from scipy.optimize import brentq
+
+    with np.errstate(over="ignore", invalid="ignore"):
+        near, rising = 0.0, excess(0.0) > 0
+        far = 0.125 if rising else -0.125
+        for _ in range(80):
+            value = excess(far)
+            if not math.isfinite(value):
+                far = 0.5 * (near + far)
+            elif (value > 0) == rising:
+                near, far = far, 2 * far
+            else:
+                return float(brentq(excess, near, far, xtol=1e-15))
+    raise FitError(f"no {name} gives clean_price; check the price")
