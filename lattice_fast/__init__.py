@@ -40,6 +40,7 @@ from lattice_fast.models.transforms import Transform
 from lattice_fast.piecewise import Piecewise
 from lattice_fast.pricing.valuation import Valuation, oas, price
 from lattice_fast.sensitivities import Risk, risk
+from lattice_fast.simulation import Simulation, simulate
 
 __version__ = "0.1.0"
 
@@ -80,6 +81,7 @@ __all__ = [
     "Risk",
     "SecondOrder",
     "ShiftedCIR",
+    "Simulation",
     "Swap",
     "Swaption",
     "Transform",
@@ -99,4 +101,5 @@ __all__ = [
     "read_book",
     "read_curves",
     "risk",
+    "simulate",
 ]
