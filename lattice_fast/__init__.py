@@ -22,6 +22,7 @@ from lattice_fast.instruments.exercise import American, Bermudan, European, Make
 from lattice_fast.instruments.futures import BondFuture, FutureOption
 from lattice_fast.instruments.swaps import Cap, Collar, Floor, Swap, Swaption
 from lattice_fast.io import read_book, read_curves
+from lattice_fast.io.model_file import load_model, save_model
 from lattice_fast.lattice.methods import Binomial, SecondOrder, Trinomial
 from lattice_fast.lattice.tree import Tree, build_tree
 from lattice_fast.models.equilibrium import CoxIngersollRoss, Diffusion, Vasicek
@@ -95,11 +96,13 @@ __all__ = [
     "build_tree",
     "calibrate",
     "implied_volatility",
+    "load_model",
     "oas",
     "par_rate",
     "price",
     "read_book",
     "read_curves",
     "risk",
+    "save_model",
     "simulate",
 ]
