@@ -29,7 +29,7 @@ from lattice_fast.kernels.operations import (
     WITHOUT_SPREAD,
     Operations,
 )
-from lattice_fast.kernels.options import inner, kernel
+from lattice_fast.kernels.options import inline, inner, kernel
 from lattice_fast.kernels.rollback import fill_factors, record, step_rows
 from lattice_fast.kernels.simd import LANES, at_least, at_most, load, signs, splat, store, total
 from lattice_fast.kernels.stages import (
@@ -49,6 +49,8 @@ from lattice_fast.kernels.stages import (
 )
 from lattice_fast.kernels.steps import FROM_ROW, step_back
 
+_NUDGE = 2e-8
+
 
 @kernel
 def tape_marks(stages: Stages, ops: Operations, tape_stages: bool) -> Ints:
@@ -67,22 +69,40 @@ def tape_marks(stages: Stages, ops: Operations, tape_stages: bool) -> Ints:
     return marks
 
 
+@inline
+def _nudge(tape: Floats, at: int, size: float) -> float:
+    """Move a taped number away from zero, so that no sign changes. Returns the step."""
+    kept = tape[at]
+    tape[at] += size if kept > 0 else -size
+    return tape[at] - kept  # type: ignore[no-any-return]
+
+
 @inner
-def _kink_slopes(gains: Floats, at: int, by_excess: Floats, by_gain: Floats, j: int) -> None:
-    """Pass the derivatives through one kink's correction, whose own slopes are central differences."""
-    g0, g1, g2, g3 = gains[at - 1], gains[at], gains[at + 1], gains[at + 2]
-    # The step must leave the sign change in its cell.
-    nudge = 1e-6 * abs(g2 - g1)
-    for n in range(4):
-        change = width = 0.0
-        for side in (-1.0, 1.0):
-            e = side * nudge
-            if (n == 1 or n == 2) and (gains[at - 1 + n] + e > 0) != (gains[at - 1 + n] > 0):
-                e = 0.0
-            c = kink_correction(g0 + e * (n == 0), g1 + e * (n == 1), g2 + e * (n == 2), g3 + e * (n == 3))
-            weighted = c[0] * by_excess[j - 1] + c[1] * by_excess[j] + c[2] * by_excess[j + 1]
-            change, width = change + side * (weighted + c[3] * by_excess[j + 2]), width + abs(e)
-        by_gain[j - 1 + n] += change / width if width else 0.0
+def _kink_slopes(tape: Floats, at: int, by_excess: Floats, by_gain: Floats, j: int) -> None:
+    """Pass the derivatives through one kink's correction, whose own slopes are finite differences."""
+    size, (b0, b1, b2, b3) = _NUDGE * abs(tape[at + 1] - tape[at]), kink_correction(tape, at)
+    for n in range(-2, 4):
+        kept, step = tape[at + n], _nudge(tape, at + n, size)
+        c0, c1, c2, c3 = kink_correction(tape, at)
+        tape[at + n] = kept
+        change = (c0 - b0) * by_excess[j - 1] + (c1 - b1) * by_excess[j] + (c2 - b2) * by_excess[j + 1]
+        by_gain[j + n] += (change + (c3 - b3) * by_excess[j + 2]) / step if step else 0.0
+
+
+@inner
+def _boundary_slopes(
+    stage: Stage, j: int, tape: Floats, at: int, rolled_at: int, weight: float, by_gain: Floats, by_premium: Floats
+) -> None:
+    """The same for the correction at node j, on which the value depends with `weight`."""
+    base = boundary_correction(stage, j, tape, at, tape, rolled_at)
+    size = _NUDGE * min(abs(tape[at + 1] - tape[at - 1]), 10 * abs(tape[at] + tape[rolled_at]))
+    for n in range(6 if base else 0):
+        offset = n % 3 - 1
+        moved, slopes = (at + offset, by_gain) if n < 3 else (rolled_at + offset, by_premium)
+        kept, step = tape[moved], _nudge(tape, moved, size)
+        change = boundary_correction(stage, j, tape, at, tape, rolled_at) - base
+        tape[moved] = kept
+        slopes[j + offset] += weight * change / step if step else 0.0
 
 
 @inner
@@ -104,22 +124,12 @@ def _unexercise(op: Stage, stage: Stage, tape: Floats, top: int, work: Floats) -
         if signs(gain) != 255 * last:
             low, high = min(low, i - 1), i + LANES
         last = signs(gain) >> 7
+    kinked = op["code"] == RAMP and stage["correction"] == KINKS
     for j in range(max(low - 1, stage["lo"] + 1), min(high + 1, stage["hi"]) if op["code"] != CLIP else 0):
         if op["code"] == HOLD and stage["correction"] >= BOUNDARY:
-            across, variance = tape[at + j + 1] - tape[at + j - 1], stage["variance"]
-            rolled = tape[top - start + j]
-            _, by_own, by_gamma = boundary_correction(tape[at + j], across, rolled, variance)
-            by_gain[j] += by_excess[j] * by_own
-            by_gamma *= by_excess[j]
-            if rolled + tape[at + j] >= abs(across) * variance:
-                by_gain[j + 1] += math.copysign(1.0, across) * by_gamma
-                by_gain[j - 1] -= math.copysign(1.0, across) * by_gamma
-            elif by_gamma:
-                by_gain[j] += by_gamma / variance
-                premium[j] += by_gamma / variance
-        elif op["code"] == RAMP and stage["correction"] == KINKS and j < stage["hi"] - 1:
-            if (tape[at + j] > 0) != (tape[at + j + 1] > 0):
-                _kink_slopes(tape, at + j, by_excess, by_gain, j)
+            _boundary_slopes(stage, j, tape, at + j, top - start + j, by_excess[j], by_gain, premium)
+        elif (tape[at + j] > 0) != (tape[at + j + 1] > 0) and kinked and stage["lo"] + 2 <= j < stage["hi"] - 2:
+            _kink_slopes(tape, at + j, by_excess, by_gain, j)
     summed = splat(0.0)
     for i in range(start, stop, LANES):
         summed += load(by_gain, i)

@@ -8,12 +8,30 @@ from numpy.typing import NDArray
 from lattice_fast.checks import Floats
 from lattice_fast.kernels.options import inline, inner, kernel
 from lattice_fast.kernels.simd import LANES
-from lattice_fast.kernels.stages import BOUNDARY, CENTRED, GENERAL, KINKS, STAGE, STILL, Stages
+from lattice_fast.kernels.stages import (
+    BOUNDARY,
+    CENTRED,
+    CURVED,
+    GENERAL,
+    IDLE,
+    KINKED,
+    KINKS,
+    SPLINE,
+    STAGE,
+    STILL,
+    Stages,
+)
 
 DECAY, VARIANCE, WEIGHT = range(3)
 
 _WIDEST = 4000.0
 """The most nodes to a standard deviation."""
+
+_OFFSETS = 0.0, 0.5, 0.75, 0.25
+"""Where the mean lies between two nodes at successive kinks, so that what their corrections miss cancels."""
+
+_MEAN_SQUARE_OFFSET = 0.156
+"""Of the moves between them. A drift lowers a step's kurtosis by its square, and a wider spacing restores it."""
 
 
 @inline
@@ -57,17 +75,31 @@ def _is_dip(moments: Floats, k: int, usual: float) -> bool:
 
 @kernel
 def lay_levels(
-    times: Floats, moments: Floats, up: float, cut: float, tilt: float, jmax: int, textbook: bool
+    times: Floats,
+    moments: Floats,
+    up: float,
+    cut: float,
+    tilt: float,
+    jmax: int,
+    textbook: bool,
+    events: NDArray[np.int8],
+    exact: bool,
 ) -> Stages:
     """One stage for each step: binomial with the probability `up`, or trinomial if that is zero.
 
     Tails are cut at `cut` standard deviations. The lower one gets more room, as long bonds weigh low rates
     heavily: `tilt` is the longest duration, in units of the state.
+
+    A lattice that only prices gets the `events` of its levels, and suits its stages to them. If it is `exact` in
+    time, its state stops moving once all that is left is linear: the fit absorbs the variance that is left out.
     """
     steps = times.size - 1
     stages = np.zeros(steps + 1, STAGE)
     share = up * (1 - up) if up else 1 / 3
     spacing, centre, spread, reach, home = math.sqrt(moments[0, VARIANCE] / share), 0.0, 0.0, 0.0, 0
+    moving, kinks, push = steps, 0, 0.0
+    while exact and events.size and moving and events[moving] < CURVED:
+        moving -= 1
     for k in range(steps + 1):
         stage = stages[k]
         # `spread` is the variance so far, in nodes.
@@ -79,6 +111,8 @@ def lay_levels(
             lo, hi = -jmax, jmax
         elif up and k:
             lo, hi = min(lo, stages[k - 1]["lo"]), max(hi, stages[k - 1]["hi"])
+        if k > moving:
+            lo, hi = stages[moving]["lo"], stages[moving]["hi"]
         home = max(home, -(lo & -LANES))
         stage["time"], stage["level"], stage["lo"], stage["hi"] = times[k], k, lo, hi
         stage["centre"], stage["spacing"], stage["slope"] = centre, spacing, spacing
@@ -87,19 +121,29 @@ def lay_levels(
         if k == steps:
             break
         decay, variance = moments[k, DECAY], moments[k, VARIANCE]
+        if events.size and events[k] == KINKED:
+            kinks, gap = kinks + 1, 1
+            while k + gap < steps and events[k + gap] < KINKED:
+                gap += 1
+            offset = events[k + gap] == KINKED and gap > 1
+            push = min(max((_OFFSETS[kinks % 4] - centre) / gap, -0.25), 0.25) if offset else 0.0
+            share = 1 / 3 - (_MEAN_SQUARE_OFFSET / gap**2 if offset else 0.0)
         stage["span"], stage["variance"] = times[k + 1] - times[k], share
         new_spacing, kept = math.sqrt(variance / share), spacing * decay
         if up:
             # Stepping up and down in turn keeps the level in the middle of the row.
             stage["push"] = up if centre + up <= 0.5 else up - 1
             centre += stage["push"]
+        elif k >= moving:
+            new_spacing, stage["variance"] = kept, 0.0
         elif deviation * kept >= _WIDEST * new_spacing or (not textbook and _is_dip(moments, k, kept**2 / 3)):
             # A spacing of its own would make a step with hardly any variance explode the width.
             new_spacing, stage["variance"] = kept, variance / kept**2 if variance else 0.0
         else:
-            stage["pull"] = kept / new_spacing - 1
+            stage["pull"], stage["push"] = kept / new_spacing - 1, push
+            centre += push
         spread = spread * (1 + stage["pull"]) ** 2 + stage["variance"]
-        reach = min(np.floor(reach * abs(1 + stage["pull"]) + 0.5) + 1, 1e9)
+        reach = min(np.floor(reach * abs(1 + stage["pull"]) + 0.5) + (1.5 if events.size else 1), 1e9)
         spacing = new_spacing
     for k in range(steps + 1):
         stage = stages[k]
@@ -107,8 +151,14 @@ def lay_levels(
             lo, hi, following = stage["lo"], stage["hi"], stages[k + 1]
             nested = following["lo"] <= lo and hi <= following["hi"] < jmax
             # The textbook's middle branch is the nearest node. Probabilities stay positive to 0.816.
-            near = abs(stage["pull"]) * max(-lo, hi) < (0.5 if textbook else 0.8)
+            near = abs(stage["pull"]) * max(-lo, hi + 1) + abs(stage["push"]) < 0.8
+            if textbook:
+                near = abs(stage["pull"]) * max(-lo, hi) < 0.5
             stage["shape"] = CENTRED if nested and near else GENERAL
+            if k >= moving:
+                stage["shape"] = STILL
+            elif events.size and abs(following["spacing"] - stage["spacing"]) > 0.03 * stage["spacing"]:
+                stage["shape"] = SPLINE if stage["variance"] > 0.25 and stage["pull"] else stage["shape"]
         stage["lo"] += home
         stage["hi"] += home
         stage["centre"] += home
@@ -133,11 +183,11 @@ def weigh_slopes(stages: Stages, moments: Floats) -> None:
 
 
 @kernel
-def centre_discounting(levels: Stages, busy: NDArray[np.bool_]) -> Stages:
+def centre_discounting(levels: Stages, busy: NDArray[np.int8]) -> Stages:
     """Have each level discount over half a step on either side, with the two halves apart where it is `busy`."""
     last, count = levels.size - 1, levels.size + 1
     for k in range(1, last):
-        count += busy[k]
+        count += busy[k] != IDLE
     stages, n = np.empty(count, STAGE), 0
     for k in range(last + 1):
         if k:

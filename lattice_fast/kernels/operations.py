@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from lattice_fast.checks import Floats, Ints
 from lattice_fast.kernels.options import inner, kernel
+from lattice_fast.kernels.stages import BUSY, CURVED, KINKED
 
 Operations = NDArray[np.void]
 
@@ -126,8 +127,8 @@ def _slot(times: Floats, used: int, time: float) -> tuple[int, int]:
 @kernel
 def place(
     written: Floats, modes: Ints, levels: Floats, nearest: bool, early_cash: bool
-) -> tuple[Operations, Floats, NDArray[np.bool_], float]:
-    """The operations in running order, the times that they name, the levels that have any, and a missed time.
+) -> tuple[Operations, Floats, NDArray[np.int8], float]:
+    """The operations in running order, the times that they name, what happens at each level, and a missed time.
 
     An operation between two levels goes to the `nearest` one, or else to the later one.
     """
@@ -141,7 +142,7 @@ def place(
     size = count + modes.size
     for e in range(count):
         size += written[int(entries[e, 2]), CODE] == CLOSE
-    operations, times, busy = np.zeros(size, OPERATION), np.zeros(4 * count + 1), np.zeros(levels.size, np.bool_)
+    operations, times, busy = np.zeros(size, OPERATION), np.zeros(4 * count + 1), np.zeros(levels.size, np.int8)
     n, used = 0, np.int64(1)
     for e in range(count):
         level, m = int(entries[order[e], 0]), int(entries[order[e], 2])
@@ -155,7 +156,8 @@ def place(
                 opening["code"], opening["level"], opening["origin"] = OPEN, level, NONE
                 opening["row"], opening["mode"] = needed, modes[needed]
                 n += 1
-        op, live[row], busy[level] = operations[n], code != CLOSE, True
+        op, live[row] = operations[n], code != CLOSE
+        busy[level] = max(busy[level], KINKED if code == RAMP else CURVED if QUOTIENT <= code <= HOLD else BUSY)
         op["code"], op["level"], op["origin"] = CASH if code == SMALL_CASH else code, level, m
         op["row"], op["mode"], op["source"] = row, modes[row], written[m, SOURCE]
         op["other"], op["extra"] = written[m, OTHER], written[m, EXTRA]

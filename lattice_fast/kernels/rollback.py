@@ -110,18 +110,16 @@ def _exercise(op: Stage, strike: float, stage: Stage, work: Floats) -> None:
             lane = (changes & 0xF0 > 0) * 4 + (changes & 0xCC > 0) * 2 + (changes & 0xAA > 0)
             low, high = min(low, i + lane - 1 if one else i - 1), i + lane
     if op["code"] == RAMP and stage["correction"] == KINKS:
-        for j in range(max(low, stage["lo"] + 1), min(high, stage["hi"] - 1)):
+        for j in range(max(low, stage["lo"] + 2), min(high, stage["hi"] - 2)):
             if (gains[j] > 0) != (gains[j + 1] > 0):
-                c0, c1, c2, c3 = kink_correction(gains[j - 1], gains[j], gains[j + 1], gains[j + 2])
+                c0, c1, c2, c3 = kink_correction(gains, j)
                 excess[j - 1] += c0
                 excess[j] += c1
                 excess[j + 1] += c2
                 excess[j + 2] += c3
     elif op["code"] == HOLD and stage["correction"] >= BOUNDARY:
         for j in range(max(low - 1, stage["lo"] + 1), min(high + 2, stage["hi"])):
-            excess[j] += boundary_correction(gains[j], gains[j + 1] - gains[j - 1], premium[j], stage["variance"])[
-                0
-            ]
+            excess[j] += boundary_correction(stage, j, gains, j, premium, j)
     for i in range(start, stop, LANES):
         store(row, i, load(row, i) + load(excess, i) * weight)
         if op["extra"] != NONE:

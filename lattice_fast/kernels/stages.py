@@ -31,13 +31,20 @@ TABULATED = 4  # alpha + the table's rate at spacing × u
 # How a stage branches.
 STILL = 0  # not at all: half of a level that an event splits
 CENTRED = 1  # to j − 1, j and j + 1, in vectors; a binomial step gives one of them no weight
-GENERAL = 2  # to the three nodes nearest the mean
-TWO_POINT = 3  # to the two nodes around the mean
+SPLINE = 2  # to four nodes, with weights that leave the state prices smooth where the spacing changes
+GENERAL = 3  # to the three nodes nearest the mean
+TWO_POINT = 4  # to the two nodes around the mean
 
 # What may be corrected where an option is exercised.
 NO_CORRECTION = 0
 BOUNDARY = 1  # the value beside an American boundary
 KINKS = 2  # and the sum across a kink, which needs state prices that span several nodes
+
+# What happens at a level. Each includes those before it.
+IDLE = 0
+BUSY = 1  # rows are added to
+CURVED = 2  # by something that is not linear in them
+KINKED = 3  # and that has a kink
 
 STAGE = np.dtype(
     [

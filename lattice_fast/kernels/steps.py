@@ -19,6 +19,7 @@ from lattice_fast.kernels.stages import (
     GENERAL,
     MIDDLE,
     SCRATCH,
+    SPLINE,
     STILL,
     UP,
     Stage,
@@ -32,6 +33,22 @@ FROM_ROW = -1.0
 @inline
 def _drifts(stage: Stage) -> Vector:
     return (lanes() + (start_of(stage) - stage["centre"])) * stage["pull"] + stage["push"]
+
+
+@inline
+def _spline(stage: Stage, following: Stage, j: int) -> tuple[int, float, float, float, float]:
+    """The first of node j's four targets, and their probabilities.
+
+    A cubic B-spline has a variance of a third wherever the mean falls. The two-point rule makes up a lower one.
+    """
+    mean = j + stage["pull"] * (j - stage["centre"]) + stage["push"]
+    mean = min(max(mean, following["lo"] + 1.0), following["hi"] - 1.000001)
+    k = np.int64(mean)
+    t = mean - k
+    rest, least = 1 - t, t * (1 - t)
+    share = (stage["variance"] - least) / (2 - 6 * least)
+    low, high = share * rest * rest * rest, share * t * t * t
+    return k - 1, low, rest - 2 * low + high, t + low - 2 * high, high  # type: ignore[return-value]
 
 
 @inner
@@ -50,12 +67,17 @@ def step_back(stage: Stage, following: Stage, values: Floats, work: Floats, firs
             previous, current, drift, series = current, coming, drift + more, series * ratio
         return
     means = values
-    if stage["shape"] >= GENERAL:
+    if stage["shape"] == SPLINE:
+        means = work[SCRATCH]
+        for j in range(start, stop):
+            k, p0, p1, p2, p3 = _spline(stage, following, j)
+            means[j] = p0 * values[k] + p1 * values[k + 1] + p2 * values[k + 2] + p3 * values[k + 3]
+    elif stage["shape"] >= GENERAL:
         means, middles, downs, ups = work[SCRATCH], work[MIDDLE], work[DOWN], work[UP]
-        for j in range(np.uint64(start), np.uint64(stop)):
-            k, one = np.uint64(middles[j]), np.uint64(1)
-            means[j] = (
-                values[k] + downs[j] * (values[k - one] - values[k]) + ups[j] * (values[k + one] - values[k])
+        for n in range(np.uint64(start), np.uint64(stop)):
+            m, one = np.uint64(middles[n]), np.uint64(1)
+            means[n] = (
+                values[m] + downs[n] * (values[m - one] - values[m]) + ups[n] * (values[m + one] - values[m])
             )
     for i in range(start, stop, LANES):
         store(values, i, load(means, i) * (load(discounts, i) if first < 0 else series))
@@ -100,13 +122,21 @@ def step_forward(
         price = load(prices, i) * (load(discounts, i) if first < 0 else series)
         store(discounted, i, price)
         mass, series = mass + price, series * ratio
-    if stage["shape"] >= GENERAL:
-        middles, downs, ups = work[MIDDLE], work[DOWN], work[UP]
+    if stage["shape"] != STILL:
         for i in range(start_of(following), stop_of(following), LANES):
             store(prices, i, 0.0)
-        for j in range(np.uint64(start), np.uint64(stop)):
-            k, one = np.uint64(middles[j]), np.uint64(1)
-            prices[k - one] += discounted[j] * downs[j]
-            prices[k] += discounted[j] * (1 - downs[j] - ups[j])
-            prices[k + one] += discounted[j] * ups[j]
+    if stage["shape"] == SPLINE:
+        for j in range(start, stop):
+            k, p0, p1, p2, p3 = _spline(stage, following, j)
+            prices[k] += discounted[j] * p0
+            prices[k + 1] += discounted[j] * p1
+            prices[k + 2] += discounted[j] * p2
+            prices[k + 3] += discounted[j] * p3
+    elif stage["shape"] >= GENERAL:
+        middles, downs, ups = work[MIDDLE], work[DOWN], work[UP]
+        for n in range(np.uint64(start), np.uint64(stop)):
+            m, one = np.uint64(middles[n]), np.uint64(1)
+            prices[m - one] += discounted[n] * downs[n]
+            prices[m] += discounted[n] * (1 - downs[n] - ups[n])
+            prices[m + one] += discounted[n] * ups[n]
     return total(mass)

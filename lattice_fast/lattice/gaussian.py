@@ -1,6 +1,6 @@
 """Lattices for the models whose state is Gaussian."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,8 +31,10 @@ class Layout(NamedTuple):
     up: float = 0.0
     """The probability of a binomial tree's up branch, or zero for a trinomial tree."""
     jmax: int = NO_JMAX
-    busy: NDArray[np.bool_] | None = None
+    busy: NDArray[Any] | None = None
     """If given, each level discounts over half a step on either side, and these levels have events."""
+    events: NDArray[np.int8] = np.zeros(0, np.int8)
+    """What happens at each level of a lattice that only prices. One that is shown keeps three plain branches."""
 
 
 def moments_of(process: GaussianState, levels: Floats, exact: bool) -> Floats:
@@ -48,10 +50,11 @@ def lay_stages(process: GaussianState, levels: Floats, moments: Floats, layout: 
         # With a scale, or a fitted one, the state is W and a rate moves by some hundredths of it.
         tilt *= 1.0 if process.scale is None and process.yield_vols is None else 0.0
     cut = layout.cut + (2.0 if process.normal and not tilt else 0.0)
-    stages = lay_levels(levels, moments, layout.up, cut, tilt, layout.jmax, layout.textbook)
+    exact = layout.busy is None and not layout.textbook
+    stages = lay_levels(levels, moments, layout.up, cut, tilt, layout.jmax, layout.textbook, layout.events, exact)
     if layout.busy is not None:
-        stages = centre_discounting(stages, layout.busy)
-    elif not layout.textbook:
+        stages = centre_discounting(stages, layout.busy.view(np.int8))
+    elif exact:
         weigh_slopes(stages, moments)
     rule = NORMAL if process.normal else LOGNORMAL if process.transform is None else MAPPED
     set_rule(stages, rule, process.shift or 0.0, layout.periodic)
@@ -62,6 +65,8 @@ def lay_stages(process: GaussianState, levels: Floats, moments: Floats, layout: 
 
 
 def gaussian_lattice(process: GaussianState, request: Request, moments: Floats, layout: Layout) -> Lattice:
+    if not (layout.textbook or request.shown):
+        layout = layout._replace(events=request.busy.view(np.int8))
     stages, uncut, table = lay_stages(process, request.levels, moments, layout), None, NO_TABLE
     set_series(stages)
     if request.shown and layout.textbook:
