@@ -3,7 +3,7 @@
 import datetime as dt
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,9 @@ from lattice_fast.errors import InputError
 from lattice_fast.times import DateLike, as_date
 
 BUSINESS_DAY_RULES = ("unadjusted", "following", "modified_following", "preceding", "modified_preceding")
+
+_DAY_ZERO = dt.date(1970, 1, 1).toordinal()
+"""Where NumPy counts days from."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -47,26 +50,16 @@ class Calendar(Terms):
             self._published(2000)
             self._store(name=self.name.upper())
 
-    def __getstate__(self) -> dict[str, object]:
-        # A stored calendar must not keep the holidays that happened to be looked up before.
-        return {name: value for name, value in self.__dict__.items() if name != "_by_year"}
-
-    @cached_property
-    def _by_year(self) -> dict[int, frozenset[dt.date]]:
-        return {}
-
     def _published(self, year: int) -> frozenset[dt.date]:
-        if self.name is None:
-            return frozenset()
-        if year not in self._by_year:
-            self._by_year[year] = _published_holidays(self.name, year)
-        return self._by_year[year]
+        return frozenset() if self.name is None else _published_holidays(self.name, year)
 
     def is_business_day(self, day: DateLike) -> bool:
         day = as_date("day", day)
         return not (day.weekday() in self.weekend or day in self.holidays or day in self._published(day.year))
 
 
+# A year of holidays takes longer to work out than a price, and every bond of a book has its own Calendar.
+@lru_cache(maxsize=4096)
 def _published_holidays(name: str, year: int) -> frozenset[dt.date]:
     import holidays
 
@@ -109,30 +102,29 @@ def _is_plain(published: Any) -> bool:
     return bool((published.categories, published.observed) == (plain.categories, plain.observed))
 
 
-def _roll(calendar: Calendar, day: dt.date, direction: int) -> dt.date:
-    while not calendar.is_business_day(day):
-        day += dt.timedelta(direction)
-    return day
+@lru_cache(maxsize=256)
+def _open_days(calendar: Calendar | None, first_year: int, last_year: int) -> np.busdaycalendar:
+    calendar = calendar or Calendar()
+    published = [day for year in range(first_year, last_year + 1) for day in calendar._published(year)]
+    closed = np.array([*calendar.holidays, *published], dtype="datetime64[D]")
+    return np.busdaycalendar([day not in calendar.weekend for day in range(7)], closed)
+
+
+def _offset(days: Floats, count: int, roll: Any, calendar: Calendar | None) -> Floats:
+    # Python finds the ends of a short list sooner than NumPy does. A week may have a single open day.
+    listed, margin = days.tolist(), 62 + 8 * count
+    first, last = dt.date.fromordinal(int(min(listed)) - 62), dt.date.fromordinal(int(max(listed)) + margin)
+    dates = (days.astype(np.int64) - _DAY_ZERO).view("datetime64[D]")
+    moved = np.busday_offset(dates, count, roll, busdaycal=_open_days(calendar, first.year, last.year))
+    return moved.view(np.int64) + float(_DAY_ZERO)
 
 
 def adjust(days: Floats, rule: str, calendar: Calendar | None) -> Floats:
     """Day numbers moved to business days. Without a calendar only weekends are closed."""
-    if rule == "unadjusted":
+    if rule == "unadjusted" or not days.size:
         return days
-    calendar = calendar or Calendar()
-    direction = 1 if rule.endswith("following") else -1
-    moved = np.empty(days.size)
-    for k, number in enumerate(days):
-        day = dt.date.fromordinal(int(number))
-        rolled = _roll(calendar, day, direction)
-        if rule.startswith("modified") and rolled.month != day.month:
-            rolled = _roll(calendar, day, -direction)
-        moved[k] = rolled.toordinal()
-    return moved
+    return _offset(days, 0, rule.replace("_", ""), calendar)
 
 
 def add_business_days(number: float, count: int, calendar: Calendar | None) -> float:
-    day = dt.date.fromordinal(int(number))
-    for _ in range(count):
-        day = _roll(calendar or Calendar(), day + dt.timedelta(1), 1)
-    return float(day.toordinal())
+    return float(_offset(np.array([number]), count, "preceding", calendar)[0]) if count else float(number)

@@ -1,7 +1,6 @@
 """Coupon periods and day counts, on a contract's own axis: years, or day numbers."""
 
 import datetime as dt
-import math
 import re
 from typing import NamedTuple
 
@@ -10,7 +9,7 @@ import numpy as np
 from lattice_fast import checks
 from lattice_fast.checks import Floats, Ints
 from lattice_fast.errors import InputError
-from lattice_fast.kernels import dates
+from lattice_fast.kernels import periods
 from lattice_fast.times import SAME_TIME, Axis, point
 
 DAY_COUNTS = ("30/360", "30E/360", "ACT/360", "ACT/365F", "ACT/ACT ICMA", "ACT/ACT ISDA")
@@ -23,10 +22,13 @@ _SPELLINGS = {re.sub(r"\W", "", name): name for name in DAY_COUNTS} | {
     "30360BONDBASIS": "30/360",
     "30E360EUROBONDBASIS": "30E/360",
 }
-_BY_CALENDAR = {
-    "30/360": dates.BOND_BASIS,
-    "30E/360": dates.EUROBOND_BASIS,
-    "ACT/ACT ISDA": dates.ACTUAL_ISDA,
+_COUNTS = {
+    "30/360": periods.BOND_BASIS,
+    "30E/360": periods.EUROBOND_BASIS,
+    "ACT/360": periods.ACTUAL_360,
+    "ACT/365F": periods.ACTUAL_365,
+    "ACT/ACT ICMA": periods.ACTUAL_ICMA,
+    "ACT/ACT ISDA": periods.ACTUAL_ISDA,
 }
 
 
@@ -47,14 +49,7 @@ def regular_points(
     axis: Axis, anchor: float, frequency: int, low: float, high: float, month_end_rule: bool = True
 ) -> Floats:
     """Points a whole number of periods from `anchor`, from at or before `low` to at or after `high`."""
-    if not axis.dated:
-        first = math.floor((low - anchor + SAME_TIME) * frequency)
-        last = math.ceil((high - anchor - SAME_TIME) * frequency)
-        return np.arange(first, max(first, last) + 1.0) / frequency + anchor
-    period, months = 365.2425 / frequency, 12 // frequency
-    first, last = math.floor((low - anchor) / period) - 1, math.ceil((high - anchor) / period) + 1
-    days = dates.add_months(anchor, first * months, months, last - first + 1, month_end_rule)
-    return days[days.searchsorted(low, "right") - 1 : days.searchsorted(high) + 1]
+    return periods.cycle(axis.dated, float(anchor), frequency, float(low), float(high), month_end_rule)
 
 
 def require_on_cycle(first_coupon: object, anchor: object, frequency: int) -> None:
@@ -77,32 +72,21 @@ class Schedule(NamedTuple):
     frequency: int
     day_count: str
 
+    @property
+    def _count(self) -> int:
+        return _COUNTS[self.day_count] if self.axis.dated else periods.YEARS
+
     def fractions(self, starts: Floats, ends: Floats) -> Floats:
         """The day count between points. Within a day it grows linearly."""
-        if not self.axis.dated:
-            return ends - starts
-        if self.day_count == "ACT/ACT ICMA":
-            count = np.arange(self.regular.size) / self.frequency
-            return np.interp(ends, self.regular, count) - np.interp(starts, self.regular, count)
-        if self.day_count not in _BY_CALENDAR:
-            return (ends - starts) / (360 if self.day_count == "ACT/360" else 365)
-        convention = _BY_CALENDAR[self.day_count]
-        whole = dates.year_fractions(convention, starts, ends)
-        part = ends % 1
-        if part.any():
-            whole += part * (dates.year_fractions(convention, starts, ends + 1) - whole)
-        return whole
+        return periods.fractions(self._count, self.regular, self.frequency, starts, ends)
 
     def accruals(self) -> Floats:
         """The fraction of a year that each period pays."""
-        edges = self.edges
-        if not self.axis.dated or self.day_count != "30/360":
-            return self.fractions(edges[:-1], edges[1:])
-        accruals = dates.year_fractions(dates.BOND_BASIS, edges[:-1], edges[1:])
-        position = self.regular.searchsorted(edges)
-        on_cycle = self.regular.take(position, mode="clip") == edges
-        accruals[on_cycle[:-1] & on_cycle[1:] & (position[1:] - position[:-1] == 1)] = 1 / self.frequency
-        return accruals
+        return periods.accruals(self._count, self.regular, self.frequency, self.edges)
+
+    def interest(self, rates: Floats, points: Floats) -> Floats:
+        """What has accrued at each point, at the rate of the period then running."""
+        return periods.interest(self._count, self.regular, self.frequency, self.edges, rates, points)
 
     def period_of(self, points: Floats) -> Ints:
         """The period that runs at each point; on an edge, the one that starts there."""
@@ -131,7 +115,7 @@ def build_schedule(
     edges = regular
     if last is not None:
         edges = np.append(edges[edges < last + SAME_TIME], end)
-    if start is None:
+    if start is None or (first is None and regular[0] == start):
         return Schedule(axis, edges, regular, frequency, day_count)
     if first is not None:
         require_on_cycle(axis.time(first), axis.time(end if first == end else anchor), frequency)

@@ -95,7 +95,7 @@ class Axis(NamedTuple):
     @classmethod
     def of(cls, time: object, date: dt.date | None, name: str = "a time") -> "Axis":
         if not isinstance(time, dt.date):
-            return cls(False, 0.0)
+            return _IN_YEARS
         if date is None:
             raise InputError(
                 f"{name} is the date {show(time)}, but there is no valuation date; "
@@ -122,6 +122,9 @@ class Axis(NamedTuple):
 
     def time(self, at: float) -> Time:
         return dt.date.fromordinal(round(at)) if self.dated else float(at)
+
+
+_IN_YEARS = Axis(False, 0.0)
 
 
 def is_tenor(value: object) -> bool:

@@ -80,6 +80,12 @@ class Exercise(Terms):
         named += [("dates", time) for time in getattr(self, "dates", None) or ()]
         return [(name, time) for name, time in named if time is not None]
 
+    @property
+    def _first(self) -> object:
+        """The time before which there is no exercise, if the terms name one."""
+        terms = self.__dict__
+        return terms["dates"][0] if terms.get("dates") else terms.get("at", terms.get("start"))
+
     def _times(self) -> NamedTimes:
         par_call = self.price.par_call if isinstance(self.price, MakeWhole) else None
         return [*self._dates(), *piecewise.named_times("a price's time", self.price), ("par_call", par_call)]

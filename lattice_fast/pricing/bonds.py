@@ -22,15 +22,20 @@ def write_bond(bond: Bond, setting: Setting) -> Program:
         program.quotation = Quotation(0.0, 0.0, 0.0, True)
         return program
     # An announced call is the end of the matter.
-    options = (("call", bond.call, 1.0), ("put", bond.put, -1.0)) if bond.called is None else ()
-    rights = [_right(flows, name, terms, sign, FLOWS, -sign) for name, terms, sign in options if terms is not None]
-    plain = not (flows.floats or bond.delivery_option or setting.spread_at_nodes)
-    one_row = plain and len(rights) < 2 and all(_is_simple(right.exercise) for right in rights)
+    call, put = (bond.call, bond.put) if bond.called is None else (None, None)
+    only = call if put is None else put
+    plain = not (flows.floats or bond.delivery_option or setting.spread_at_nodes or (call and put))
+    one_row = plain and (only is None or not (only.notice_days or isinstance(only.price, MakeWhole)))
     settlement = (flows.settlement - flows.axis.today) / flows.axis.year
     program.quotation = Quotation(settlement, flows.face, flows.accrued(), one_row)
+    rights, rows = [], (FLOWS, NONE) if one_row else (OPTION, OPTION)
+    if call is not None:
+        rights.append(_right(flows, "call", call, 1.0, FLOWS, -1.0, *rows))
+    if put is not None:
+        rights.append(_right(flows, "put", put, -1.0, FLOWS, 1.0, *rows))
     if one_row:
         for right in rights:
-            _write_right(program, flows, right._replace(row=FLOWS, given_up=NONE))
+            _write_right(program, flows, right)
         write_cash(program, flows, FLOWS)
     else:
         _write_apart(program, setting, flows, [right for right in rights if right.chances.points.size])
@@ -61,7 +66,7 @@ def write_bond_option(option: BondOption, setting: Setting) -> Program:
     if flows.repaid:
         return program
     sign = 1.0 if option.kind == "call" else -1.0
-    right = _right(flows, "exercise", option.exercise, sign, program.new_rows(), 1.0)
+    right = _right(flows, "exercise", option.exercise, sign, program.new_rows(), 1.0, OPTION, OPTION)
     if right.chances.points.size:
         _write_right(program, flows, right)
         program.close(flows.axis.years(right.chances.paid[:1]), right.source)
@@ -77,13 +82,11 @@ def write_cash(program: Program, flows: BondFlows, row: int, *, after: float | N
     program.write(CASH if flows.sinking.size else SMALL_CASH, flows.axis.years(paid), row, amounts)
 
 
-def _is_simple(exercise: Exercise) -> bool:
-    return not exercise.notice_days and not isinstance(exercise.price, MakeWhole)
-
-
-def _right(flows: BondFlows, name: str, exercise: Exercise, sign: float, source: int, weight: float) -> Right:
-    strikes = partial(flows.strikes, exercise)
-    return Right(exercise, flows.axis, flows.chances(name, exercise), sign, strikes, source, weight=weight)
+def _right(
+    flows: BondFlows, name: str, exercise: Exercise, sign: float, source: int, weight: float, row: int, ended: int
+) -> Right:
+    strikes, chances = partial(flows.strikes, exercise), flows.chances(name, exercise)
+    return Right(exercise, flows.axis, chances, sign, strikes, source, None, weight, row, ended)
 
 
 def _write_right(program: Program, flows: BondFlows, right: Right) -> None:

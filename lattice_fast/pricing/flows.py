@@ -70,9 +70,9 @@ class BondFlows:
 
     def _schedule(self) -> Schedule:
         bond, axis = self.bond, self.axis
-        issue, first, last = (
-            None if t is None else point(t) for t in (bond.issue, bond.first_coupon, bond.last_coupon)
-        )
+        issue = None if bond.issue is None else point(bond.issue)
+        first = None if bond.first_coupon is None else point(bond.first_coupon)
+        last = None if bond.last_coupon is None else point(bond.last_coupon)
         since = axis.today - (0 if bond.business_day == "unadjusted" else _LONGEST_CLOSURE)
         return build_schedule(
             axis, issue, point(bond.maturity), bond.frequency, bond.day_count, first=first, last=last, since=since
@@ -132,20 +132,18 @@ class BondFlows:
 
     def interest(self, points: Floats) -> Floats:
         """The interest accrued at each point, for a face of one."""
-        period = self.schedule.period_of(points)
-        starts = self.schedule.edges[period]
-        interest: Floats = self.rates[period] * self.schedule.fractions(starts, np.maximum(points, starts))
+        interest = self.schedule.interest(self.rates, points)
         if self.ex_coupon:
             # The coupon goes to the seller, so the buyer is owed the rest of the period.
+            period = self.schedule.period_of(points)
             interest -= np.where(period == self.running, self.rates[period] * self.accruals[period], 0.0)
         return interest
 
     def accrued(self) -> float:
         """Per 100 at settlement. A coupon that is earned but not yet paid counts whole."""
-        start, end = self.schedule.edges[self.running : self.running + 2]
-        if self.settlement <= start:
+        if self.settlement <= self.schedule.edges[self.running]:
             return 0.0
-        if self.settlement >= end:
+        if self.settlement >= self.ends[self.running]:
             return 0.0 if self.ex_coupon else float(100 * self.rates[self.running] * self.accruals[self.running])
         return float(100 * self.interest(np.array([self.settlement]))[0])
 

@@ -9,7 +9,7 @@ from lattice_fast.checks import Floats, Ints
 from lattice_fast.errors import InputError
 from lattice_fast.instruments.swaps import Periodic, Swap
 from lattice_fast.kernels.operations import CASH, FLOWS, SMALL_CASH
-from lattice_fast.piecewise import values_at
+from lattice_fast.piecewise import Stepped, values_at
 from lattice_fast.pricing.floating import known_period
 from lattice_fast.pricing.program import Program, Setting
 from lattice_fast.schedules import Schedule, build_schedule
@@ -45,6 +45,10 @@ def leg_of(terms: Periodic, axis: Axis, frequency: int, day_count: str) -> Leg:
     return Leg(schedule, starts, schedule.accruals(), values_at(terms.notional, starts))
 
 
+def _by_period(steps: Stepped, leg: Leg, sign: float) -> Floats | float:
+    return steps * sign if isinstance(steps, float) else values_at(steps, leg.unadjusted) * sign
+
+
 class SwapFlows:
     """A swap's legs as cash, signed for its holder.
 
@@ -56,13 +60,19 @@ class SwapFlows:
         self.swap, self.setting = swap, setting
         self.axis = axis = Axis.of(swap.maturity, setting.curve.date, "maturity")
         self.fixed = self.floating = leg_of(swap, axis, swap.frequency, swap.day_count)
-        if axis.dated or swap.floating_frequency not in (None, swap.frequency):
+        if swap.floating_frequency not in (None, swap.frequency):
             self.floating = leg_of(swap, axis, swap.floating_frequency or swap.frequency, swap.floating_day_count)
+        elif axis.dated:
+            _, edges, regular, frequency, _ = self.fixed.schedule
+            schedule = Schedule(axis, edges, regular, frequency, swap.floating_day_count)
+            self.floating = Leg(schedule, self.fixed.unadjusted, schedule.accruals(), self.fixed.notionals)
+        self.in_step = self.fixed.unadjusted is self.floating.unadjusted
+        """Whether the legs have the same periods."""
         side = 1.0 if swap.side == "payer" else -1.0
-        self.fixed_rates = values_at(swap.rate, self.fixed.unadjusted) * self.fixed.notionals * -side
+        self.fixed_rates = self.fixed.notionals * _by_period(swap.rate, self.fixed, -side)
         """The amounts paid a year, as `known_rates` are."""
         self.indexed = self.floating.notionals * side
-        self.known_rates = values_at(swap.floating_spread, self.floating.unadjusted) * self.indexed
+        self.known_rates = self.indexed * _by_period(swap.floating_spread, self.floating, 1.0)
 
     def apply_fixing(self, program: Program) -> None:
         leg, fixing, today = self.floating, self.swap.fixing, np.array([self.axis.today])
@@ -84,15 +94,18 @@ class SwapFlows:
         edges = self.floating.schedule.edges
         first = edges.searchsorted(since - SAME_TIME)
         times = self.axis.years(edges[first:])
-        amounts = self.indexed[first:] * self.setting.basis(times[:-1], times[1:])
-        program.write(CASH, times[:-1], row, amounts, spread_pay=times[1:])
+        starts, ends, amounts = times[:-1], times[1:], self.indexed[first:]
+        if self.setting.curve._basis is not None:
+            amounts = amounts * self.setting.basis(starts, ends)
+        program.write(CASH, starts, row, amounts, spread_pay=ends)
 
     def write_ends(self, program: Program, fixed_row: int, floating_row: int, since: float) -> None:
         fixed = self.fixed_rates * self.fixed.accruals
         floating = self.known_rates * self.floating.accruals - self.indexed
-        legs = [(self.floating, floating_row, floating, CASH), (self.fixed, fixed_row, fixed, SMALL_CASH)]
-        if self.fixed is self.floating and fixed_row == floating_row:
+        if self.in_step and fixed_row == floating_row:
             legs = [(self.fixed, fixed_row, fixed + floating, CASH)]
+        else:
+            legs = [(self.floating, floating_row, floating, CASH), (self.fixed, fixed_row, fixed, SMALL_CASH)]
         for leg, row, amounts, code in legs:
             ends = leg.schedule.edges[1:]
             first = ends.searchsorted(since + SAME_TIME)
@@ -100,11 +113,9 @@ class SwapFlows:
 
     def accrued(self, points: Floats, paid: Floats) -> Floats:
         """The known interest that entry at `points` settles. Unlike a bond's, it is set by `paid`."""
-        total = np.zeros(paid.size)
-        for leg, rates in ((self.fixed, self.fixed_rates), (self.floating, self.known_rates)):
-            period, edges = leg.schedule.period_of(paid), leg.schedule.edges
-            total += rates[period] * leg.schedule.fractions(edges[period], np.maximum(paid, edges[period]))
-        return np.where(paid < edges[-1] - SAME_TIME, total, 0.0)
+        total = self.fixed.schedule.interest(self.fixed_rates, paid)
+        total += self.floating.schedule.interest(self.known_rates, paid)
+        return np.where(paid < self.floating.schedule.edges[-1] - SAME_TIME, total, 0.0)
 
     def top_up_stubs(self, program: Program, rows: Ints, points: Floats, times: Floats) -> None:
         """Start the floating period afresh, for entry in the middle of it."""

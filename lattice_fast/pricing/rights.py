@@ -69,6 +69,8 @@ def chances_of(
         return Chances(window, window)
     points = _listed(name, exercise, axis, usual, last)
     paid = move(points)
+    if not points.size or (paid[0] >= first and points[-1] <= last):
+        return Chances(points, paid)
     kept = slice(paid.searchsorted(first - SAME_TIME), points.searchsorted(last + SAME_TIME))
     unmoved, points = paid is points, points[kept]
     return Chances(points, points if unmoved else paid[kept])

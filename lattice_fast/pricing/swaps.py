@@ -6,7 +6,7 @@ import numpy as np
 
 from lattice_fast.checks import Floats, Ints, show
 from lattice_fast.errors import InputError
-from lattice_fast.instruments.exercise import American, Exercise
+from lattice_fast.instruments.exercise import American, Bermudan, Exercise
 from lattice_fast.instruments.swaps import Cap, Collar, Floor, Swap, Swaption
 from lattice_fast.kernels.operations import CASH, FLOWS, NONE
 from lattice_fast.piecewise import values_at
@@ -37,53 +37,60 @@ def write_swaption(swaption: Swaption, setting: Setting) -> Program:
 
 def _entry_chances(flows: SwapFlows, name: str, exercise: Exercise) -> Chances:
     """A plain Bermudan's are where both legs start a period, but nobody cancels a swap on its first day."""
-    axis, legs = flows.axis, (flows.fixed, flows.floating)
-    usual, last = flows.fixed.unadjusted, flows.fixed.schedule.edges[-1]
-    if flows.swap.floating_frequency is not None:
-        usual = usual[np.abs(usual[:, None] - flows.floating.unadjusted).min(axis=1) < SAME_TIME]
+    fixed, floating, usual = flows.fixed, flows.floating, flows.fixed.unadjusted
+    if not flows.in_step:
+        usual = usual[np.abs(usual[:, None] - floating.unadjusted).min(axis=1) < SAME_TIME]
     if name == "cancel" and getattr(exercise, "start", None) is None:
         usual = usual[1:]
+    last = float(fixed.schedule.edges[-1])
     if not isinstance(exercise, American):
-        last = max(max(leg.unadjusted[-1], leg.schedule.edges[-2]) for leg in legs)
-        for term, time in exercise._dates()[:1]:
-            if term != "end" and point(time) > last + SAME_TIME:
-                raise InputError(
-                    f"{name} {term} is {show(time)}, but the swap's last period starts on "
-                    f"{show(axis.time(last))}, so there is nothing to enter; "
-                    "pass an earlier date, or an American exercise"
-                )
-    return chances_of(name, exercise, axis, usual, axis.today, last, partial(move, flows.swap))
+        last = float(max(fixed.unadjusted[-1], fixed.schedule.edges[-2]))
+        if not flows.in_step:
+            last = float(max(last, floating.unadjusted[-1], floating.schedule.edges[-2]))
+        if exercise._first is not None and point(exercise._first) > last + SAME_TIME:
+            raise InputError(
+                f"{name} begins on {show(exercise._first)}, but the swap's last period starts on "
+                f"{show(flows.axis.time(last))}, so there is nothing to enter; "
+                "pass an earlier date, or an American exercise"
+            )
+    return chances_of(name, exercise, flows.axis, usual, flows.axis.today, last, partial(move, flows.swap))
 
 
 def _write_entry(
     program: Program, flows: SwapFlows, name: str, exercise: Exercise, sign: float, weight: float
 ) -> None:
     """The right to enter what remains of the swap, or with a `sign` of −1 of its opposite."""
-    axis, american, chances = flows.axis, isinstance(exercise, American), _entry_chances(flows, name, exercise)
-    fixed, floating = flows.fixed.schedule.edges, flows.floating.schedule.edges
-    if not chances.points.size:
+    axis, chances = flows.axis, _entry_chances(flows, name, exercise)
+    fixed, floating, paid = flows.fixed.schedule.edges, flows.floating.schedule.edges, chances.paid
+    if not paid.size:
         return
-    row, paid = program.new_rows(), chances.paid
-    right = Right(exercise, axis, chances, sign, _no_strike, row, weight=weight)
-    rows, since = (row, row), (paid[0], paid[0])
-    if american:
-        right = right._replace(strikes=flows.accrued, top_up=flows.top_up_stubs)
-    else:
-        entries = [edges.take(edges.searchsorted(paid - SAME_TIME), mode="clip") for edges in (fixed, floating)]
-        latest = np.maximum(*entries)
-        if (latest - paid).max() > SAME_TIME:
+    fixed_row = floating_row = program.new_rows()
+    right, corners = Right(exercise, axis, chances, sign, _no_strike, fixed_row, None, weight), None
+    fixed_since = floating_since = float(paid[0])
+    if isinstance(exercise, American):
+        right, corners = (
+            right._replace(strikes=flows.accrued, top_up=flows.top_up_stubs),
+            np.append(fixed, floating),
+        )
+    elif not (isinstance(exercise, Bermudan) and exercise.dates is None and exercise.frequency is None):
+        early = paid - SAME_TIME
+        latest = fixed_entries = floating_entries = fixed.take(fixed.searchsorted(early), mode="clip")
+        if not flows.in_step:
+            floating_entries = floating.take(floating.searchsorted(early), mode="clip")
+            latest = np.maximum(fixed_entries, floating_entries)
+        if max((latest - paid).tolist()) > SAME_TIME:
             # Each leg is entered at its own next start.
-            rows = row, row if (entries[0] == entries[1]).all() else program.new_rows()
-            parts = dict(zip(rows, map(axis.years, entries), strict=True))
+            floating_row = fixed_row if (fixed_entries == floating_entries).all() else program.new_rows()
+            parts = {fixed_row: axis.years(fixed_entries), floating_row: axis.years(floating_entries)}
             right = right._replace(
                 source=NONE, top_up=partial(_top_up_legs, parts), lasts_until=axis.years(latest)
             )
-            since = entries[0][0], entries[1][0]
-    flows.write_starts(program, rows[1], since[1])
-    write_right(program, right, np.append(fixed, floating) if american else None, fades=paid[-1] >= fixed[-1])
-    flows.write_ends(program, *rows, min(since))
-    for used, time in dict(zip(rows, since, strict=True)).items():
-        program.close(axis.years(np.array([time])), used)
+            fixed_since, floating_since = float(fixed_entries[0]), float(floating_entries[0])
+    flows.write_starts(program, floating_row, floating_since)
+    write_right(program, right, corners, fades=paid[-1] >= fixed[-1])
+    flows.write_ends(program, fixed_row, floating_row, min(fixed_since, floating_since))
+    for row, since in {fixed_row: fixed_since, floating_row: floating_since}.items():
+        program.close(np.array([(since - axis.today) / axis.year]), row)
 
 
 def _no_strike(points: Floats, paid: Floats) -> Floats:
