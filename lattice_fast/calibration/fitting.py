@@ -12,7 +12,7 @@ from lattice_fast.calibration.result import Calibration, report
 from lattice_fast.calibration.unknowns import Bounds, Unknowns
 from lattice_fast.checks import Floats
 from lattice_fast.curves.curve import Curve
-from lattice_fast.errors import InputError, LatticeError, warn
+from lattice_fast.errors import FitError, InputError, LatticeError, warn
 from lattice_fast.lattice.method import Method
 from lattice_fast.lattice.methods import DEFAULT
 from lattice_fast.models.process import Model
@@ -186,6 +186,41 @@ class Search:
         return x, converged
 
     def _search(self, x: Floats) -> tuple[Floats, bool]:
+        with contextlib.suppress(LatticeError):
+            return self._search_freely(x), True
+        return self._search_within_bounds(x)
+
+    def _search_freely(self, x: Floats) -> Floats:
+        """Levenberg-Marquardt, which knows no bounds but is several times the faster. `FitError` if it strays.
+
+        It takes the logs of volatilities, which straightens the narrow valley where a and sigma offset each other.
+        """
+        from scipy.optimize import leastsq
+
+        free, unknowns = self.free, self.unknowns
+        first, sizes, logged = x[free], unknowns.sizes(x)[free], unknowns.volatile[free]
+        low, high, ones = unknowns.low[free], unknowns.high[free], np.ones(free.size)
+        low = np.where(logged, np.maximum(low, 0.01 * sizes), low)
+
+        def whole(y: Floats) -> Floats:
+            point = x.copy()
+            point[free] = moved = np.where(logged, first * np.exp(np.minimum(y - 1, 50)), first + (y - 1) * sizes)
+            if not ((low < moved) & (moved < high)).all():
+                raise FitError("the search has left its bounds")
+            return point
+
+        def slopes(y: Floats) -> Floats:
+            point = whole(y)
+            return self.slopes(point) * np.where(logged, point[free], sizes)
+
+        y, *_, status = leastsq(
+            lambda y: self.errors(whole(y)), ones, (), slopes, True, ftol=1e-8, maxfev=50, factor=1.0, diag=ones
+        )
+        if status > 4:
+            raise FitError("the search has not come to rest")
+        return whole(y)
+
+    def _search_within_bounds(self, x: Floats) -> tuple[Floats, bool]:
         from scipy.optimize import least_squares
 
         free, count = self.free, self.errors(x).size

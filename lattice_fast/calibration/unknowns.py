@@ -30,7 +30,7 @@ def volatility_range(model: Model) -> tuple[float, float]:
 def trial(model: Model, **values: object) -> Model:
     """The model with other values, unchecked: a search must not warn about the points that it passes."""
     other = object.__new__(type(model))
-    other._store(**(vars(model) | values))
+    other.__dict__.update(vars(model) | values)
     return other
 
 
