@@ -23,6 +23,7 @@ from lattice_fast.instruments.futures import BondFuture, FutureOption
 from lattice_fast.instruments.swaps import Cap, Collar, Floor, Swap, Swaption
 from lattice_fast.io import read_book, read_curves
 from lattice_fast.io.model_file import load_model, save_model
+from lattice_fast.lattice.constructions import FixedGridTrinomial, VariableStepBinomial
 from lattice_fast.lattice.methods import Binomial, SecondOrder, Trinomial
 from lattice_fast.lattice.tree import Tree, build_tree
 from lattice_fast.models.equilibrium import CoxIngersollRoss, Diffusion, Vasicek
@@ -66,6 +67,7 @@ __all__ = [
     "European",
     "ExtendedCIR",
     "FitError",
+    "FixedGridTrinomial",
     "Floating",
     "Floor",
     "FutureOption",
@@ -89,6 +91,7 @@ __all__ = [
     "Tree",
     "Trinomial",
     "Valuation",
+    "VariableStepBinomial",
     "Vasicek",
     "analytic",
     "at_the_money",
