@@ -64,7 +64,7 @@ def solve_stage(stage: Stage, table: Floats, prices: Floats, alpha: float, scale
     start, stop, relative = start_of(stage), stop_of(stage), stage["rule"] == LOGNORMAL
     second, third = (1.0, 1.0) if stage["periodic"] else (1 / 2, 1 / 6)
     low, high = (0.0, math.inf) if relative else (-math.inf, math.inf)
-    if stage["rule"] == MAPPED:
+    if table is not None and stage["rule"] == MAPPED:
         low, high = table[0, 0, 0], table[0, -1, 0]
     for _ in range(200):
         fill_discounts(stage, table, alpha, scale, 0.0, work)
@@ -109,7 +109,7 @@ def fill_alphas(stages: Stages, table: Floats, log_discounts: Floats, fit: Float
             alpha = alpha * (forward / last_forward) if k else forward
         elif stage["rule"] != MAPPED:
             alpha += forward - last_forward
-        elif k == 0:
+        elif table is not None and k == 0:
             alpha = table[0, table.shape[1] // 2, 0]
         alpha, last_forward = solve_stage(stage, table, prices, alpha, scale, work), forward
         if math.isnan(alpha):

@@ -55,8 +55,10 @@ def rate_at(stage: Stage, table: Floats, alpha: float, j: int) -> tuple[float, f
     if stage["rule"] == LOGNORMAL:
         shifted = alpha * math.exp(min(x, 600.0))
         return shifted - stage["shift"], shifted
+    if table is None:
+        return math.nan, math.nan
     if stage["rule"] != MAPPED:
-        return alpha + state_at(stage, table, j), 1.0
+        return alpha + state_at(stage, table, float(j)), 1.0
     # The table's rows are (state, rate, slope) at equal steps of the state: a cubic Hermite spline.
     width = table[0, 1, 0] - table[0, 0, 0]
     place = min(max((alpha + x - table[0, 0, 0]) / width, 0.0), table.shape[1] - 1.0)

@@ -25,15 +25,15 @@ Stage = Any
 NORMAL = 0  # alpha + slope u
 LOGNORMAL = 1  # alpha exp(slope u) − shift
 MAPPED = 2  # F(alpha + slope u), with F in the table
-SQUARE_ROOT = 3  # alpha + (spacing u)²
-TABULATED = 4  # alpha + the table's rate at spacing × u
+SQUARE_ROOT = 3  # alpha + the state: see `states`
+TABULATED = 4  # likewise
 
 # How a stage branches.
 STILL = 0  # not at all: half of a level that an event splits
 CENTRED = 1  # to j − 1, j and j + 1, in vectors; a binomial step gives one of them no weight
-SPLINE = 2  # to four nodes, with weights that leave the state prices smooth where the spacing changes
-GENERAL = 3  # to the three nodes nearest the mean
-TWO_POINT = 4  # to the two nodes around the mean
+GENERAL = 2  # to the three nodes nearest the mean; from here on, `fill_branches` must run first
+TWO_POINT = 3  # to the two nodes around the mean
+SPLINE = 4  # to four nodes, with weights that leave the state prices smooth where the spacing changes
 
 # What may be corrected where an option is exercised.
 NO_CORRECTION = 0
@@ -75,7 +75,7 @@ STAGE = np.dtype(
 )
 
 # The first rows of a workspace are for the kernels' own use.
-DISCOUNT, DURATION, MIDDLE, DOWN, UP, SCRATCH, GAIN, EXCESS, FIRST_FREE_ROW = range(9)
+DISCOUNT, DURATION, MIDDLE, DOWN, UP, FURTHER, SCRATCH, GAIN, EXCESS, FIRST_FREE_ROW = range(10)
 
 
 @inline

@@ -16,6 +16,7 @@ from lattice_fast.kernels.stages import (
     CENTRED,
     DISCOUNT,
     DOWN,
+    FURTHER,
     GENERAL,
     MIDDLE,
     SCRATCH,
@@ -35,22 +36,6 @@ def _drifts(stage: Stage) -> Vector:
     return (lanes() + (start_of(stage) - stage["centre"])) * stage["pull"] + stage["push"]
 
 
-@inline
-def _spline(stage: Stage, following: Stage, j: int) -> tuple[int, float, float, float, float]:
-    """The first of node j's four targets, and their probabilities.
-
-    A cubic B-spline has a variance of a third wherever the mean falls. The two-point rule makes up a lower one.
-    """
-    mean = j + stage["pull"] * (j - stage["centre"]) + stage["push"]
-    mean = min(max(mean, following["lo"] + 1.0), following["hi"] - 1.000001)
-    k = np.int64(mean)
-    t = mean - k
-    rest, least = 1 - t, t * (1 - t)
-    share = (stage["variance"] - least) / (2 - 6 * least)
-    low, high = share * rest * rest * rest, share * t * t * t
-    return k - 1, low, rest - 2 * low + high, t + low - 2 * high, high  # type: ignore[return-value]
-
-
 @inner
 def step_back(stage: Stage, following: Stage, values: Floats, work: Floats, first: float, growth: float) -> None:
     start, stop, discounts = start_of(stage), stop_of(stage), work[DISCOUNT]
@@ -67,18 +52,18 @@ def step_back(stage: Stage, following: Stage, values: Floats, work: Floats, firs
             previous, current, drift, series = current, coming, drift + more, series * ratio
         return
     means = values
-    if stage["shape"] == SPLINE:
-        means = work[SCRATCH]
-        for j in range(start, stop):
-            k, p0, p1, p2, p3 = _spline(stage, following, j)
-            means[j] = p0 * values[k] + p1 * values[k + 1] + p2 * values[k + 2] + p3 * values[k + 3]
-    elif stage["shape"] >= GENERAL:
-        means, middles, downs, ups = work[SCRATCH], work[MIDDLE], work[DOWN], work[UP]
-        for n in range(np.uint64(start), np.uint64(stop)):
-            m, one = np.uint64(middles[n]), np.uint64(1)
-            means[n] = (
-                values[m] + downs[n] * (values[m - one] - values[m]) + ups[n] * (values[m + one] - values[m])
-            )
+    if stage["shape"] >= GENERAL:
+        means, middles, downs, ups, four = (
+            work[SCRATCH],
+            work[MIDDLE],
+            work[DOWN],
+            work[UP],
+            stage["shape"] == SPLINE,
+        )
+        for j in range(np.uint64(start), np.uint64(stop)):
+            k, one = np.uint64(middles[j]), np.uint64(1)
+            value = values[k] + downs[j] * (values[k - one] - values[k]) + ups[j] * (values[k + one] - values[k])
+            means[j] = value + work[FURTHER, j] * (values[k + one + one] - values[k]) if four else value
     for i in range(start, stop, LANES):
         store(values, i, load(means, i) * (load(discounts, i) if first < 0 else series))
         series *= ratio
@@ -122,21 +107,15 @@ def step_forward(
         price = load(prices, i) * (load(discounts, i) if first < 0 else series)
         store(discounted, i, price)
         mass, series = mass + price, series * ratio
-    if stage["shape"] != STILL:
+    if stage["shape"] >= GENERAL:
         for i in range(start_of(following), stop_of(following), LANES):
             store(prices, i, 0.0)
-    if stage["shape"] == SPLINE:
-        for j in range(start, stop):
-            k, p0, p1, p2, p3 = _spline(stage, following, j)
-            prices[k] += discounted[j] * p0
-            prices[k + 1] += discounted[j] * p1
-            prices[k + 2] += discounted[j] * p2
-            prices[k + 3] += discounted[j] * p3
-    elif stage["shape"] >= GENERAL:
-        middles, downs, ups = work[MIDDLE], work[DOWN], work[UP]
-        for n in range(np.uint64(start), np.uint64(stop)):
-            m, one = np.uint64(middles[n]), np.uint64(1)
-            prices[m - one] += discounted[n] * downs[n]
-            prices[m] += discounted[n] * (1 - downs[n] - ups[n])
-            prices[m + one] += discounted[n] * ups[n]
+        middles, downs, ups, four = work[MIDDLE], work[DOWN], work[UP], stage["shape"] == SPLINE
+        for j in range(np.uint64(start), np.uint64(stop)):
+            k, one, further = np.uint64(middles[j]), np.uint64(1), work[FURTHER, j] if four else 0.0
+            prices[k - one] += discounted[j] * downs[j]
+            prices[k] += discounted[j] * (1 - downs[j] - ups[j] - further)
+            prices[k + one] += discounted[j] * ups[j]
+            if four:
+                prices[k + one + one] += discounted[j] * further
     return total(mass)

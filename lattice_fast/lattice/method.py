@@ -21,8 +21,8 @@ class Request(NamedTuple):
     process: Process
     curve: Curve
     levels: Floats
-    busy: NDArray[np.bool_]
-    """The levels that have events."""
+    busy: NDArray[np.int8]
+    """What happens at each level: see `kernels.stages`."""
     risk_neutral: bool = False
     """Whether the probabilities alone, undiscounted, must be those of the model."""
     shown: bool = False

@@ -10,15 +10,22 @@ from lattice_fast import checks
 from lattice_fast.checks import Floats
 from lattice_fast.curves.curve import Curve
 from lattice_fast.errors import InputError
-from lattice_fast.kernels.gaussian import DECAY, VARIANCE
+from lattice_fast.kernels.gaussian import DECAY
 from lattice_fast.kernels.operations import TIME
+from lattice_fast.lattice.diffusions import general_lattice, square_root_lattice
 from lattice_fast.lattice.gaussian import NO_JMAX, Layout, gaussian_lattice, moments_of
 from lattice_fast.lattice.grids import second_order_levels
 from lattice_fast.lattice.lattice import Lattice
 from lattice_fast.lattice.method import MAX_STEPS, Method, Request
-from lattice_fast.models.process import GaussianState, Process
+from lattice_fast.lattice.yield_vols import yield_vol_lattice
+from lattice_fast.models.parameters import probability, sample
+from lattice_fast.models.process import GaussianState, GeneralState, Process, SquareRootState
+from lattice_fast.times import TimeLike, as_time, as_years
 
 COMPOUNDINGS = ("continuous", "periodic")
+
+_FINER = 2.0
+"""How much finer the default grid is for a state that is not Gaussian, whose errors are largest beside zero."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -40,14 +47,21 @@ class SecondOrder(Method):
             self._store(steps=checks.integer("steps", self.steps, 1, MAX_STEPS))
 
     def _levels(self, process: Process, curve: Curve, written: Floats, fineness: float) -> Floats:
-        return second_order_levels(process, written, self.steps, fineness)
+        finer = 1.0 if isinstance(process, GaussianState) else _FINER
+        return second_order_levels(process, written, self.steps, fineness * finer)
 
     def _lattice(self, request: Request) -> Lattice:
-        process = _gaussian(request, self)
-        exact_in_time = process.normal and process.scale is None and not request.risk_neutral
+        process = request.process
+        if isinstance(process, GeneralState):
+            return general_lattice(process, request)
+        if isinstance(process, SquareRootState):
+            moments = moments_of(GaussianState(process.a, process.sigma), request.levels, True)
+            return square_root_lattice(process, request, moments)
+        unscaled = process.scale is None and process.yield_vols is None
+        exact_in_time = process.normal and unscaled and not request.risk_neutral
         cut = 7.0 if request.shown else 5.0 if self.steps is None else 6.0
         layout = Layout(cut, textbook=False, busy=None if exact_in_time else request.busy)
-        return gaussian_lattice(process, request, moments_of(process, request.levels, True), layout)
+        return any_gaussian_lattice(process, request, moments_of(process, request.levels, True), layout)
 
 
 class EqualSteps(Method):
@@ -69,6 +83,7 @@ class Trinomial(EqualSteps):
     """Hull and White's two-stage tree: first-order moments, Δx = σ √(3 Δt), and jmax = ⌈0.184 / (a Δt)⌉.
 
     A node discounts by exp(−r Δt), or with `compounding="periodic"` by 1 / (1 + r Δt).
+    With `fine_until`, a time, the `steps` end there and `coarse_steps` more reach the horizon.
 
     >>> Trinomial(500)
     Trinomial(steps=500)
@@ -77,26 +92,48 @@ class Trinomial(EqualSteps):
     steps: int
     _: KW_ONLY
     compounding: str = "continuous"
+    fine_until: TimeLike | None = None
+    coarse_steps: int | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if (self.fine_until is None) != (self.coarse_steps is None):
+            raise InputError(
+                f"fine_until is {checks.show(self.fine_until)} and coarse_steps is {self.coarse_steps}; "
+                "pass both or neither"
+            )
+        if self.fine_until is not None:
+            coarse_steps = checks.integer("coarse_steps", self.coarse_steps, 1, MAX_STEPS)
+            self._store(fine_until=as_time("fine_until", self.fine_until), coarse_steps=coarse_steps)
+
+    def _levels(self, process: Process, curve: Curve, written: Floats, fineness: float) -> Floats:
+        levels = super()._levels(process, curve, written, fineness)
+        if self.fine_until is None or self.coarse_steps is None:
+            return levels
+        switch = float(as_years("fine_until", self.fine_until, curve.date))
+        if not 1e-5 <= switch <= levels[-1] - 1e-5:
+            raise InputError(
+                f"fine_until is {checks.show(self.fine_until)}; pass a time after today and before the horizon, "
+                f"which is {levels[-1]:.6g} years"
+            )
+        coarse = np.linspace(switch, levels[-1], self.coarse_steps + 1)
+        return np.append(np.linspace(0.0, switch, self.steps + 1), coarse[1:])
 
     def _lattice(self, request: Request) -> Lattice:
-        process, levels = _gaussian(request, self), request.levels
-        moments = moments_of(process, levels, False)
+        process = gaussian_only(request, self)
+        moments = first_order(process, request, self)
         least, most = moments.min(axis=0), moments.max(axis=0)
-        if least[DECAY] < 0:
-            raise InputError(
-                f"steps is {self.steps}, so a × Δt is {1 - least[DECAY]:.3g} and the mean overshoots; "
-                f"pass at least {math.ceil(self.steps * (1 - least[DECAY]))} steps, or use SecondOrder"
-            )
         steady = most[DECAY] < 1 and (most - least <= 1e-9 * most).all()
         jmax = min(math.floor(0.184 / (1 - most[DECAY]) + 1e-9) + 1, NO_JMAX) if steady else NO_JMAX
-        return gaussian_lattice(process, request, moments, Layout(periodic=self._periodic, jmax=jmax))
+        return any_gaussian_lattice(process, request, moments, Layout(periodic=self._periodic, jmax=jmax))
 
 
 @dataclass(frozen=True, repr=False)
 class Binomial(EqualSteps):
     """The binomial tree with equal steps. Its up and down branches differ by σ √(Δt / (p (1 − p))).
 
-    A node discounts by 1 / (1 + r Δt), or with `compounding="continuous"` by exp(−r Δt).
+    A node discounts by 1 / (1 + r Δt), or with `compounding="continuous"` by exp(−r Δt). The square-root
+    models and `Diffusion` get Nelson and Ramaswamy's tree, whose probabilities follow the drift.
 
     >>> Binomial(60, compounding="continuous")
     Binomial(steps=60, compounding='continuous')
@@ -109,27 +146,67 @@ class Binomial(EqualSteps):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._store(up_probability=checks.number("up_probability", self.up_probability))
-        if not 0 < self.up_probability < 1:
-            raise InputError(f"up_probability is {self.up_probability:g}; pass a number between 0 and 1")
+        self._store(up_probability=probability("up_probability", self.up_probability))
 
     def _lattice(self, request: Request) -> Lattice:
-        process, levels = _gaussian(request, self), request.levels
-        moments = moments_of(process, levels, False)
-        spacings = np.sqrt(moments[:, VARIANCE])
-        if (np.abs(spacings[1:] - spacings[:-1] * moments[1:, DECAY]) > 1e-9 * spacings.max()).any():
+        process, levels = request.process, request.levels
+        if not isinstance(process, GaussianState):
+            return self._nelson_ramaswamy(process, request)
+        step = levels[1]
+        decays, sigmas = (
+            1 - step * sample("a", process.a, levels[:-1]),
+            sample("sigma", process.sigma, levels[:-1]),
+        )
+        # A step that is added to show the last level's rates need not recombine.
+        misses = np.abs(sigmas[1:] - sigmas[:-1] * decays[1:])[: self.steps - 1]
+        if (misses > 1e-9 * sigmas.max()).any():
             raise InputError(
                 f"{request.model} does not recombine on equal binomial steps, as it has mean reversion or a "
                 "changing sigma; use VariableStepBinomial, Trinomial or SecondOrder"
             )
-        return gaussian_lattice(process, request, moments, Layout(periodic=self._periodic, up=self.up_probability))
+        moments = np.column_stack((decays, sigmas**2 * step, np.diff(levels)))
+        layout = Layout(periodic=self._periodic, up=self.up_probability)
+        return any_gaussian_lattice(process, request, moments, layout)
+
+    def _nelson_ramaswamy(self, process: SquareRootState | GeneralState, request: Request) -> Lattice:
+        if self.up_probability != 0.5:
+            raise InputError(
+                f"up_probability is {self.up_probability:g}, but in {type(request.model).__name__} the drift "
+                "sets the probabilities; drop it"
+            )
+        if isinstance(process, GeneralState):
+            return general_lattice(process, request, binomial=True, periodic=self._periodic)
+        if process.start is None:
+            raise InputError("Binomial cannot represent ExtendedCIR; use SecondOrder")
+        moments = first_order(GaussianState(process.a, process.sigma), request, self)
+        return square_root_lattice(process, request, moments, binomial=True, periodic=self._periodic)
 
 
-def _gaussian(request: Request, method: Method) -> GaussianState:
+def gaussian_only(request: Request, method: Method) -> GaussianState:
     process = request.process
-    if not isinstance(process, GaussianState) or process.yield_vols is not None:
-        raise InputError(f"{type(method).__name__} cannot represent {request.model}; use another model")
+    if not isinstance(process, GaussianState):
+        raise InputError(
+            f"{type(method).__name__} cannot represent {type(request.model).__name__}, whose volatility depends on "
+            f"its state; use SecondOrder{'' if process.start is None else ' or Binomial'}"
+        )
     return process
+
+
+def first_order(process: GaussianState, request: Request, method: Method) -> Floats:
+    """The textbook's moments of each step."""
+    moments = moments_of(process, request.levels, False)
+    pull = 1 - moments[:, DECAY].min()
+    if pull > 1:
+        raise InputError(
+            f"a × Δt is {pull:.3g} on {method}, so the mean overshoots; pass at least {math.ceil(10 * pull) / 10:g} "
+            "times as many steps, or use SecondOrder"
+        )
+    return moments
+
+
+def any_gaussian_lattice(process: GaussianState, request: Request, moments: Floats, layout: Layout) -> Lattice:
+    build = gaussian_lattice if process.yield_vols is None else yield_vol_lattice
+    return build(process, request, moments, layout)
 
 
 DEFAULT = SecondOrder()

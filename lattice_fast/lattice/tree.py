@@ -10,12 +10,14 @@ from lattice_fast.checks import Floats
 from lattice_fast.curves.curve import Curve, log_discount
 from lattice_fast.errors import FitError, InputError
 from lattice_fast.kernels.operations import CODE, MARK, SPREAD_BASE, TIME
+from lattice_fast.kernels.stages import BUSY, LOGNORMAL
 from lattice_fast.kernels.views import branches_at, carry, rates_at, reach
 from lattice_fast.lattice.lattice import curve_for
 from lattice_fast.lattice.method import Method, Request
 from lattice_fast.lattice.methods import DEFAULT
-from lattice_fast.models.process import Model
-from lattice_fast.times import TimeLike, as_years
+from lattice_fast.models.parameters import sample
+from lattice_fast.models.process import GaussianState, Model, SquareRootState
+from lattice_fast.times import SAME_TIME, TimeLike, as_years
 
 
 def build_tree(model: Model, curve: Curve | None, horizon: TimeLike, method: Method = DEFAULT) -> "Tree":
@@ -35,7 +37,9 @@ def build_tree(model: Model, curve: Curve | None, horizon: TimeLike, method: Met
     written[0, CODE], written[0, TIME] = MARK, years
     process = model._process(fitted.date)
     levels = method._levels(process, fitted, written, 0.0)
-    return Tree(Request(model, process, fitted, levels, np.ones(levels.size, bool), risk_neutral=True), method)
+    return Tree(
+        Request(model, process, fitted, levels, np.full(levels.size, BUSY, np.int8), risk_neutral=True), method
+    )
 
 
 class Tree:
@@ -51,11 +55,17 @@ class Tree:
         curve = lattice.own_curve or request.curve
         self._log_discounts = log_discount(curve, lattice.stages["time"].copy())
         self._fit = lattice.fit(curve, self._log_discounts)
-        self._separable = lattice.scales is not None
         # The fit may leave out tails that weigh under 1e-11, but a textbook tree shows them.
         self._lattice = lattice if lattice.uncut is None else lattice._replace(stages=lattice.uncut)
         self._stage = np.flatnonzero(lattice.stages["level"] >= 0)
         self._nodes = reach(self._lattice.stages, self._lattice.table)[self._stage]
+        self._shifts, process = np.zeros(self.steps), request.process
+        # A separable fit keeps a level's shift in its scale. That of a plain square-root model is only error.
+        if lattice.scales is not None and (
+            isinstance(process, GaussianState) or getattr(process, "shifted", False)
+        ):
+            k, logs = self._stage[:-1], self._log_discounts
+            self._shifts = (logs[k] - logs[k + 1] - np.log(self._fit[k, 1])) / lattice.stages["span"][k]
         # Walking up the levels in order then costs one step each.
         self._last: tuple[int, Floats] = 0, np.ones(1)
 
@@ -73,16 +83,59 @@ class Tree:
         i = self._level("i", i)
         if i == self.steps:
             levels = np.append(self.times, 2 * self.times[-1] - self.times[-2])
-            return Tree(
-                self._request._replace(levels=levels, busy=np.ones(levels.size, bool)), self._method
-            ).rates(i)
+            busy = np.full(levels.size, BUSY, np.int8)
+            return Tree(self._request._replace(levels=levels, busy=busy), self._method).rates(i)
         k, stages = self._stage[i], self._lattice.stages
         rates = rates_at(stages, self._lattice.table, k, self._fit[k, 0], *self._nodes[i])
-        if self._separable:
-            # A separable fit keeps the level's shift in its scale.
-            growth = self._log_discounts[k] - self._log_discounts[k + 1] - np.log(self._fit[k, 1])
-            rates += 0.0 if self._lattice.own_curve else growth / stages[k]["span"]
-        return rates
+        return rates + self._shifts[i]  # type: ignore[no-any-return]
+
+    def interpolated_rates(self, time: TimeLike) -> Floats:
+        """The rates at a time between levels, such as a regular date of a tree with variable steps.
+
+        There are as many as the nearest level has. Each lies on a cubic in time through the four nearest levels,
+        at a fixed share of the way from their lowest node to their highest.
+        """
+        years, times = as_years("time", time, self._request.curve.date), self._request.levels
+        if years.ndim or not 0 <= years <= times[-1] + SAME_TIME:
+            raise InputError(f"time is {checks.show(time)}; pass one time from today to {times[-1]:g} years")
+        nearest = int(np.abs(times - years).argmin())
+        first = max(min(int(times.searchsorted(years)) - 2, self.steps - 3), 0)
+        knots, shift = times[first : first + 4], self._lattice.stages[0]["shift"]
+        logs = self._lattice.stages[0]["rule"] == LOGNORMAL
+        places = np.linspace(0, 1, self._width(nearest)) if self._width(nearest) > 1 else np.array([0.5])
+        result = np.zeros(places.size)
+        for n, knot in enumerate(knots):
+            others, rates = np.delete(knots, n), self.rates(first + n)
+            row = np.interp(places, np.linspace(0, 1, rates.size), np.log(rates + shift) if logs else rates)
+            result += np.prod((years - others) / (knot - others)) * row
+        return np.exp(result) - shift if logs else result  # type: ignore[no-any-return]
+
+    @property
+    def local_volatilities(self) -> Floats:
+        """The volatility of each step from level i to level i + 1, up to the last level that discounts.
+
+        It is in the units of the model's `sigma`. A model with `yield_vols` shows here what they imply.
+        """
+        process, stages, steps = self._request.process, self._lattice.stages[self._stage], np.diff(self.times)
+        if isinstance(process, GaussianState):
+            return (stages["slope"][1:] * np.sqrt(stages["variance"][:-1] / steps))[:-1]  # type: ignore[no-any-return]
+        return sample("sigma", self._square_root("local_volatilities").sigma, self.times[:-2] + 0.5 * steps[:-1])
+
+    @property
+    def drifts(self) -> Floats:
+        """θ in df(r) = (θ − a f(r)) dt + …, on average over the nodes, for the steps of `local_volatilities`."""
+        process, stages = self._request.process, self._lattice.stages[self._stage[:-2]]
+        steps = np.diff(self.times)[:-1]
+        if not isinstance(process, GaussianState):
+            self._square_root("drifts")
+            # The mean of a step is push + pull × state, where pull is e^(−a Δt), or 1 − a Δt in a textbook's tree.
+            lost = 1 - stages["pull"]
+            lost[np.abs(lost) < 1e-12] = 1e-12
+            return stages["push"] / steps * (1.0 if self._method._textbook else -np.log1p(-lost) / lost)  # type: ignore[no-any-return]
+        means = self._fit[self._stage[:-1], 0] + self._shifts
+        means = means if process.shift is None else np.log(means)
+        a = sample("a", process.a, self.times[:-2] + (0.0 if self._method._textbook else 0.5 * steps))
+        return np.diff(means) / steps + a * means[:-1]  # type: ignore[no-any-return]
 
     def state_prices(self, i: int, *, node: tuple[int, int] | None = None) -> Floats:
         """The price of 1 paid at each node of level i: seen from today, or from `node`, a (level, index) pair."""
@@ -134,6 +187,13 @@ class Tree:
 
     def _key(self) -> tuple[object, ...]:
         return self._request.model, self._request.curve, self._method, self._request.levels.tobytes()
+
+    def _square_root(self, name: str) -> SquareRootState:
+        if not isinstance(self._request.process, SquareRootState):
+            raise InputError(
+                f"a Diffusion has no {name}, as they differ from node to node; call its own functions"
+            )
+        return self._request.process
 
     def _level(self, name: str, i: int) -> int:
         return checks.integer(name, i, 0, self.steps)

@@ -1,9 +1,14 @@
 """Models that are fitted to a curve. `a` and `sigma` are a number, a `Piecewise` or a function of years."""
 
 import datetime as dt
+import math
 from dataclasses import KW_ONLY, dataclass
 
+import numpy as np
+
 from lattice_fast import checks
+from lattice_fast.checks import Floats
+from lattice_fast.curves.curve import Curve
 from lattice_fast.models.parameters import (
     Parameter,
     YieldVols,
@@ -11,8 +16,11 @@ from lattice_fast.models.parameters import (
     mean_reversion,
     normal_volatility,
     parameter,
+    probability,
     relative_volatility,
+    sample,
     sigma_or_yield_vols,
+    yield_vols_at,
 )
 from lattice_fast.models.process import GaussianState, Model, SquareRootState
 from lattice_fast.models.transforms import Transform
@@ -78,6 +86,28 @@ class DiscreteHoLee(Model):
     def _process(self, date: dt.date | None) -> GaussianState:
         scale = None if self.sigma is None else in_years(self.sigma, date)
         return GaussianState(0.0, 1.0, scale=scale, yield_vols=self.yield_vols)
+
+    def zero_prices(self, curve: Curve, step: float, i: int, k: int, *, up_probability: float = 0.5) -> Floats:
+        """In closed form, the price at each node of level i of 1 paid at level k, from the lowest rate up.
+
+        The tree is `Binomial` with continuous compounding and steps of `step` years.
+
+        >>> DiscreteHoLee(0.01).zero_prices(Curve.flat(0.05), 1.0, 1, 3).round(5).tolist()
+        [0.92293, 0.88674]
+        """
+        checks.instance("curve", curve, Curve, "the Curve that the tree is fitted to")
+        step, k = checks.positive("step", step), checks.integer("k", k, 0, 1_000_000)
+        i, up = checks.integer("i", i, 0, k), probability("up_probability", up_probability)
+        times, unit = step * np.arange(k + 1.0), step * math.sqrt(step / (up * (1 - up)))
+        # From one node to the next at level l, ln P(l, m) falls by sums[m] − sums[l].
+        sums = np.zeros(k + 1)
+        if self.yield_vols is not None:
+            sums[2:] = unit * yield_vols_at(self.yield_vols, times[2:]) * np.arange(1, k)
+        elif self.sigma is not None:
+            sums[2:] = unit * sample("sigma", in_years(self.sigma, curve.date), times[1:-1]).cumsum()
+        near, far = (np.log1p(up * np.expm1(sums[1 : i + 1] - sums[m])).sum() for m in (i, k))
+        forward = curve.discount(times[k]) / curve.discount(times[i])
+        return forward * np.exp(near - far - (sums[k] - sums[i]) * np.arange(i + 1))  # type: ignore[no-any-return]
 
 
 @dataclass(frozen=True, repr=False)

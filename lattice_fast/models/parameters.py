@@ -41,6 +41,13 @@ def mean_reversion(name: str, value: object) -> float:
     return a
 
 
+def probability(name: str, value: object) -> float:
+    chance = checks.number(name, value)
+    if not 0 < chance < 1:
+        raise InputError(f"{name} is {chance:g}; pass a number between 0 and 1")
+    return chance
+
+
 def parameter(name: str, value: Any, check: Check) -> Parameter:
     if callable(value) and not isinstance(value, Piecewise):
         return value  # type: ignore[no-any-return]
@@ -54,13 +61,14 @@ def sigma_or_yield_vols(sigma: object, yield_vols: Any, check: Check) -> dict[st
     if yield_vols is None:
         return {"sigma": parameter("sigma", sigma, check)}
     try:
-        pairs = dict(yield_vols)
+        given = yield_vols.items() if hasattr(yield_vols, "items") else yield_vols
+        pairs = [(maturity, vol) for maturity, vol in given]
     except (TypeError, ValueError):
-        pairs = {}
+        pairs = []
     if not pairs:
         raise InputError(f"yield_vols is {show(yield_vols)}; pass a mapping such as {{2: 0.19, 3: 0.18}}")
-    years = as_years("a maturity of yield_vols", list(pairs), None)
-    vols = [checks.positive("a yield volatility", check("a yield volatility", v)) for v in pairs.values()]
+    years = as_years("a maturity of yield_vols", [maturity for maturity, _ in pairs], None)
+    vols = [checks.positive("a yield volatility", check("a yield volatility", v)) for _, v in pairs]
     checks.positive("a maturity of yield_vols", years.min())
     increasing_times("yield_vols", np.sort(years))
     return {"yield_vols": tuple(sorted(zip(years.tolist(), vols, strict=True)))}

@@ -1,0 +1,171 @@
+"""Lattices for the square-root models and for `Diffusion`."""
+
+import math
+
+import numpy as np
+
+from lattice_fast.checks import Floats, show
+from lattice_fast.curves.curve import Curve, log_discount
+from lattice_fast.errors import FitError
+from lattice_fast.kernels.diffusion import grow
+from lattice_fast.kernels.fit import fit_scales
+from lattice_fast.kernels.gaussian import DECAY, VARIANCE, WEIGHT, centre_discounting
+from lattice_fast.kernels.stages import (
+    BOUNDARY,
+    GENERAL,
+    KINKS,
+    SPLINE,
+    SQUARE_ROOT,
+    STAGE,
+    TABULATED,
+    TWO_POINT,
+    Stages,
+)
+from lattice_fast.lattice.lamperti import tabulate
+from lattice_fast.lattice.lattice import Lattice
+from lattice_fast.lattice.method import Request
+from lattice_fast.models.process import GeneralState, SquareRootState
+
+_NONE, _BLANK_TABLE = np.empty(0), np.empty((0, 0, 0))
+_LEAST_PRICE = 1e-12
+
+
+def square_root_lattice(
+    process: SquareRootState, request: Request, moments: Floats, *, binomial: bool = False, periodic: bool = False
+) -> Lattice:
+    """`moments` are those of a Gaussian state with the same `a` and `sigma`."""
+    decay, curve = moments[:, DECAY], request.curve
+    # σ² ∫ e^(−a s) ds: the variance of the next state, for each unit of its mean.
+    spread = moments[:, VARIANCE] if binomial else 2 * moments[:, VARIANCE] / (1 + decay)
+    stages = _blank(request, SQUARE_ROOT, np.maximum(spread / 4, 1e-20), binomial, periodic)
+    stages["pull"][:-1], stages["state_terms"][:-1, 1] = decay, spread * decay
+    if process.start is None or process.mean is None:
+        forwards = _forwards(request)
+        start, stages["state_terms"][:-1, 0] = float(forwards[0]), spread
+    else:
+        start, forwards, stages["push"][:-1] = process.start, _NONE, process.mean * (1 - decay)
+        stages["state_terms"][:-1, 0] = 0.5 * spread * stages["push"][:-1]
+    grow(stages, _BLANK_TABLE, start, np.full(stages.size, math.sqrt(start)), forwards, _least(request, binomial))
+    if forwards.size:
+        _check_drift(request, stages["push"][:-1] / moments[:, WEIGHT])
+    stages = stages if binomial else centre_discounting(stages, request.busy.view(np.int8))
+    if binomial and not process.shifted:
+        return _unfitted(request, stages, _BLANK_TABLE)
+    scales = None if periodic else fit_scales(stages, _BLANK_TABLE)
+    return Lattice(stages, _BLANK_TABLE, scales, follows_curve=forwards.size > 0)
+
+
+def general_lattice(
+    process: GeneralState, request: Request, *, binomial: bool = False, periodic: bool = False
+) -> Lattice:
+    levels = request.levels
+    steps = np.diff(levels)
+    middles = levels[:-1] + 0.5 * steps
+    node_times = levels if binomial else np.append(middles[0], middles)
+    step_times = np.append(levels[:-1], levels[-2]) if binomial else np.append(middles, middles[-1])
+    reach = 10 * math.sqrt(levels[-1]) + 10 * math.sqrt(steps.max())
+    while True:
+        table, chart = tabulate(process, node_times, step_times, reach, not binomial)
+        stages = _blank(request, TABULATED, steps, binomial, periodic)
+        stages["spacing"] *= chart.density
+        stages["state_terms"][:, 0] = np.arange(levels.size) % len(table)
+        stages["state_terms"][:-1, 1] = steps
+        origins = chart.origins * np.ones(levels.size)
+        reached = grow(stages, table, process.start, origins, _NONE, _least(request, binomial))
+        if not np.logical_and(reached, chart.open_ends).any():
+            return _unfitted(
+                request, stages if binomial else centre_discounting(stages, request.busy.view(np.int8)), table
+            )
+        reach *= 4
+
+
+def _least(request: Request, binomial: bool) -> float:
+    return -1.0 if binomial and request.shown else _LEAST_PRICE
+
+
+def _blank(request: Request, rule: int, variances: Floats, binomial: bool, periodic: bool) -> Stages:
+    """A stage for each level, with no nodes yet. `variances` are those of the steps in the nodes' coordinate."""
+    levels = request.levels
+    stages, steps = np.zeros(levels.size, STAGE), np.diff(levels)
+    stages["time"], stages["level"], stages["span"][:-1] = levels, np.arange(levels.size), steps
+    stages["rule"], stages["periodic"] = rule, periodic
+    # With four branches the price is smooth in the parameters, wherever the means fall between nodes.
+    stages["shape"] = TWO_POINT if binomial else GENERAL if request.shown else SPLINE
+    if binomial:
+        stages["spacing"] = 2 * np.sqrt(np.append(variances[0], variances))
+        return stages
+    # A step far shorter than those on both sides keeps their spacing, or the width would explode.
+    around = np.lib.stride_tricks.sliding_window_view(np.pad(variances, 3, constant_values=0.0), 3).max(axis=1)
+    before, after = around[:-4], np.where(np.arange(steps.size) < steps.size - 3, around[4:], np.inf)
+    own = variances >= 0.3 * np.minimum(before, after)
+    squares = 3 * variances[np.maximum.accumulate(np.where(own, np.arange(steps.size), 0))]
+    stages["spacing"], stages["slope"] = np.sqrt(np.append(squares[0], squares)), 1 / 3
+    stages["variance"][:-1] = variances / squares
+    stages["correction"] = np.where(np.append(0.0, variances.cumsum() / squares) > 0.6, KINKS, BOUNDARY)
+    stages["span"] = np.diff(_edges(levels))
+    return stages
+
+
+def _edges(levels: Floats) -> Floats:
+    """Each level discounts from half a step before it to half a step after it."""
+    return np.concatenate((levels[:1], 0.5 * (levels[:-1] + levels[1:]), levels[-1:]))
+
+
+def _unfitted(request: Request, stages: Stages, table: Floats) -> Lattice:
+    """The lattice with the curve that its own nodes give."""
+    scales = fit_scales(stages, table)
+    with np.errstate(all="ignore"):
+        logs = -np.log(scales[:-1, 1]).cumsum()
+    if not np.abs(logs).max() < 300:
+        raise FitError(f"the rate explodes in {request.model}; lower the volatility, or add mean reversion")
+    times, pieces = stages["time"][:-1], np.zeros((stages.size - 1, 5))
+    pieces[:, 0], pieces[1:, 1], pieces[:, 2] = times, logs[:-1], -np.log(scales[:-1, 1]) / stages["span"][:-1]
+    return Lattice(stages, table, scales, Curve(pieces, f"the curve of {request.model}", request.curve.date))
+
+
+def _forwards(request: Request) -> Floats:
+    edges = _edges(request.levels)
+    forwards = -np.diff(log_discount(request.curve, edges)) / np.diff(edges)
+    for k in np.flatnonzero(forwards <= 0)[:1]:
+        knots = _knots(request)
+        n = int(knots.searchsorted(edges[k + 1])) - 1
+        raise FitError(
+            f"forward rate is {request.curve.forward_rate(knots[n], knots[n + 1]):.2%} {_between(knots, n)}; "
+            "ExtendedCIR needs forwards above zero: use ShiftedCIR"
+        )
+    return forwards  # type: ignore[no-any-return]
+
+
+def _knots(request: Request) -> Floats:
+    """The ends of the curve's own intervals, within the lattice: quarters, if it is a formula."""
+    curve, horizon = request.curve, request.levels[-1]
+    knots = curve._pieces[:, 0] if curve._formula is None else np.arange(0, horizon, 0.25)
+    return np.append(knots[knots < horizon - 1e-6], horizon)
+
+
+def _between(times: Floats, n: int) -> str:
+    return f"between {show(round(times[n], 3))} and {show(round(times[n + 1], 3))} years"
+
+
+def _check_drift(request: Request, thetas: Floats) -> None:
+    """Refuse a θ that is negative on average, from the middle of one of the curve's intervals to the next.
+
+    A forward that steps down at a pillar always needs a negative θ for an instant. That is the interpolation's
+    doing, so the rate steps down with it, though never below zero.
+    """
+    levels, knots = request.levels, _knots(request)
+    # The horizon may cut the last interval short, which must not make a step look steeper than it is.
+    pillars = request.curve._pieces[:, 0]
+    later = pillars[pillars >= levels[-1] - 1e-6]
+    if request.curve._formula is None:
+        knots[-1] = later[0] if later.size else max(knots[-1], 2 * knots[-2] - knots[max(knots.size - 3, 0)])
+    edges = np.append(0.0, 0.5 * (knots[:-1] + knots[1:]))
+    edges = np.append(edges, levels[-1]) if edges[-1] < levels[-1] else edges
+    pushed = np.interp(edges, levels, np.append(0.0, (thetas * np.diff(levels)).cumsum()))
+    pushed[-1] += max(thetas[-1], 0.0) * (edges[-1] - levels[-1])
+    for n in np.flatnonzero(np.diff(pushed) < -1e-5)[:1]:
+        start, end = knots[max(n - 1, 0)], knots[min(n + 1, knots.size - 1)]
+        raise FitError(
+            f"forward rates fall too fast {_between(np.array([start, end]), 0)}: ExtendedCIR would need a "
+            f"negative θ of {np.diff(pushed)[n] / np.diff(edges)[n]:.3g}; use ShiftedCIR, or raise a"
+        )
