@@ -41,6 +41,7 @@ from lattice_fast.models.fitted import (
 from lattice_fast.models.transforms import Transform
 from lattice_fast.piecewise import Piecewise
 from lattice_fast.pricing.valuation import Valuation, oas, price
+from lattice_fast.pricing.yields import Yields, yields, z_spread
 from lattice_fast.sensitivities import Risk, risk
 from lattice_fast.simulation import Simulation, simulate
 
@@ -93,6 +94,7 @@ __all__ = [
     "Valuation",
     "VariableStepBinomial",
     "Vasicek",
+    "Yields",
     "analytic",
     "at_the_money",
     "bootstrap_volatility",
@@ -108,4 +110,6 @@ __all__ = [
     "risk",
     "save_model",
     "simulate",
+    "yields",
+    "z_spread",
 ]
