@@ -40,6 +40,7 @@ from lattice_fast.models.fitted import (
 )
 from lattice_fast.models.transforms import Transform
 from lattice_fast.piecewise import Piecewise
+from lattice_fast.pricing.profile import ExerciseDate, ExerciseProfile, exercise_profile
 from lattice_fast.pricing.valuation import Valuation, oas, price
 from lattice_fast.pricing.yields import Yields, yields, z_spread
 from lattice_fast.sensitivities import Risk, risk
@@ -66,6 +67,8 @@ __all__ = [
     "Diffusion",
     "DiscreteHoLee",
     "European",
+    "ExerciseDate",
+    "ExerciseProfile",
     "ExtendedCIR",
     "FitError",
     "FixedGridTrinomial",
@@ -100,6 +103,7 @@ __all__ = [
     "bootstrap_volatility",
     "build_tree",
     "calibrate",
+    "exercise_profile",
     "implied_volatility",
     "load_model",
     "oas",
