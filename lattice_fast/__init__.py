@@ -40,6 +40,7 @@ from lattice_fast.models.fitted import (
 )
 from lattice_fast.models.transforms import Transform
 from lattice_fast.piecewise import Piecewise
+from lattice_fast.pricing.price_tree import PriceTree, price_tree
 from lattice_fast.pricing.profile import ExerciseDate, ExerciseProfile, exercise_profile
 from lattice_fast.pricing.valuation import Valuation, oas, price
 from lattice_fast.pricing.yields import Yields, yields, z_spread
@@ -84,6 +85,7 @@ __all__ = [
     "LatticeWarning",
     "MakeWhole",
     "Piecewise",
+    "PriceTree",
     "Quote",
     "Risk",
     "SecondOrder",
@@ -109,6 +111,7 @@ __all__ = [
     "oas",
     "par_rate",
     "price",
+    "price_tree",
     "read_book",
     "read_curves",
     "risk",
