@@ -35,7 +35,7 @@ def _march(terms: Floats, step: float, horizon: float, times: Floats) -> int:
 
 @kernel
 def recombining_times(terms: Floats, horizon: float, first: float, steps: int, most: int) -> Floats:
-    """Up to `most` steps, from a `first` one; or, if that is zero, from the one that has `steps` end at the horizon."""
+    """Up to `most` steps from a `first` one. If that is zero, it is chosen so that `steps` reach the horizon."""
     times = np.zeros(most + 1)
     if not first:
         first, high = horizon * 1e-12, horizon

@@ -30,8 +30,8 @@ from lattice_fast.times import MAX_YEARS, SAME_TIME
 class VariableStepBinomial(Method):
     """The equal-probability tree with mean reversion, on the steps that make it recombine.
 
-    They obey σ' √Δt' = σ √Δt (1 − a' Δt'), with `a` and `sigma` read at a step's start. Give the number of `steps`,
-    or the `first_step` in years: the last step is then cut short at the horizon.
+    They obey σ' √Δt' = σ √Δt (1 − a' Δt'), with `a` and `sigma` read at a step's start. Give the number of
+    `steps`, or the `first_step` in years: the last step is then cut short at the horizon.
 
     >>> from lattice_fast import Curve, HullWhite, build_tree
     >>> tree = build_tree(HullWhite(0.05, 0.01), Curve.flat(0.05), 2, VariableStepBinomial(first_step=0.5))
@@ -109,7 +109,7 @@ class VariableStepBinomial(Method):
         terms, steps = _terms(process, levels[-2]), np.diff(levels)
         a, sigma = (np.interp(levels[:-1], terms[KNOT], terms[row]) for row in (REVERSION, VOLATILITY))
         moments = np.column_stack((1 - a * steps, sigma**2 * steps, steps))
-        # A step that the horizon has cut short has the spacing that recombines, as has one added to show its rates.
+        # The last step may be cut short, and one more added to show its rates: both keep the tree recombining.
         for k in range(max(steps.size - 2, 1), steps.size):
             moments[k, VARIANCE] = moments[k - 1, VARIANCE] * moments[k, DECAY] ** 2
         misses = np.sqrt(moments[:-1, VARIANCE] / moments[1:, VARIANCE]) * moments[1:, DECAY] - 1
@@ -121,7 +121,7 @@ class VariableStepBinomial(Method):
         lattice = any_gaussian_lattice(process, request, moments, Layout(periodic=self._periodic, up=0.5))
         if np.abs(misses).max(initial=0.0) < 1e-7:
             return lattice
-        # A sensitivity moves the parameters and keeps the levels. A slight drift makes up what then fails to meet.
+        # A sensitivity moves the parameters and keeps the levels: a slight drift makes up the difference.
         lattice.stages["pull"][1:-1] = misses
         return lattice if lattice.scales is None else lattice._replace(scales=fit_scales(*lattice[:2]))
 
@@ -150,7 +150,7 @@ def _positive(sigmas: Floats, times: Floats) -> Floats:
 
 
 def _terms(process: GaussianState, horizon: float) -> Floats:
-    """Knots, and `a` and `sigma` at them. A function is read 512 times a year, and a jump has a knot on each side."""
+    """Knots, and `a` and `sigma` at them. A function is read 512 times a year; a jump has two knots."""
     knots = np.array([0.0, horizon + 1])
     if not all(isinstance(value, float | Piecewise) for value in process[:2]):
         knots = np.arange(math.ceil(512 * horizon) + 2) / 512
@@ -193,7 +193,7 @@ class FixedGridTrinomial(EqualSteps):
         stages, logs = lattice.stages, log_discount(request.curve, request.levels)
         below, above = stages["home"] - stages["lo"], stages["hi"] - stages["home"]
         lattice = Lattice(_widened(stages, below + LANES, above + LANES), lattice.table, None, follows_curve=True)
-        # A level's mean hardly depends on where its nodes lie, so placing them and fitting it in turn soon settles.
+        # A level's mean hardly depends on where its nodes lie, so fitting it and placing them soon settles.
         offsets = np.zeros(stages.size)
         for _ in range(30):
             _offset(lattice.stages, offsets)

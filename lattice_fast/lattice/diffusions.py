@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from lattice_fast.checks import Floats, show
+from lattice_fast.checks import Floats, Ints, show
 from lattice_fast.curves.curve import Curve, log_discount
 from lattice_fast.errors import FitError
 from lattice_fast.kernels.diffusion import grow
@@ -34,7 +34,7 @@ def square_root_lattice(
     process: SquareRootState, request: Request, moments: Floats, *, binomial: bool = False, periodic: bool = False
 ) -> Lattice:
     """`moments` are those of a Gaussian state with the same `a` and `sigma`."""
-    decay, curve = moments[:, DECAY], request.curve
+    decay = moments[:, DECAY]
     # σ² ∫ e^(−a s) ds: the variance of the next state, for each unit of its mean.
     spread = moments[:, VARIANCE] if binomial else 2 * moments[:, VARIANCE] / (1 + decay)
     stages = _blank(request, SQUARE_ROOT, np.maximum(spread / 4, 1e-20), binomial, periodic)
@@ -47,7 +47,9 @@ def square_root_lattice(
         stages["state_terms"][:-1, 0] = 0.5 * spread * stages["push"][:-1]
     grow(stages, _BLANK_TABLE, start, np.full(stages.size, math.sqrt(start)), forwards, _least(request, binomial))
     if forwards.size:
-        _check_drift(request, stages["push"][:-1] / moments[:, WEIGHT])
+        _check_drift(
+            request, stages["push"][:-1] / moments[:, WEIGHT], (spread * moments[:, WEIGHT]).max() * forwards.max()
+        )
     stages = stages if binomial else centre_discounting(stages, request.busy.view(np.int8))
     if binomial and not process.shifted:
         return _unfitted(request, stages, _BLANK_TABLE)
@@ -61,13 +63,20 @@ def general_lattice(
     levels = request.levels
     steps = np.diff(levels)
     middles = levels[:-1] + 0.5 * steps
-    node_times = levels if binomial else np.append(middles[0], middles)
-    step_times = np.append(levels[:-1], levels[-2]) if binomial else np.append(middles, middles[-1])
+    if binomial:
+        node_times, step_times, variances, units = levels, np.append(levels[:-1], levels[-2]), steps, np.ones(1)
+    else:
+        # Steps are compared by their variance near today's rate, but the table counts in units of time.
+        nearby = np.nan_to_num(process.volatility(process.start + np.array([0.0, 0.01]), middles[:, None]))
+        variances = steps * np.maximum((nearby**2).mean(axis=1), 1e-16)
+        sources = _sources(variances)
+        node_times, step_times = middles[sources], np.append(middles, middles[-1])
+        units = np.sqrt(steps / variances)[sources]
     reach = 10 * math.sqrt(levels[-1]) + 10 * math.sqrt(steps.max())
     while True:
         table, chart = tabulate(process, node_times, step_times, reach, not binomial)
-        stages = _blank(request, TABULATED, steps, binomial, periodic)
-        stages["spacing"] *= chart.density
+        stages = _blank(request, TABULATED, variances, binomial, periodic)
+        stages["spacing"] *= chart.density * units
         stages["state_terms"][:, 0] = np.arange(levels.size) % len(table)
         stages["state_terms"][:-1, 1] = steps
         origins = chart.origins * np.ones(levels.size)
@@ -83,26 +92,32 @@ def _least(request: Request, binomial: bool) -> float:
     return -1.0 if binomial and request.shown else _LEAST_PRICE
 
 
+def _sources(variances: Floats) -> Ints:
+    """For each level, the step that sets its spacing: the one before it, unless that is far shorter than those on
+    both sides. Nodes that stay in place then keep the width from exploding.
+    """
+    steps = np.arange(variances.size)
+    padded = np.concatenate((np.zeros(3), variances, np.full(3, np.inf)))
+    around = np.maximum(np.maximum(padded[:-2], padded[1:-1]), padded[2:])
+    own = variances >= 0.3 * np.minimum(around[:-4], around[4:])
+    return np.append(0, np.maximum.accumulate(steps * own))
+
+
 def _blank(request: Request, rule: int, variances: Floats, binomial: bool, periodic: bool) -> Stages:
     """A stage for each level, with no nodes yet. `variances` are those of the steps in the nodes' coordinate."""
     levels = request.levels
-    stages, steps = np.zeros(levels.size, STAGE), np.diff(levels)
-    stages["time"], stages["level"], stages["span"][:-1] = levels, np.arange(levels.size), steps
+    stages = np.zeros(levels.size, STAGE)
+    stages["time"], stages["level"] = levels, np.arange(levels.size)
     stages["rule"], stages["periodic"] = rule, periodic
-    # With four branches the price is smooth in the parameters, wherever the means fall between nodes.
-    stages["shape"] = TWO_POINT if binomial else GENERAL if request.shown else SPLINE
     if binomial:
+        stages["shape"], stages["span"][:-1] = TWO_POINT, np.diff(levels)
         stages["spacing"] = 2 * np.sqrt(np.append(variances[0], variances))
         return stages
-    # A step far shorter than those on both sides keeps their spacing, or the width would explode.
-    around = np.lib.stride_tricks.sliding_window_view(np.pad(variances, 3, constant_values=0.0), 3).max(axis=1)
-    before, after = around[:-4], np.where(np.arange(steps.size) < steps.size - 3, around[4:], np.inf)
-    own = variances >= 0.3 * np.minimum(before, after)
-    squares = 3 * variances[np.maximum.accumulate(np.where(own, np.arange(steps.size), 0))]
-    stages["spacing"], stages["slope"] = np.sqrt(np.append(squares[0], squares)), 1 / 3
-    stages["variance"][:-1] = variances / squares
-    stages["correction"] = np.where(np.append(0.0, variances.cumsum() / squares) > 0.6, KINKS, BOUNDARY)
-    stages["span"] = np.diff(_edges(levels))
+    # With four branches the price is smooth in the parameters, wherever the means fall between nodes.
+    stages["shape"], stages["span"] = GENERAL if request.shown else SPLINE, np.diff(_edges(levels))
+    squares = 3 * variances[_sources(variances)]
+    stages["spacing"], stages["slope"], stages["variance"][:-1] = np.sqrt(squares), 1 / 3, variances / squares[1:]
+    stages["correction"] = np.where(np.append(0.0, variances.cumsum()) > 0.6 * squares, KINKS, BOUNDARY)
     return stages
 
 
@@ -147,11 +162,12 @@ def _between(times: Floats, n: int) -> str:
     return f"between {show(round(times[n], 3))} and {show(round(times[n + 1], 3))} years"
 
 
-def _check_drift(request: Request, thetas: Floats) -> None:
+def _check_drift(request: Request, thetas: Floats, error: float) -> None:
     """Refuse a θ that is negative on average, from the middle of one of the curve's intervals to the next.
 
     A forward that steps down at a pillar always needs a negative θ for an instant. That is the interpolation's
-    doing, so the rate steps down with it, though never below zero.
+    doing, so the rate steps down with it, though never below zero. `error` is what the lattice's own steps can
+    take from ∫θ.
     """
     levels, knots = request.levels, _knots(request)
     # The horizon may cut the last interval short, which must not make a step look steeper than it is.
@@ -163,7 +179,7 @@ def _check_drift(request: Request, thetas: Floats) -> None:
     edges = np.append(edges, levels[-1]) if edges[-1] < levels[-1] else edges
     pushed = np.interp(edges, levels, np.append(0.0, (thetas * np.diff(levels)).cumsum()))
     pushed[-1] += max(thetas[-1], 0.0) * (edges[-1] - levels[-1])
-    for n in np.flatnonzero(np.diff(pushed) < -1e-5)[:1]:
+    for n in np.flatnonzero(np.diff(pushed) < -1e-5 - error)[:1]:
         start, end = knots[max(n - 1, 0)], knots[min(n + 1, knots.size - 1)]
         raise FitError(
             f"forward rates fall too fast {_between(np.array([start, end]), 0)}: ExtendedCIR would need a "

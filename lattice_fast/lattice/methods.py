@@ -12,6 +12,7 @@ from lattice_fast.curves.curve import Curve
 from lattice_fast.errors import InputError
 from lattice_fast.kernels.gaussian import DECAY
 from lattice_fast.kernels.operations import TIME
+from lattice_fast.lattice.diffusion_grids import diffusion_levels
 from lattice_fast.lattice.diffusions import general_lattice, square_root_lattice
 from lattice_fast.lattice.gaussian import NO_JMAX, Layout, gaussian_lattice, moments_of
 from lattice_fast.lattice.grids import second_order_levels
@@ -23,9 +24,6 @@ from lattice_fast.models.process import GaussianState, GeneralState, Process, Sq
 from lattice_fast.times import TimeLike, as_time, as_years
 
 COMPOUNDINGS = ("continuous", "periodic")
-
-_FINER = 2.0
-"""How much finer the default grid is for a state that is not Gaussian, whose errors are largest beside zero."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -47,8 +45,9 @@ class SecondOrder(Method):
             self._store(steps=checks.integer("steps", self.steps, 1, MAX_STEPS))
 
     def _levels(self, process: Process, curve: Curve, written: Floats, fineness: float) -> Floats:
-        finer = 1.0 if isinstance(process, GaussianState) else _FINER
-        return second_order_levels(process, written, self.steps, fineness * finer)
+        if isinstance(process, GaussianState):
+            return second_order_levels(process, written, self.steps, fineness)
+        return diffusion_levels(process, written, self.steps, fineness)
 
     def _lattice(self, request: Request) -> Lattice:
         process = request.process
