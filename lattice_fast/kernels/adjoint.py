@@ -211,7 +211,7 @@ def sweep_forward(
     through_fit: bool,
     discounted: bool,
 ) -> tuple[Floats, Floats, Floats]:
-    """The value's derivatives by each operation's amount (by its strike, if not `discounted`), by ln P and by ln S.
+    """The value's derivatives by each operation's amount (its strike, if not `discounted`), by ln P and by ln S.
 
     `through_fit` needs a tape of the stages too, and their times at the end of `log_discounts`. If not
     `discounted`, the derivative by a strike is the probability that it is paid.

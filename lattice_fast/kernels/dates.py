@@ -5,8 +5,6 @@ import numpy as np
 from lattice_fast.checks import Floats
 from lattice_fast.kernels.options import inner, kernel
 
-BOND_BASIS, EUROBOND_BASIS, ACTUAL_ISDA = range(3)
-
 
 @inner
 def _month_start(months: int) -> int:
@@ -42,21 +40,3 @@ def _calendar_years(day: int) -> float:
     january = (_month_of(day) + 2) // 12 * 12 - 2
     start = _month_start(january)
     return january // 12 + (day - start) / (_month_start(january + 12) - start)
-
-
-@kernel
-def year_fractions(convention: int, starts: Floats, ends: Floats) -> Floats:
-    """The day counts that depend on where months and years begin."""
-    fractions = np.empty(starts.size)
-    for k in range(starts.size):
-        start, end = int(starts[k]), int(ends[k])
-        if convention == ACTUAL_ISDA:
-            fractions[k] = _calendar_years(end) - _calendar_years(start)
-            continue
-        first_month, last_month = _month_of(start), _month_of(end)
-        first = min(start - _month_start(first_month) + 1, 30)
-        last = end - _month_start(last_month) + 1
-        if convention == EUROBOND_BASIS or first == 30:
-            last = min(last, 30)
-        fractions[k] = (30 * (last_month - first_month) + last - first) / 360
-    return fractions

@@ -27,6 +27,9 @@ DECAY, VARIANCE, WEIGHT = range(3)
 _WIDEST = 4000.0
 """The most nodes to a standard deviation."""
 
+_MOST_BETWEEN = 24
+"""With more steps than this between two kinks, each takes its own spacing."""
+
 _OFFSETS = 0.0, 0.5, 0.75, 0.25
 """Where the mean lies between two nodes at successive kinks, so that what their corrections miss cancels."""
 
@@ -73,6 +76,27 @@ def _is_dip(moments: Floats, k: int, usual: float) -> bool:
     return moments[k, VARIANCE] < 0.3 * min(usual, ahead)  # type: ignore[no-any-return]
 
 
+@inner
+def _between_kinks(moments: Floats, events: NDArray[np.int8], k: int, move: float) -> tuple[float, float]:
+    """The squared spacing for all steps up to the next kink, or zero; and their push for a variance of one.
+
+    The steps together then have no excess kurtosis, even if they are unequal, and they `move` the mean.
+    """
+    summed = squares = largest = 0.0
+    for last in range(k, min(k + _MOST_BETWEEN, moments.shape[0])):
+        variance = moments[last, VARIANCE]
+        summed, squares, largest = summed + variance, squares + variance * variance, max(largest, variance)
+        if events[last + 1] == KINKED:
+            break
+    if events[last + 1] != KINKED or not squares > 0:
+        return 0.0, 0.0
+    steps = summed * summed / squares
+    most = 0.25 * steps if steps > 1.9 else 0.0
+    node_variance = squares / summed / (1 / 3 - (_MEAN_SQUARE_OFFSET / steps**2 if most else 0.0))
+    graded = largest > min(0.5 * node_variance, 2 * variance)
+    return 0.0 if graded else node_variance, min(max(move, -most), most) / summed
+
+
 @kernel
 def lay_levels(
     times: Floats,
@@ -97,7 +121,7 @@ def lay_levels(
     stages = np.zeros(steps + 1, STAGE)
     share = up * (1 - up) if up else 1 / 3
     spacing, centre, spread, reach, home = math.sqrt(moments[0, VARIANCE] / share), 0.0, 0.0, 0.0, 0
-    moving, kinks, push = steps, 0, 0.0
+    moving, kinks, node_variance, push = steps, 0, 0.0, 0.0
     while exact and events.size and moving and events[moving] < CURVED:
         moving -= 1
     for k in range(steps + 1):
@@ -122,26 +146,30 @@ def lay_levels(
             break
         decay, variance = moments[k, DECAY], moments[k, VARIANCE]
         if events.size and events[k] == KINKED:
-            kinks, gap = kinks + 1, 1
-            while k + gap < steps and events[k + gap] < KINKED:
-                gap += 1
-            offset = events[k + gap] == KINKED and gap > 1
-            push = min(max((_OFFSETS[kinks % 4] - centre) / gap, -0.25), 0.25) if offset else 0.0
-            share = 1 / 3 - (_MEAN_SQUARE_OFFSET / gap**2 if offset else 0.0)
-        stage["span"], stage["variance"] = times[k + 1] - times[k], share
-        new_spacing, kept = math.sqrt(variance / share), spacing * decay
+            kinks += 1
+            node_variance, push = _between_kinks(moments, events, k, _OFFSETS[kinks % 4] - centre)
+        kept = spacing * decay
+        own = variance / node_variance if node_variance else share
+        # Below a quarter, some drifts would give a negative probability.
+        dip = own < 0.25 and variance < 0.3 * kept**2
+        stage["span"], stage["variance"] = times[k + 1] - times[k], share if own < 0.25 else own
+        new_spacing = math.sqrt(variance / stage["variance"])
         if up:
             # Stepping up and down in turn keeps the level in the middle of the row.
             stage["push"] = up if centre + up <= 0.5 else up - 1
             centre += stage["push"]
         elif k >= moving:
             new_spacing, stage["variance"] = kept, 0.0
-        elif deviation * kept >= _WIDEST * new_spacing or (not textbook and _is_dip(moments, k, kept**2 / 3)):
+        elif deviation * kept >= _WIDEST * new_spacing or (
+            not textbook and (dip or _is_dip(moments, k, kept**2 / 3))
+        ):
             # A spacing of its own would make a step with hardly any variance explode the width.
             new_spacing, stage["variance"] = kept, variance / kept**2 if variance else 0.0
         else:
-            stage["pull"], stage["push"] = kept / new_spacing - 1, push
-            centre += push
+            stage["pull"] = kept / new_spacing - 1
+        if push:
+            stage["push"] = math.copysign(min(abs(push) * variance, 0.8 * stage["variance"]), push)
+            centre += stage["push"]
         spread = spread * (1 + stage["pull"]) ** 2 + stage["variance"]
         reach = min(np.floor(reach * abs(1 + stage["pull"]) + 0.5) + (1.5 if events.size else 1), 1e9)
         spacing = new_spacing
@@ -151,7 +179,7 @@ def lay_levels(
             lo, hi, following = stage["lo"], stage["hi"], stages[k + 1]
             nested = following["lo"] <= lo and hi <= following["hi"] < jmax
             # The textbook's middle branch is the nearest node. Probabilities stay positive to 0.816.
-            near = abs(stage["pull"]) * max(-lo, hi + 1) + abs(stage["push"]) < 0.8
+            near = abs(stage["pull"]) * max(-lo, hi + 1) + abs(stage["push"]) < math.sqrt(0.98 - stage["variance"])
             if textbook:
                 near = abs(stage["pull"]) * max(-lo, hi) < 0.5
             stage["shape"] = CENTRED if nested and near else GENERAL

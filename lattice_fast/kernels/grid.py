@@ -32,6 +32,17 @@ _WIDENING = 0.3
 _CLOSEST = 1e-5
 """Decisions nearer than this many years are resolved no further."""
 
+_FEWEST = 12.0
+"""Steps to a first decision."""
+
+_LENGTHENING = 0.25
+"""Makes the steps in a window grow as the square root of time after the first few years."""
+
+
+@inline
+def _fourth_root(x: float) -> float:
+    return math.sqrt(math.sqrt(x))
+
 
 @inner
 def _clock(breaks: Floats, sigma: Floats, start: float, end: float) -> tuple[float, float]:
@@ -85,9 +96,13 @@ def choose_times(
     breaks: Floats,
     sigma: Floats,
     limits: tuple[float, float, float, float, float],
+    scaled: bool,
 ) -> Floats:
     """`order` sorts the operations by time. `limits` are the longest step before the last decision, in an
     American window and after the last decision; then the fewest steps to the first decision and between two.
+
+    If `scaled`, the counts are for a wait of one year, and grow with the wait as the error at stake does. Steps
+    in a window lengthen with time, as the boundary is ever less likely to be met.
     """
     longest, in_window, coarse, to_first, between = limits
     events = np.zeros((order.size + 2, 6))
@@ -106,13 +121,16 @@ def choose_times(
             first = min(first, max(events[n, _CLOCK], peak * in_window * 2))
         elif events[n, _KINK] and events[n, _CLOCK] > 0:
             first = min(first, max(events[n, _CLOCK], peak * _CLOSEST))
+    if scaled and first < math.inf:
+        to_first = max(to_first * _fourth_root(first / peak), _FEWEST) if peak else _FEWEST
     next_kink, limit = -1, math.inf
     for n in range(count - 1, -1, -1):
         events[n, _INSIDE] = math.inf
         if n < count - 1:
             limit += _WIDENING * (events[n + 1, _CLOCK] - events[n, _CLOCK])
         if events[n, _KINK] and next_kink >= 0:
-            gap = max(events[next_kink, _CLOCK] - events[n, _CLOCK], peak * _CLOSEST) / between
+            gap = max(events[next_kink, _CLOCK] - events[n, _CLOCK], peak * _CLOSEST)
+            gap /= max(between * _fourth_root(min(gap / peak, 2.0)), 2.0) if scaled and peak else between
             # The slack keeps periods of 181 and 184 days on the same number of steps.
             limit = min(limit, 1.25 * gap)
             for inside in range(n, next_kink):
@@ -128,6 +146,8 @@ def choose_times(
         t, end, clock = events[n, _WHEN], events[n + 1, _WHEN], events[n, _CLOCK]
         while t < end:
             step = in_window if events[n, _OPEN] else longest if t < last - SAME_TIME else coarse
+            if scaled and events[n, _OPEN]:
+                step = min(longest, step * _fourth_root(1 + t * (1 + t * _LENGTHENING)))
             rate = _clock(breaks, sigma, t, min(t + step, end))[1] if breaks.size else peak
             if t < last - SAME_TIME and rate > 0:
                 arrival = events[n + 1, _ARRIVAL] + _WIDENING * max(events[n + 1, _CLOCK] - clock, 0.0)

@@ -1,48 +1,97 @@
 """How fine a second-order lattice is."""
 
+import math
+
 import numpy as np
 
 from lattice_fast.checks import Floats
 from lattice_fast.kernels.grid import choose_times
 from lattice_fast.kernels.operations import TIME
-from lattice_fast.models.parameters import as_steps
-from lattice_fast.models.process import GaussianState, GeneralState, Process
+from lattice_fast.models.parameters import as_steps, call_on_arrays, sample
+from lattice_fast.models.process import GaussianState, GeneralState, Process, SquareRootState
 
-_CONSTANT = np.empty(0), np.zeros(1), np.ones(1)
+Limits = tuple[float, float, float, float, float]
+"""See `choose_times`."""
+
+_NO_BREAKS, _ONE = np.empty(0), np.ones(1)
+
+_HIGH_RATE = 0.1
+"""The grid must not depend on the curve, so a volatility that grows with the rate is taken at this one."""
 
 
 def second_order_levels(process: Process, written: Floats, steps: int | None, fineness: float) -> Floats:
     """The levels for the operations `written`: about `steps` of them, or enough for the default accuracy."""
     order = written[:, TIME].argsort()
-    horizon = max(written[order[-1], TIME], 1e-5)
-    general = isinstance(process, GeneralState)
-    breaks, a, sigma = (
-        _CONSTANT
-        if isinstance(process, GeneralState)
-        else as_steps(np.array([0.0, horizon]), a=process.a, sigma=process.sigma)
-    )
+    horizon = max(written.item(order[-1], TIME), 1e-5)
+    if isinstance(process, GeneralState):
+        breaks, clock, a, sigma = _NO_BREAKS, _ONE, (0.0, 0.0), 1.0
+    elif type(process.a) is float and type(process.sigma) is float:
+        breaks, clock, a, sigma = _NO_BREAKS, np.array([process.sigma]), (process.a, process.a), process.sigma
+    else:
+        breaks, reversions, clock = as_steps(np.linspace(0.0, horizon, 9), a=process.a, sigma=process.sigma)
+        a, sigma = (float(reversions.min()), float(reversions.max())), float(clock.max())
     if steps is None and not fineness:
         steps = max(round(24 * horizon), 96)
-    if steps is not None:
+    if steps is None:
+        limits = _default_limits(process, horizon, a, sigma, fineness)
+    else:
         step = horizon / steps
         limits = step, step, step, max(steps / 8, 1.0), 2.0 if steps >= 48 else 1e-3
-    else:
-        limits = _default_limits(process, max(a.max(), -a.min()) if breaks.size else abs(a[0]), fineness)
-    return choose_times(written, order, not general, breaks, sigma, limits)
-
-
-def _default_limits(process: Process, a: float, fineness: float) -> tuple[float, float, float, float, float]:
-    longest, window, coarse, first, between = TUNE[
-        "exact" if isinstance(process, GaussianState) and process.normal else "other"
-    ]
-    most = max(TUNE["a"] / max(a, 1e-9), 1e-3)
-    return (
-        min(longest, most) / fineness,
-        min(window, most) / fineness,
-        min(coarse, 4 * most),
-        first * fineness,
-        between * fineness,
+    return choose_times(
+        written, order, not isinstance(process, GeneralState), breaks, clock, limits, steps is None
     )
 
 
-TUNE = {"exact": (1 / 6, 1 / 24, 1.0, 12.0, 3.0), "other": (1 / 8, 1 / 24, 0.25, 12.0, 3.0), "a": 0.04}
+def _default_limits(
+    process: Process, horizon: float, a: tuple[float, float], sigma: float, fineness: float
+) -> Limits:
+    """Limits that keep the error near 0.0005 per 100 at worst. `a` is the least and the most mean reversion.
+
+    An error is a power of the step times what is at stake: the volatility of a bond that lives to the horizon,
+    here in units of 10% a year. The constants are fitted to seeded random trades; `benchmarks/convergence.py`
+    tries them on others.
+    """
+    exact = isinstance(process, GaussianState) and process.normal and process.scale is None
+    volatility, discounting = _rate_volatility(process, horizon, sigma)
+    volatility = max(volatility, 1e-4)
+    stake = min(10 * volatility * _annuity(a[0] + discounting, horizon), 100.0)
+    # Mean reversion lowers the stake, but each step's drift then bends the distribution.
+    undamped = min(10 * volatility * _annuity(discounting, horizon), 100.0)
+    reverting = 0.027 * undamped**-0.2 if exact else 0.016 * undamped**-0.4
+    most = max(reverting / max(a[1], -a[0], 1e-9), 1e-3)
+    longest = min((0.15 if exact else 0.17) / stake**0.5, most, 0.5)
+    window = min((0.0015 if exact else 0.0027) / min(volatility, 0.1) ** 0.5, most, 0.025)
+    coarse = 1.0 if exact else min(0.5 / stake**0.5, 4 * most, 1.0)
+    to_first, between = (24.0, 5.3) if exact else (19.0, 3.8)
+    return (
+        longest / fineness,
+        window / fineness,
+        coarse,
+        to_first * stake**0.5 * fineness,
+        between * stake**0.3 * fineness,
+    )
+
+
+def _annuity(rate: float, years: float) -> float:
+    return -math.expm1(-max(rate * years, -20.0)) / rate if abs(rate) > 1e-12 else years
+
+
+def _rate_volatility(process: Process, horizon: float, sigma: float) -> tuple[float, float]:
+    """The short rate's normal volatility, and the rate at which discounting then shortens a bond."""
+    if isinstance(process, GeneralState):
+        return 0.01, 0.0
+    if isinstance(process, SquareRootState):
+        return sigma * _HIGH_RATE**0.5, _HIGH_RATE
+    if process.scale is not None:
+        sigma *= float(sample("sigma", process.scale, np.linspace(0.0, horizon, 65)).max())
+    elif process.yield_vols is not None:
+        sigma *= 1.5 * max(vol for _, vol in process.yield_vols)
+    if process.shift is not None:
+        return sigma * (_HIGH_RATE + max(process.shift, 0.0)), _HIGH_RATE**2 / (
+            _HIGH_RATE + max(process.shift, 0.0)
+        )
+    if process.transform is None:
+        return sigma, 0.0
+    low, high = call_on_arrays("the transform's forward", process.transform.forward, np.array([0.04, 0.06]))
+    # A transform that does not rise is refused when it is tabulated.
+    return sigma * 0.02 / float(high - low) if high > low else 0.01, 0.0

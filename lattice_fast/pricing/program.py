@@ -7,9 +7,26 @@ import numpy as np
 
 from lattice_fast.checks import Floats, Ints
 from lattice_fast.curves.curve import Curve, log_discount
-from lattice_fast.kernels.operations import ADD, CLOSE, MARK, NONE, SPREAD_BASE, WITH_SPREAD
+from lattice_fast.kernels.blocks import block_of
+from lattice_fast.kernels.operations import (
+    ADD,
+    BASE,
+    CLOSE,
+    CODE,
+    MARK,
+    NONE,
+    ROW,
+    SOURCE,
+    SPREAD_BASE,
+    WEIGHT,
+    WITH_SPREAD,
+)
 
 Column = float | Floats | Ints
+
+
+def _column(values: Column) -> Floats:
+    return values if type(values) is np.ndarray else np.array([values], np.float64)  # type: ignore[return-value]
 
 
 class Setting(NamedTuple):
@@ -67,22 +84,30 @@ class Program:
         amount: Column,
         *,
         source: Column = NONE,
-        other: Column = NONE,
-        extra: Column = NONE,
-        sign: Column = 1.0,
+        other: int = NONE,
+        extra: int = NONE,
+        sign: float = 1.0,
         weight: Column = 1.0,
         pay: Column | None = None,
-        base: Column = 0.0,
+        base: Column | None = None,
         spread_pay: Column | None = None,
-        spread_base: Column = 0.0,
+        spread_base: Column | None = None,
     ) -> None:
         """One operation at each of `times`. By default its amount is paid then, and discounted with the spread."""
-        pay = times if pay is None else pay
-        columns = code, times, row, source, other, extra, sign, weight, amount, pay, base
-        block = np.empty((SPREAD_BASE + 1, times.size))
-        for k, column in enumerate((*columns, pay if spread_pay is None else spread_pay, spread_base)):
-            block[k] = column
-        self._blocks.append(block.T)
+        paid = times if pay is None else _column(pay)
+        spread_paid = paid if spread_pay is None else _column(spread_pay)
+        if type(code) is int and type(row) is int and type(source) is int and type(weight) is float:
+            block = block_of(
+                code, times, row, source, other, extra, sign, weight, _column(amount), paid, spread_paid
+            )
+        else:
+            block = block_of(0, times, 0, 0, other, extra, sign, 0.0, _column(amount), paid, spread_paid)
+            block[:, CODE], block[:, ROW], block[:, SOURCE], block[:, WEIGHT] = code, row, source, weight
+        if base is not None:
+            block[:, BASE] = base
+        if spread_base is not None:
+            block[:, SPREAD_BASE] = spread_base
+        self._blocks.append(block)
 
     def add(self, times: Floats, row: Column, source: Column, amount: Column = 1.0) -> None:
         """row += amount × source."""
@@ -101,8 +126,7 @@ class Program:
     def outline(self) -> Floats:
         """The operations that are known before the grid is."""
         blocks = [block for block in self._blocks if isinstance(block, np.ndarray)]
-        table = np.empty((sum(map(len, blocks)), SPREAD_BASE + 1))
-        return np.concatenate(blocks, out=table) if blocks else table
+        return np.concatenate(blocks) if blocks else np.empty((0, SPREAD_BASE + 1))
 
     def on_grid(self, levels: Floats) -> "Program":
         """The program with nothing left for later."""

@@ -109,7 +109,7 @@ def oas(
     >>> from lattice_fast import Bermudan, Bond, Curve, HullWhite
     >>> bond = Bond(30, 0.05, call=Bermudan(start=5))
     >>> round(1e4 * oas(bond, HullWhite(0.03, 0.01), Curve.flat(0.045), 90.0))
-    39
+    43
     """
     checks.instance("bond", bond, Bond, "a Bond")
     clean_price, fitted = checks.positive("clean_price", clean_price), curve_for(model, curve)
