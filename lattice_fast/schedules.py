@@ -88,6 +88,20 @@ class Schedule(NamedTuple):
         """What has accrued at each point, at the rate of the period then running."""
         return periods.interest(self._count, self.regular, self.frequency, self.edges, rates, points)
 
+    def teeth(self, low: float, high: float, troughs: bool) -> Floats:
+        """The days between two points on which a 30/360 count is furthest behind the calendar, or ahead of it.
+
+        The count stands still for a day in each long month, and leaps at the end of February.
+        """
+        if self._count not in (periods.BOND_BASIS, periods.EUROBOND_BASIS):
+            return np.empty(0)
+        firsts = regular_points(self.axis, 1.0, 12, low, high)
+        lengths, firsts = np.diff(firsts), firsts[1:]
+        starts = self.edges[self.period_of(firsts - 1)]
+        stands_last = self.fractions(starts, firsts) == self.fractions(starts, firsts - 1)
+        days = np.where(lengths == 31, firsts - 2 + stands_last + troughs, firsts - troughs)[lengths != 30]
+        return days[(days > low) & (days < high)]
+
     def period_of(self, points: Floats) -> Ints:
         """The period that runs at each point; on an edge, the one that starts there."""
         return self.edges[1:-1].searchsorted(points + SAME_TIME)

@@ -77,8 +77,13 @@ def _fraction(count: int, regular: Floats, frequency: int, start: float, end: fl
         return (end - start) / (360 if count == ACTUAL_360 else 365)
     if count == ACTUAL_ICMA:
         return (_periods_to(regular, end) - _periods_to(regular, start)) / frequency
-    whole, part = _between_days(count, int(start), int(end)), end - int(end)
-    return whole + part * (_between_days(count, int(start), int(end) + 1) - whole) if part else whole
+    first, last = int(start), int(end)
+    fraction = whole = _between_days(count, first, last)
+    if end > last:
+        fraction += (end - last) * (_between_days(count, first, last + 1) - whole)
+    if start > first:
+        fraction += (start - first) * (_between_days(count, first + 1, last) - whole)
+    return fraction
 
 
 @kernel

@@ -12,7 +12,7 @@ from lattice_fast.pricing.floating import IndexedPeriods, coupon_rule
 from lattice_fast.pricing.flows import BondFlows
 from lattice_fast.pricing.make_whole import WholeFlows
 from lattice_fast.pricing.program import Program, Quotation, Setting
-from lattice_fast.pricing.rights import Right, decisions_of, prices_at, write_right
+from lattice_fast.pricing.rights import Right, decisions_of, prices_at, teeth_of, write_right
 from lattice_fast.times import SAME_TIME, point
 
 
@@ -49,7 +49,7 @@ def _write_apart(program: Program, setting: Setting, flows: BondFlows, rights: l
         rights = [_with_stubs(right, flows, periods) for right in rights]
     if rights and isinstance(terms := rights[0].exercise.price, MakeWhole):
         whole = WholeFlows(program, flows, rights[0].exercise, terms)
-        rights[0] = rights[0]._replace(top_up=whole.top_up)
+        rights[0] = rights[0]._replace(decide=whole.decide)
     if flows.bond.delivery_option:
         _write_delivery(program, flows, rights, periods)
     else:
@@ -95,6 +95,8 @@ def _write_right(program: Program, flows: BondFlows, right: Right) -> None:
         return
     end = right.chances.points[1]
     corners = [flows.ends, flows.sinking] if right.exercise.notice_days or flows.floats else []
+    if flows.axis.dated and not right.exercise.dirty and flows.bond.coupon:
+        corners.append(teeth_of(right, flows.schedule, right.sign > 0))
     if isinstance(right.exercise.price, MakeWhole) and right.exercise.price.par_call is not None:
         corners.append(np.array([point(right.exercise.price.par_call)]))
     write_right(program, right, np.concatenate(corners) if corners else None, fades=end > flows.end - SAME_TIME)

@@ -135,8 +135,9 @@ class BondFlows:
         interest = self.schedule.interest(self.rates, points)
         if self.ex_coupon:
             # The coupon goes to the seller, so the buyer is owed the rest of the period.
-            period = self.schedule.period_of(points)
-            interest -= np.where(period == self.running, self.rates[period] * self.accruals[period], 0.0)
+            running, end = self.schedule.period_of(points) == self.running, self.ends[self.running]
+            rest = self.schedule.fractions(np.minimum(points, end), np.full(points.size, end))
+            interest = np.where(running, -self.rates[self.running] * rest, interest)
         return interest
 
     def accrued(self) -> float:

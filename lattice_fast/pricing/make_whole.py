@@ -1,42 +1,117 @@
-"""Make-whole calls: a call at par, plus whatever the remaining flows are worth above par."""
+"""Make-whole calls: a call at par, plus whatever the remaining flows are worth above par.
+
+With W the worth of those flows, the margin is L = par − W. A call at par would gain a, and one at W would gain
+b = a + L, so exercise gains min(a, b). That has two kinks, often within one cell, and each is written apart.
+"""
 
 import numpy as np
 
 from lattice_fast.checks import Floats, Ints
-from lattice_fast.instruments.exercise import Exercise, MakeWhole
-from lattice_fast.kernels.operations import ADD, CASH, CLIP, WITHOUT_SPREAD
+from lattice_fast.instruments.exercise import American, Exercise, MakeWhole
+from lattice_fast.kernels.operations import ADD, CASH, CLIP, OPTION, QUOTIENT, RAMP, WITHOUT_SPREAD
 from lattice_fast.pricing.flows import BondFlows
 from lattice_fast.pricing.program import Program
+from lattice_fast.pricing.rights import Decisions, Right
 from lattice_fast.times import SAME_TIME, point
+
+_FINER, _FINER_WINDOW = 2.0, 3.0
+"""The two kinks can meet. An American's boundary lies on the one at par, where the error falls as the step does."""
 
 
 class WholeFlows:
     """A row that holds the flows to be made good, discounted at the call's own spread and not at the bond's."""
 
     def __init__(self, program: Program, flows: BondFlows, call: Exercise, terms: MakeWhole) -> None:
-        self.flows, self.call, self.terms = flows, call, terms
-        self.row = program.new_rows(2, WITHOUT_SPREAD)
-        self.price = self.row + 1
-        # The price has a kink at par, which is not corrected.
-        program.fineness = 4.0
+        self.flows, self.call, self.spread = flows, call, terms.spread
+        self.end = flows.end if terms.par_call is None else min(flows.end, point(terms.par_call))
+        self.row = program.new_rows(1, WITHOUT_SPREAD)
+        program.fineness = _FINER_WINDOW if isinstance(call, American) else _FINER
 
     def write_flows(self, program: Program, first_call: float) -> None:
-        flows, par_call = self.flows, self.terms.par_call
+        flows = self.flows
         earned, paid, amounts = flows.cash
-        if par_call is not None and point(par_call) < flows.end - SAME_TIME:
-            day = np.array([point(par_call)])
-            kept = earned < day[0] + SAME_TIME
+        if self.end < flows.end - SAME_TIME:
+            day = np.array([self.end])
+            kept = earned < self.end + SAME_TIME
             paid = np.append(paid[kept], flows.move(day))
             amounts = np.append(amounts[kept], flows.owed(self.call, day))
         kept = paid > first_call + SAME_TIME
         times = flows.axis.years(paid[kept])
-        program.write(CASH, times, self.row, amounts[kept] * np.exp(-self.terms.spread * times), spread_pay=0.0)
+        program.write(CASH, times, self.row, amounts[kept] * np.exp(-self.spread * times), spread_pay=0.0)
         program.close(flows.axis.years(np.array([first_call])), self.row)
 
-    def top_up(self, program: Program, rows: Ints, points: Floats, times: Floats) -> None:
-        """Charge the issuer what the flows are worth above par."""
-        growth = np.exp(self.terms.spread * times)
-        par = self.flows.strikes(self.call, points, self.flows.axis.points(times))
-        program.write(ADD, times, self.price, growth, source=self.row, pay=0.0, spread_pay=times)
-        program.write(CLIP, times, rows, par, source=self.price, weight=-1.0)
-        program.close(times, self.price)
+    def decide(self, program: Program, right: Right, decisions: Decisions) -> None:
+        early = decisions.points < self.end - SAME_TIME
+        rows, paid, par = decisions.rows[early], decisions.paid[early], decisions.strikes[early]
+        if not rows.size:
+            decisions.write()
+        elif self.call.notice_days:
+            self._charge_at_payment(program, rows, paid, par, decisions.levels)
+            decisions.write()
+        else:
+            margin = program.new_rows()
+            self._write_worth(program, paid, paid, margin, -1.0)
+            program.write(CASH, paid, margin, par)
+            if decisions.levels is None:
+                _decide_on_dates(program, right, decisions, paid, margin)
+            else:
+                _decide_in_window(program, decisions, paid, margin)
+            program.close(paid, margin)
+
+    def _write_worth(self, program: Program, times: Floats, paid: Floats, rows: int | Ints, sign: float) -> None:
+        growth = sign * np.exp(self.spread * paid)
+        program.write(ADD, times, rows, growth, source=self.row, pay=0.0, spread_pay=paid)
+
+    def _charge_at_payment(
+        self, program: Program, rows: Ints, paid: Floats, par: Floats, levels: Floats | None
+    ) -> None:
+        """The price is set when it is paid. Between two levels it is interpolated."""
+        parts = [(paid, np.ones(paid.size))]
+        if levels is not None:
+            later = levels.searchsorted(paid - SAME_TIME).clip(1, levels.size - 1)
+            share = (paid - levels[later - 1]) / (levels[later] - levels[later - 1])
+            parts = [(paid, share), (levels[later - 1], 1 - share)]
+        worth = rows - rows.min() + program.new_rows(int(np.ptp(rows)) + 1)
+        for times, weights in parts:
+            self._write_worth(program, times, paid, worth, 1.0)
+            program.write(RAMP, times, rows, par, source=worth, weight=-weights, pay=paid)
+            program.close(times, worth)
+
+
+def _decide_on_dates(program: Program, right: Right, decisions: Decisions, times: Floats, margin: int) -> None:
+    """min(a, b)⁺ = a⁺ − (a − b⁺)⁺."""
+    refund = program.new_rows()
+    program.add(times, refund, int(decisions.rows[0]))
+    program.add(times, refund, right.given_up)
+    program.add(times, margin, refund)
+    program.write(RAMP, times, refund, 0.0, source=margin, weight=-1.0, pay=0.0)
+    decisions.write()
+    program.write(RAMP, times, OPTION, 0.0, source=refund, pay=0.0)
+    program.close(times, refund)
+
+
+def _decide_in_window(program: Program, decisions: Decisions, times: Floats, margin: int) -> None:
+    """The gain is that of a call at par, kept between b⁺ (1 − ρ) and b⁺.
+
+    The issuer who waits for the price to reach par can call between two levels. Near that barrier b is in
+    proportion to L, and a step has rolled back L⁺ where it should have rolled back L: so ρ = E[L]⁺ / E[L⁺].
+    """
+    first = program.new_rows(5)
+    lowest, highest, mean, mean_above, above_mean = range(first, first + 5)
+    gain, inner, at_worth = int(decisions.rows[0]), times[:-1], program.new_rows()
+    for source in (gain, margin, OPTION):
+        program.add(times, at_worth, source)
+    program.write(CLIP, times, lowest, 0.0, source=at_worth, weight=-1.0, pay=0.0)
+    program.write(CLIP, inner, above_mean, 0.0, source=mean, pay=0.0)
+    program.write(QUOTIENT, inner, highest, -1.0, source=lowest, other=above_mean, extra=mean_above, pay=0.0)
+    program.add(times, lowest, OPTION)
+    program.add(inner, highest, lowest)
+    decisions.write()
+    for bound, when, side in ((lowest, times, 1.0), (highest, inner, -1.0)):
+        program.add(when, bound, OPTION, -1.0)
+        for row, weight in ((OPTION, side), (decisions.premium, -side)):
+            program.write(CLIP, when, row, 0.0, source=bound, sign=side, weight=weight, pay=0.0)
+    for row in (lowest, highest, mean, mean_above, above_mean, at_worth):
+        program.close(times, row)
+    program.add(times[1:], mean, margin)
+    program.write(CLIP, times[1:], mean_above, 0.0, source=margin, pay=0.0)

@@ -10,11 +10,11 @@ from lattice_fast.curves.curve import Curve
 from lattice_fast.errors import InputError
 from lattice_fast.instruments.base import Instrument
 from lattice_fast.instruments.bonds import Bond, BondOption
-from lattice_fast.instruments.exercise import Exercise
+from lattice_fast.instruments.exercise import Exercise, MakeWhole
 from lattice_fast.instruments.futures import FutureOption
 from lattice_fast.instruments.swaps import Swap, Swaption
 from lattice_fast.kernels.adjoint import sweep_forward
-from lattice_fast.kernels.operations import FLOWS, HOLD, NONE, OPTION, RAMP, TIME
+from lattice_fast.kernels.operations import CASH, FLOWS, HOLD, NONE, OPTION, RAMP, TIME
 from lattice_fast.lattice.lattice import curve_for
 from lattice_fast.lattice.method import Method
 from lattice_fast.lattice.methods import DEFAULT
@@ -76,7 +76,8 @@ def exercise_profile(
         return ExerciseProfile(0.0, 0.0, 0.0)
     tree = Tree(plan.request._replace(busy=np.ones(plan.request.levels.size, bool)), method)
     taped, axis = Recording(plan, tree, spread, spread_compounding), Axis.of(maturity, fitted.date)
-    decisions, probabilities = _decisions(taped)
+    whole = call is not None and isinstance(call.price, MakeWhole)
+    decisions, probabilities = _decisions(taped, whole and not getattr(call, "notice_days", 0))
     written = plan.program.on_grid(plan.request.levels).outline()
     times = written[plan.ops["origin"][decisions], TIME]
     # The issuer holds a bond's call. Any other instrument has one option.
@@ -90,7 +91,9 @@ def exercise_profile(
         rows, date = calls if called else puts, axis.time(round(paid, 12))
         # A fine grid has several levels in a day.
         earlier = rows[date].probability if date in rows else 0.0
-        rows[date] = ExerciseDate(date, earlier + float(probability), _boundary(taped, m))
+        # A make-whole call's operation is that of a call at par, which may well gain where the call does not.
+        boundary = None if whole and called and probability < 1e-9 else _boundary(taped, m)
+        rows[date] = ExerciseDate(date, earlier + float(probability), boundary)
     lives = _lives(instrument, fitted, axis.years(np.array([point(maturity)])), times)
     life = lives[:-1] @ probabilities + lives[-1] * (1 - probabilities.sum())
     totals = (float(min(probabilities[side].sum(), 1.0)) for side in (is_call, ~is_call))
@@ -122,7 +125,7 @@ def _options_of(instrument: Instrument) -> tuple[Exercise | None, Exercise | Non
     return (exercise, None, maturity) if is_call else (None, exercise, maturity)
 
 
-def _decisions(taped: Recording) -> tuple[Ints, Floats]:
+def _decisions(taped: Recording, make_whole: bool) -> tuple[Ints, Floats]:
     """The operations that end the contract, from early to late, and the probability that each does.
 
     That is the derivative by its strike, where nothing is discounted.
@@ -131,9 +134,15 @@ def _decisions(taped: Recording) -> tuple[Ints, Floats]:
     ramps = (ops["code"] == RAMP) | (ops["code"] == HOLD)
     ending = ramps & ((ops["other"] != NONE) | (ops["row"] == FLOWS))
     # Delivery into a sinking fund moves the value with the market price, but leaves the bond alive.
-    ops["weight"][ramps & ~ending & (ops["row"] == OPTION)] = 0.0
+    ops["weight"][ramps & ~ending & (ops["row"] == OPTION) & (ops["sign"] < 0)] = 0.0
     by_strike = sweep_forward(*plan._replace(ops=ops)._arguments(*taped.inputs), taped.tape, False, False)[0]
     decisions = np.flatnonzero(ending)[::-1]
+    for m in decisions[ops["weight"][decisions] < 0] if make_whole else ():
+        # Several operations share the strike, which was paid into their source.
+        paid = m - 1
+        while ops["code"][paid] != CASH or ops["row"][paid] != ops["source"][m]:
+            paid -= 1
+        by_strike[m] = -by_strike[paid]
     raw = (-by_strike * ops["sign"] * ops["weight"])[decisions]
     # The corrections at a kink or a boundary can lend a little from one date to the next.
     probabilities = np.zeros(raw.size)

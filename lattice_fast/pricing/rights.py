@@ -12,11 +12,13 @@ from lattice_fast.instruments.exercise import American, Bermudan, European, Exer
 from lattice_fast.kernels.operations import CASH, HOLD, MARK, NONE, OPTION, RAMP, SMALL_CASH, WINDOW
 from lattice_fast.piecewise import Piecewise, break_points, values_at
 from lattice_fast.pricing.program import Program
-from lattice_fast.schedules import regular_points
+from lattice_fast.schedules import Schedule, regular_points
 from lattice_fast.times import SAME_TIME, Axis, point
 
 _AS_ONE = 1e-5
 """Exercise dates nearer than this many years count as one, at the better price."""
+_TOOTHED_DAYS = 730
+"""How far into an American window the days that a 30/360 count favours are levels. Later ones matter little."""
 
 
 class Chances(NamedTuple):
@@ -26,6 +28,20 @@ class Chances(NamedTuple):
     """The dates of the contract, to which interest accrues."""
     paid: Floats
     """The same on business days."""
+
+
+class Decisions(NamedTuple):
+    """Exercises whose gains have been gathered in `rows`. Times are in years."""
+
+    points: Floats
+    paid: Floats
+    strikes: Floats
+    rows: Ints
+    premium: int
+    """For an American: the row of the premium for waiting, and the grid's levels."""
+    levels: Floats | None
+    write: Callable[[], None]
+    """Writes the exercises."""
 
 
 class Right(NamedTuple):
@@ -49,6 +65,8 @@ class Right(NamedTuple):
     """The last time at which `top_up` writes, if that is after payment."""
     rigid: bool = False
     """Whether exercise between two levels is valued wholly at the later one."""
+    decide: "Callable[[Program, Right, Decisions], None] | None" = None
+    """Writes the decisions, with whatever must come before and after them."""
 
 
 def chances_of(
@@ -108,6 +126,12 @@ def decisions_of(right: Right) -> Floats:
     return np.maximum(times - right.exercise.notice_days / 365, 0.0) if right.exercise.notice_days else times
 
 
+def teeth_of(right: Right, schedule: Schedule, pays_interest: bool) -> Floats:
+    """The days on which an American exercise pays the least accrued interest, or receives the most."""
+    start, end = right.chances.points
+    return schedule.teeth(start, min(end, start + _TOOTHED_DAYS), pays_interest)
+
+
 def write_right(program: Program, right: Right, corners: Floats | None = None, fades: bool = False) -> None:
     """`corners` are points where an American's strike turns. It `fades` if nothing is to be gained at its end."""
     (points, paid), exercise = right.chances, right.exercise
@@ -119,7 +143,7 @@ def write_right(program: Program, right: Right, corners: Floats | None = None, f
         if getattr(exercise, "dates", None) and not exercise.dirty and right.lasts_until is None:
             kept = _distinct(decisions, right.sign * prices_at(exercise, points) * np.ones(points.size))
             points, paid, decisions, strikes = points[kept], paid[kept], decisions[kept], strikes[kept]
-        _write_decisions(program, right, RAMP, decisions, Chances(points, paid), strikes, NONE)
+        _write_decisions(program, right, RAMP, decisions, Chances(points, paid), strikes)
         return
     turns = break_points(exercise.price) if corners is None else np.append(break_points(exercise.price), corners)
     turns = turns[(turns > points[0]) & (turns < points[1])]
@@ -150,10 +174,8 @@ def _write_window(right: Right, program: Program, levels: Floats) -> None:
     better[0] = False
     codes = np.where(better, RAMP, HOLD)
     codes[-1] = RAMP
-    premium = program.new_rows()
-    _write_decisions(
-        program, right, codes, decisions, Chances(points, points), np.where(better, earlier, strikes), premium
-    )
+    premium, strikes = program.new_rows(), np.where(better, earlier, strikes)
+    _write_decisions(program, right, codes, decisions, Chances(points, points), strikes, premium, levels)
     program.close(decisions[:1], premium)
 
 
@@ -164,10 +186,11 @@ def _write_decisions(
     decisions: Floats,
     chances: Chances,
     strikes: Floats,
-    premium: int,
+    premium: int = NONE,
+    levels: Floats | None = None,
 ) -> None:
     write = partial(program.write, code, decisions, right.row, other=right.given_up, extra=premium)
-    if not right.exercise.notice_days and right.top_up is None:
+    if not right.exercise.notice_days and right.top_up is None and right.decide is None:
         write(strikes, source=right.source, sign=right.sign, weight=right.weight)
         return
     # What exercise delivers is gathered in a row of its own, from the payment back to the decision.
@@ -181,5 +204,9 @@ def _write_decisions(
     program.write(CASH if right.rigid or premium == NONE else SMALL_CASH, paid, rows, -strikes)
     if right.top_up is not None:
         right.top_up(program, rows, chances.points, last if right.rigid else paid)
-    write(0.0, source=rows, sign=right.sign, weight=right.weight, pay=0.0)
+    write = partial(write, 0.0, source=rows, sign=right.sign, weight=right.weight, pay=0.0)
+    if right.decide is None:
+        write()
+    else:
+        right.decide(program, right, Decisions(chances.points, paid, strikes, rows, premium, levels, write))
     program.close(decisions, rows)

@@ -13,7 +13,7 @@ from lattice_fast.piecewise import values_at
 from lattice_fast.pricing.floating import IndexedPeriods, Payoff, known_period
 from lattice_fast.pricing.legs import SwapFlows, leg_of, move
 from lattice_fast.pricing.program import Program, Setting
-from lattice_fast.pricing.rights import Chances, Right, chances_of, write_right
+from lattice_fast.pricing.rights import Chances, Right, chances_of, teeth_of, write_right
 from lattice_fast.times import SAME_TIME, Axis, point
 
 
@@ -68,10 +68,9 @@ def _write_entry(
     right, corners = Right(exercise, axis, chances, sign, _no_strike, fixed_row, None, weight), None
     fixed_since = floating_since = float(paid[0])
     if isinstance(exercise, American):
-        right, corners = (
-            right._replace(strikes=flows.accrued, top_up=flows.top_up_stubs),
-            np.append(fixed, floating),
-        )
+        right = right._replace(strikes=flows.accrued, top_up=flows.top_up_stubs)
+        teeth = teeth_of(right, flows.fixed.schedule, sign * flows.fixed_rates[-1] > 0)
+        corners = np.concatenate((fixed, floating, teeth))
     elif not (isinstance(exercise, Bermudan) and exercise.dates is None and exercise.frequency is None):
         early = paid - SAME_TIME
         latest = fixed_entries = floating_entries = fixed.take(fixed.searchsorted(early), mode="clip")
