@@ -17,6 +17,7 @@ from lattice_fast.kernels.stages import (
     TWO_POINT,
     UP,
     Stage,
+    int64,
     start_of,
     stop_of,
 )
@@ -37,7 +38,7 @@ def _match(low: float, middle: float, high: float, mean: float, variance: float)
 @inner
 def _fill_uneven(stage: Stage, following: Stage, table: Floats, work: Floats) -> None:
     middles, downs, ups, furthers, states = work[MIDDLE], work[DOWN], work[UP], work[FURTHER], work[SCRATCH]
-    least, most, four = np.int64(following["lo"]), np.int64(following["hi"]), stage["shape"] == SPLINE
+    least, most, four = int64(following["lo"]), int64(following["hi"]), stage["shape"] == SPLINE
     state, k = -math.inf, least
     for n in range(least, most + 1):
         states[n] = state = max(state, state_at(following, table, float(n)))

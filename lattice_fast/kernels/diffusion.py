@@ -15,6 +15,7 @@ from lattice_fast.kernels.stages import (
     TWO_POINT,
     Stage,
     Stages,
+    int64,
     workspace,
 )
 from lattice_fast.kernels.states import moments_at, state_at
@@ -40,7 +41,7 @@ def _place_of(stage: Stage, table: Floats, state: float, top: float, tolerance: 
 @inner
 def _top(stage: Stage, table: Floats) -> float:
     """The nodes from the lowest state to the highest."""
-    return 1e15 if stage["rule"] == SQUARE_ROOT else (table.shape[1] - 1) / stage["spacing"] + 0.5 * stage["slope"]  # type: ignore[no-any-return]
+    return 1e15 if stage["rule"] == SQUARE_ROOT else (table.shape[1] - 1) / stage["spacing"] + 0.5 * stage["slope"]
 
 
 @inner
@@ -93,7 +94,7 @@ def grow(
     """
     widest = _WIDEST + (stages.size if least_price < 0 else 0)
     stages[0]["hi"] = widest
-    work = workspace(stages, np.int64(1))
+    work = workspace(stages, int64(1))
     prices, root, bottom, top = work[FIRST_FREE_ROW], stages[0], False, False
     root["hi"], root["slope"], prices[0] = 0, 0.0, 1.0
     if start > state_at(root, table, 0.0):
@@ -110,7 +111,7 @@ def grow(
         if forwards.size:
             _fit_push(stage, table, prices, forwards[k + 1], following["span"])
         low, high = math.inf, -math.inf
-        for j in range(np.int64(stage["hi"]) + 1):
+        for j in range(int64(stage["hi"]) + 1):
             if not prices[j] <= least_price:
                 mean = moments_at(stage, table, j)[0]
                 low, high = min(low, mean), max(high, mean)

@@ -19,6 +19,7 @@ from lattice_fast.kernels.stages import (
     MAPPED,
     Stage,
     Stages,
+    int64,
     is_geometric,
     start_of,
     stop_of,
@@ -39,7 +40,7 @@ def start_prices(stage: Stage, prices: Floats) -> None:
 @kernel
 def fit_scales(stages: Stages, table: Floats) -> Floats:
     """The fit with alpha = 0, which serves every curve where a shift of the rates is a common factor."""
-    work, fit = workspace(stages, np.int64(1)), np.zeros((stages.size, 2))
+    work, fit = workspace(stages, int64(1)), np.zeros((stages.size, 2))
     prices, mass = work[FIRST_FREE_ROW], 1.0
     start_prices(stages[0], prices)
     for k in range(stages.size - 1):
@@ -124,4 +125,4 @@ def fill_alphas(stages: Stages, table: Floats, log_discounts: Floats, fit: Float
 @kernel
 def fit_alphas(stages: Stages, table: Floats, log_discounts: Floats) -> tuple[Floats, int]:
     fit = np.zeros((stages.size, 2))
-    return fit, fill_alphas(stages, table, log_discounts, fit, workspace(stages, np.int64(1)))
+    return fit, fill_alphas(stages, table, log_discounts, fit, workspace(stages, int64(1)))

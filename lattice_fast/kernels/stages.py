@@ -9,6 +9,7 @@ it. So state prices sum to one, and a deterministic spread changes only the amou
 Nodes are positions in a row, from `lo` to `hi`. Kernels work on the whole vectors that cover them.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,9 @@ from lattice_fast.kernels.simd import LANES
 
 Stages = NDArray[np.void]
 Stage = Any
+
+int64: Callable[[Any], int] = np.int64  # type: ignore[assignment]
+"""Numba compiles a function anew for each literal or narrow integer that it is passed, unless it is cast."""
 
 # How node j, at u = j − centre, gets its rate.
 NORMAL = 0  # alpha + slope u
@@ -80,12 +84,12 @@ DISCOUNT, DURATION, MIDDLE, DOWN, UP, FURTHER, SCRATCH, GAIN, EXCESS, FIRST_FREE
 
 @inline
 def start_of(stage: Stage) -> int:
-    return np.int64(stage["lo"]) & -LANES  # type: ignore[return-value]
+    return int64(stage["lo"]) & -LANES
 
 
 @inline
 def stop_of(stage: Stage) -> int:
-    return (np.int64(stage["hi"]) | (LANES - 1)) + 1  # type: ignore[return-value]
+    return (int64(stage["hi"]) | (LANES - 1)) + 1
 
 
 @inline

@@ -12,15 +12,12 @@ order in it, or first order where the table's last three columns are zero.
 
 import math
 
-import numpy as np
-
 from lattice_fast.checks import Floats
 from lattice_fast.kernels.options import inner
-from lattice_fast.kernels.stages import SQUARE_ROOT, Stage
+from lattice_fast.kernels.stages import SQUARE_ROOT, Stage, int64
 
 # With μ the drift and v the variance a year: r, μ, v, μ', v μ'' / 4 and μ v' / 2 + v v'' / 4.
-# NumPy integers, because Numba compiles a function anew for each literal argument.
-RATE, DRIFT, SPREAD, DRIFT_SLOPE, MEAN_BEND, SPREAD_BEND = np.arange(6)
+RATE, DRIFT, SPREAD, DRIFT_SLOPE, MEAN_BEND, SPREAD_BEND = map(int64, range(6))
 
 
 @inner

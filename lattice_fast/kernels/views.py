@@ -19,6 +19,7 @@ from lattice_fast.kernels.stages import (
     UP,
     Stage,
     Stages,
+    int64,
     workspace,
 )
 
@@ -37,8 +38,8 @@ def _targets(stage: Stage, work: Floats, j: int) -> tuple[int, int]:
 @kernel
 def reach(stages: Stages, table: Floats) -> Ints:
     """The lowest and the highest node of each stage that today's node leads to."""
-    nodes, work = np.empty((stages.size, 2), np.int64), workspace(stages, np.int64(0))
-    lo = hi = np.int64(stages[0]["home"])
+    nodes, work = np.empty((stages.size, 2), np.int64), workspace(stages, int64(0))
+    lo = hi = int64(stages[0]["home"])
     for k in range(stages.size):
         stage = stages[k]
         lo, hi = max(lo, stage["lo"]), min(hi, stage["hi"])
@@ -67,7 +68,7 @@ def rates_at(stages: Stages, table: Floats, k: int, alpha: float, lo: int, hi: i
 @kernel
 def branches_at(stages: Stages, table: Floats, k: int, lo: int, hi: int) -> tuple[Ints, Floats]:
     """Each node's targets and their probabilities."""
-    stage, following, work = stages[k], stages[k + 1], workspace(stages[k : k + 2], np.int64(0))
+    stage, following, work = stages[k], stages[k + 1], workspace(stages[k : k + 2], int64(0))
     fill_branches(stage, following, table, work)
     least, most = _targets(stage, work, lo)
     targets, chances = (
@@ -86,11 +87,11 @@ def branches_at(stages: Stages, table: Floats, k: int, lo: int, hi: int) -> tupl
 @kernel
 def carry(stages: Stages, table: Floats, fit: Floats, values: Floats, lo: int, first: int, last: int) -> Floats:
     """The row at stage `last`, from `values` that start at node `lo` of stage `first`."""
-    work, modes = workspace(stages[min(first, last) : max(first, last) + 1], np.int64(1)), np.full(1, WITH_SPREAD)
+    work, modes = workspace(stages[min(first, last) : max(first, last) + 1], int64(1)), np.full(1, WITH_SPREAD)
     row, forward = work[FIRST_FREE_ROW], last > first
     for j in range(row.size):
         if not forward or lo <= j < lo + values.size:
             row[j] = values[min(max(j - lo, 0), values.size - 1)]
     for n in range(abs(last - first)):
         step_rows(stages, table, fit, first + n if forward else first - 1 - n, 0.0, modes, work, forward)
-    return row
+    return row  # type: ignore[no-any-return]

@@ -22,6 +22,7 @@ from lattice_fast.kernels.stages import (
     LOGNORMAL,
     Stage,
     Stages,
+    int64,
     start_of,
     stop_of,
     workspace,
@@ -70,7 +71,7 @@ def fit_slopes(stages: Stages, table: Floats, log_discounts: Floats, shocks: Flo
     `targets` are the relative moves of the zeros that mature at the stages' ends. With no `shocks` they are
     differences between the nodes of a binomial tree's first level.
     """
-    work = workspace(stages, np.int64(2))
+    work = workspace(stages, int64(2))
     prices, moves, binomial = work[_PRICES], work[_MOVES], shocks.size == 0
     start_prices(stages[0], prices)
     alpha = last_forward = 0.0

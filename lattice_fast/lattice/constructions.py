@@ -93,8 +93,8 @@ class VariableStepBinomial(Method):
         times = recombining_times(terms, horizon, self.first_step or 0.0, self.steps or 0, most)
         if not horizon - 1e-9 <= times[-1] < math.inf:
             raise InputError(
-                f"the steps of {self} do not get past {times[-2]:.4g} years: a high mean reversion shrinks them to "
-                "nothing, and a negative one stretches them without end; use Trinomial or SecondOrder"
+                f"the steps of {self} do not get past {times[-2]:.4g} years: a high mean reversion shrinks "
+                "them to nothing, and a negative one stretches them without end; use SecondOrder"
             )
         if self.steps is not None and times[1] > 20 * horizon / self.steps:
             warn(
@@ -130,9 +130,9 @@ def _regular(step: float, horizon: float) -> Floats:
     step, horizon = checks.positive("step", step), checks.positive("horizon", horizon)
     if horizon > MAX_YEARS or horizon / step > MAX_STEPS:
         raise InputError(
-            f"step is {step:g} and horizon is {horizon:g}; pass at most {MAX_STEPS:,} steps and {MAX_YEARS:g} years"
+            f"step is {step:g} and horizon {horizon:g}; pass at most {MAX_STEPS:,} steps and {MAX_YEARS:g} years"
         )
-    return step * np.arange(max(math.ceil(horizon / step - 1e-9), 2))
+    return step * np.arange(max(math.ceil(horizon / step - 1e-9), 2), dtype=np.float64)
 
 
 def _undated(name: str, value: Parameter) -> Parameter:
@@ -144,7 +144,7 @@ def _undated(name: str, value: Parameter) -> Parameter:
 def _positive(sigmas: Floats, times: Floats) -> Floats:
     for k in np.flatnonzero(sigmas <= 0)[:1]:
         raise InputError(
-            f"sigma is zero at {times[k]:.4g} years, where no binomial step recombines; use Trinomial or SecondOrder"
+            f"sigma is zero at {times[k]:.4g} years, where no binomial step recombines; use SecondOrder"
         )
     return sigmas
 

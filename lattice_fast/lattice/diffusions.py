@@ -148,7 +148,7 @@ def _forwards(request: Request) -> Floats:
             f"forward rate is {request.curve.forward_rate(knots[n], knots[n + 1]):.2%} {_between(knots, n)}; "
             "ExtendedCIR needs forwards above zero: use ShiftedCIR"
         )
-    return forwards  # type: ignore[no-any-return]
+    return forwards
 
 
 def _knots(request: Request) -> Floats:

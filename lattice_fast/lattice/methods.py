@@ -185,8 +185,8 @@ def gaussian_only(request: Request, method: Method) -> GaussianState:
     process = request.process
     if not isinstance(process, GaussianState):
         raise InputError(
-            f"{type(method).__name__} cannot represent {type(request.model).__name__}, whose volatility depends on "
-            f"its state; use SecondOrder{'' if process.start is None else ' or Binomial'}"
+            f"{type(method).__name__} cannot represent {type(request.model).__name__}, whose volatility "
+            f"depends on its state; use SecondOrder{'' if process.start is None else ' or Binomial'}"
         )
     return process
 
@@ -197,8 +197,8 @@ def first_order(process: GaussianState, request: Request, method: Method) -> Flo
     pull = 1 - moments[:, DECAY].min()
     if pull > 1:
         raise InputError(
-            f"a × Δt is {pull:.3g} on {method}, so the mean overshoots; pass at least {math.ceil(10 * pull) / 10:g} "
-            "times as many steps, or use SecondOrder"
+            f"a × Δt is {pull:.3g} on {method}, so the mean overshoots; pass at least "
+            f"{math.ceil(10 * pull) / 10:g} times as many steps, or use SecondOrder"
         )
     return moments
 

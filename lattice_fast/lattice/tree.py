@@ -108,7 +108,7 @@ class Tree:
             others, rates = np.delete(knots, n), self.rates(first + n)
             row = np.interp(places, np.linspace(0, 1, rates.size), np.log(rates + shift) if logs else rates)
             result += np.prod((years - others) / (knot - others)) * row
-        return np.exp(result) - shift if logs else result  # type: ignore[no-any-return]
+        return np.exp(result) - shift if logs else result
 
     @property
     def local_volatilities(self) -> Floats:

@@ -77,7 +77,7 @@ def sigma_or_yield_vols(sigma: object, yield_vols: Any, check: Check) -> dict[st
 def yield_vols_at(yield_vols: YieldVols, maturities: Floats) -> Floats:
     """Linear between the given maturities and flat outside them."""
     years, vols = zip(*yield_vols, strict=True)
-    return np.interp(maturities, years, vols)
+    return np.interp(maturities, years, vols)  # type: ignore[no-any-return]
 
 
 def in_years(value: Parameter, date: dt.date | None) -> Parameter:

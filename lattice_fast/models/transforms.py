@@ -54,4 +54,4 @@ class _ToRate:
     threshold: float
 
     def __call__(self, state: Floats) -> Floats:
-        return self.threshold * (np.exp(np.minimum(state, 0)) + np.maximum(state, 0))
+        return self.threshold * (np.exp(np.minimum(state, 0)) + np.maximum(state, 0))  # type: ignore[no-any-return]
