@@ -164,7 +164,11 @@ def lay_levels(
             not textbook and (dip or _is_dip(moments, k, kept**2 / 3))
         ):
             # A spacing of its own would make a step with hardly any variance explode the width.
-            new_spacing, stage["variance"] = kept, variance / kept**2 if variance else 0.0
+            # Between two kinks it keeps the drift, where it can, so that the steps' kurtosis still cancels.
+            steady = node_variance and 3 * abs(1 - decay) * deviation * spacing**2 < variance
+            new_spacing = spacing if steady else kept
+            stage["variance"] = variance / new_spacing**2 if variance else 0.0
+            stage["pull"] = decay - 1 if steady else 0.0
         else:
             stage["pull"] = kept / new_spacing - 1
         if push:

@@ -140,6 +140,9 @@ def choose_times(
             if n and events[n - 1, _OPEN]:
                 # The boundary runs away from a last kink as the square root of time.
                 limit = min(limit, peak * min(in_window, max(events[n, _WHEN], _CLOSEST) / to_first) / 4)
+        if n and events[n, _OPEN] and not events[n - 1, _OPEN]:
+            # Where a window opens, the value's curvature jumps at the boundary.
+            limit = min(limit, peak * in_window * (2 if scaled else 1))
         events[n, _ARRIVAL] = limit
     times, used = np.zeros(int(horizon / min(longest, in_window)) + 4 * count + 64), 1
     for n in range(count - 1):
