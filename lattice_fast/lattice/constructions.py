@@ -179,7 +179,10 @@ class FixedGridTrinomial(EqualSteps):
 
     def _lattice(self, request: Request) -> Lattice:
         process = gaussian_only(request, self)
+        # The last step's θ is the one that prices the zero of a step later.
+        levels = np.append(request.levels, request.levels[-1] + request.levels[1])
         moments = first_order(process, request, self)
+        moments = np.vstack((moments, moments[-1]))
         variances = moments[:, VARIANCE]
         if process.scale or process.yield_vols or not np.ptp(variances) < 1e-9 * variances[0]:
             raise InputError(
@@ -188,9 +191,9 @@ class FixedGridTrinomial(EqualSteps):
             )
         moments[:, VARIANCE] = variances[0]
         lattice = gaussian_lattice(
-            process, request._replace(shown=False), moments, Layout(periodic=self._periodic)
+            process, request._replace(levels=levels, shown=False), moments, Layout(periodic=self._periodic)
         )
-        stages, logs = lattice.stages, log_discount(request.curve, request.levels)
+        stages, logs = lattice.stages, log_discount(request.curve, levels)
         below, above = stages["home"] - stages["lo"], stages["hi"] - stages["home"]
         lattice = Lattice(_widened(stages, below + LANES, above + LANES), lattice.table, None, follows_curve=True)
         # A level's mean hardly depends on where its nodes lie, so fitting it and placing them soon settles.
@@ -205,6 +208,10 @@ class FixedGridTrinomial(EqualSteps):
             if np.abs(change).max() < 1e-11 + 1e-13 / (stages[0]["spacing"] * stages[0]["span"]):
                 break
             offsets = means - means.round()
+        _offset(lattice.stages, offsets)
+        lattice, offsets = lattice._replace(stages=lattice.stages[:-1]), offsets[:-1]
+        if process.normal and not self._periodic:
+            lattice = lattice._replace(scales=fit_scales(lattice.stages, lattice.table))
         if not request.shown:
             return lattice
         # A branch can end a node and a half beyond the mean of the step.
@@ -212,7 +219,7 @@ class FixedGridTrinomial(EqualSteps):
         for k, decay in enumerate(moments[:, DECAY].tolist()):
             reach[k + 1] = min(reach[k] * decay + 1.5, 4.0 * stages.size)
         widths = (np.maximum(reach.astype(np.int64) + 2, side + LANES) for side in (below, above))
-        uncut = _widened(stages, *widths)
+        uncut = _widened(stages, *widths)[:-1]
         _offset(uncut, offsets)
         return lattice._replace(uncut=uncut)
 

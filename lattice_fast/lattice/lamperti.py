@@ -15,10 +15,10 @@ _LEAST_VOLATILITY = 1e-8
 """For placing nodes only: a rate with no volatility still needs a spacing."""
 
 _DISTANCES = np.geomspace(1e-9, HIGHEST_RATE, 100)
-_STEP = 0.1
 # The logits of the way from the start to an end: the quadrature is dense beside both.
-_LOGITS = np.arange(-240, 401) * _STEP
-_GONE, _LEFT = 1 / (1 + np.exp(-_LOGITS)), 1 / (1 + np.exp(_LOGITS))
+_LOGITS = np.linspace(-24, 40, 3201)
+_LEFT = 1 / (1 + np.exp(_LOGITS))
+_SLOPES = _LEFT / (1 + np.exp(-_LOGITS)) * (_LOGITS[1] - _LOGITS[0])
 
 
 class Chart(NamedTuple):
@@ -70,9 +70,10 @@ def _chart(process: GeneralState, times: Floats, reach: float, size: int) -> Cha
     still = ends[0] == ends[1]
     ends = [np.where(still, side * HIGHEST_RATE, end) for side, end in zip((-1, 1), ends, strict=True)]
     rates, density, origins = np.empty((times.size, size)), np.empty(times.size), np.empty(times.size)
-    open_below = open_above = False
+    # A chart for each level would take too long at the finest quadrature.
+    open_below, open_above, stride = False, False, 1 if times.size == 1 else 5
     for k in range(times.size):
-        (lower, down), (upper, up) = (_integrate(process, times[k], end[k]) for end in ends)
+        (lower, down), (upper, up) = (_integrate(process, times[k], end[k], stride) for end in ends)
         below, above = min(lower[-1], reach), min(upper[-1], reach)
         y = np.linspace(-below, above, size)
         rates[k, y < 0] = _invert(lower, down, -y[y < 0], process.start, ends[0][k])
@@ -112,11 +113,11 @@ def _rates(start: float, end: float, left: Floats) -> Floats:
     return end + (start - end) * (left / _LEFT[0])  # type: ignore[no-any-return]
 
 
-def _integrate(process: GeneralState, time: float, end: float) -> tuple[Floats, Floats]:
-    """|y| and its slope at every second logit, by Simpson's rule."""
-    volatility = process.volatility(_rates(process.start, end, _LEFT), np.array([time]))
-    slopes = abs(end - process.start) * _GONE * _LEFT / np.fmax(volatility, _LEAST_VOLATILITY)
-    parts = (slopes[:-2:2] + 4 * slopes[1::2] + slopes[2::2]) * (_STEP / 3)
+def _integrate(process: GeneralState, time: float, end: float, stride: int) -> tuple[Floats, Floats]:
+    """|y| and its slope for a step of two strides, at each such step, by Simpson's rule."""
+    volatility = process.volatility(_rates(process.start, end, _LEFT[::stride]), np.array([time]))
+    slopes = abs(end - process.start) * _SLOPES[::stride] * (2 * stride) / np.fmax(volatility, _LEAST_VOLATILITY)
+    parts = (slopes[:-2:2] + 4 * slopes[1::2] + slopes[2::2]) / 6
     return np.append(0.0, parts.cumsum()), slopes[::2]
 
 
@@ -128,8 +129,9 @@ def _invert(known: Floats, slopes: Floats, y: Floats, start: float, end: float) 
     width = known[k + 1] - known[k]
     t = (y - known[k]) / width
     # Slopes of over three would let the cubic turn back where the volatility jumps.
-    left, right = (np.minimum(width / (2 * _STEP * slopes[n]), 3.0) - 1 for n in (k, k + 1))
-    logits = _LOGITS[2 * k] + 2 * _STEP * (t + t * (1 - t) * (left * (1 - t) - right * t))
+    left, right = (np.minimum(width / slopes[n], 3.0) - 1 for n in (k, k + 1))
+    share = (k + t + t * (1 - t) * (left * (1 - t) - right * t)) / (known.size - 1)
+    logits = _LOGITS[0] + share * (_LOGITS[-1] - _LOGITS[0])
     return np.where(y < known[-1], _rates(start, end, 1 / (1 + np.exp(logits))), end)
 
 

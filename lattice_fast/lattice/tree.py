@@ -16,7 +16,7 @@ from lattice_fast.lattice.lattice import curve_for
 from lattice_fast.lattice.method import Method, Request
 from lattice_fast.lattice.methods import DEFAULT
 from lattice_fast.models.parameters import sample
-from lattice_fast.models.process import GaussianState, Model, SquareRootState
+from lattice_fast.models.process import GaussianState, Model, Process, SquareRootState
 from lattice_fast.times import SAME_TIME, TimeLike, as_years
 
 
@@ -42,6 +42,11 @@ def build_tree(model: Model, curve: Curve | None, horizon: TimeLike, method: Met
     )
 
 
+def _is_displaced(process: Process) -> bool:
+    """Whether a level's rates hold a fitted shift. In the other models a fit takes up only the lattice's error."""
+    return isinstance(process, GaussianState) or (isinstance(process, SquareRootState) and process.shifted)
+
+
 class Tree:
     """A fitted tree. Build one with `build_tree`.
 
@@ -59,11 +64,9 @@ class Tree:
         self._lattice = lattice if lattice.uncut is None else lattice._replace(stages=lattice.uncut)
         self._stage = np.flatnonzero(lattice.stages["level"] >= 0)
         self._nodes = reach(self._lattice.stages, self._lattice.table)[self._stage]
-        self._shifts, process = np.zeros(self.steps), request.process
-        # A separable fit keeps a level's shift in its scale. That of a plain square-root model is only error.
-        if lattice.scales is not None and (
-            isinstance(process, GaussianState) or getattr(process, "shifted", False)
-        ):
+        self._shifts = np.zeros(self.steps)
+        if lattice.scales is not None and _is_displaced(request.process):
+            # A separable fit keeps a level's shift in its scale.
             k, logs = self._stage[:-1], self._log_discounts
             self._shifts = (logs[k] - logs[k + 1] - np.log(self._fit[k, 1])) / lattice.stages["span"][k]
         # Walking up the levels in order then costs one step each.
@@ -82,12 +85,9 @@ class Tree:
         """The rates that discount from level i, in the method's compounding."""
         i = self._level("i", i)
         if i == self.steps:
-            levels = np.append(self.times, 2 * self.times[-1] - self.times[-2])
-            busy = np.full(levels.size, BUSY, np.int8)
-            return Tree(self._request._replace(levels=levels, busy=busy), self._method).rates(i)
-        k, stages = self._stage[i], self._lattice.stages
-        rates = rates_at(stages, self._lattice.table, k, self._fit[k, 0], *self._nodes[i])
-        return rates + self._shifts[i]  # type: ignore[no-any-return]
+            return self._last_rates()
+        k, lattice = self._stage[i], self._lattice
+        return rates_at(lattice.stages, lattice.table, k, self._fit[k, 0], *self._nodes[i]) + self._shifts[i]  # type: ignore[no-any-return]
 
     def interpolated_rates(self, time: TimeLike) -> Floats:
         """The rates at a time between levels, such as a regular date of a tree with variable steps.
@@ -187,6 +187,19 @@ class Tree:
 
     def _key(self) -> tuple[object, ...]:
         return self._request.model, self._request.curve, self._method, self._request.levels.tobytes()
+
+    def _last_rates(self) -> Floats:
+        """The last level discounts nothing, so its fit comes from a tree with one more step."""
+        last, alpha, shift = self._lattice.stages[-1:].copy(), 0.0, 0.0
+        if _is_displaced(self._request.process):
+            levels = np.append(self.times, 2 * self.times[-1] - self.times[-2])
+            busy = np.full(levels.size, BUSY, np.int8)
+            longer = Tree(self._request._replace(levels=levels, busy=busy), self._method)
+            k, stages = longer._stage[-2], longer._lattice.stages
+            alpha, shift = longer._fit[k, 0], longer._shifts[-1]
+            if isinstance(self._request.process, GaussianState):
+                last["slope"] = stages[k]["slope"]
+        return rates_at(last, self._lattice.table, 0, alpha, *self._nodes[-1]) + shift
 
     def _square_root(self, name: str) -> SquareRootState:
         if not isinstance(self._request.process, SquareRootState):

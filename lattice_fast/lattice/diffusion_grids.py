@@ -1,0 +1,64 @@
+"""How fine a second-order lattice is when its state is not Gaussian."""
+
+import numpy as np
+
+from lattice_fast.checks import Floats
+from lattice_fast.kernels.operations import CODE, MARK, RAMP, SAME_TIME, TIME
+from lattice_fast.lattice.grids import second_order_levels
+from lattice_fast.models.parameters import sample
+from lattice_fast.models.process import GeneralState, SquareRootState
+
+_FINER = 2.0
+"""Than a Gaussian state's grid: beside zero the state prices are too steep for the corrections at a kink."""
+
+
+def diffusion_levels(
+    process: SquareRootState | GeneralState, written: Floats, steps: int | None, fineness: float
+) -> Floats:
+    levels = second_order_levels(process, written, steps, fineness * _FINER)
+    if steps is None:
+        reversion, spread = _speeds(process, levels)
+        # The first nodes are σ² Δt apart, and the rate may spend much of its time among them.
+        last_kink = written[np.isin(written[:, CODE], (RAMP, MARK)), TIME].max(initial=0.0) if fineness else 0.0
+        per_year = np.where(levels[1:] < last_kink + SAME_TIME, 1000 * spread, 300 * spread)
+        per_year = per_year.clip(max(12.0, 10 * reversion), 1000.0)
+        counts = np.append(0, np.ceil(np.diff(levels) * per_year - 1e-6).clip(1).cumsum())
+        levels = np.interp(np.arange(counts[-1] + 1), counts, levels)
+    return _with_jumps(process, levels) if isinstance(process, GeneralState) else levels
+
+
+def _speeds(process: SquareRootState | GeneralState, times: Floats) -> tuple[float, float]:
+    """The steepest slopes by the rate of the drift and of the variance: a and σ², in a square-root model."""
+    if isinstance(process, SquareRootState):
+        return np.abs(sample("a", process.a, times)).max(), sample("sigma", process.sigma, times).max() ** 2
+    rates, column = process.start + np.array([0.0, 0.01, 0.03]), times[:, None]
+    slopes = np.diff([process.drift(rates, column), process.volatility(rates, column) ** 2]) / np.diff(rates)
+    reversion, spread = np.abs(np.nan_to_num(slopes, posinf=0.0, neginf=0.0)).max(axis=(1, 2))
+    return reversion, spread
+
+
+def _with_jumps(process: GeneralState, levels: Floats) -> Floats:
+    """The levels, and the times at which the drift or the volatility jumps: a step reads each only once."""
+    rates = process.start + np.array([0.0, 0.01])
+
+    def read(times: Floats) -> Floats:
+        return np.nan_to_num(np.hstack([f(rates, times[:, None]) for f in (process.drift, process.volatility)]))
+
+    def gap(one: Floats, other: Floats) -> Floats:
+        return np.abs(one - other).sum(axis=1)  # type: ignore[no-any-return]
+
+    starts, ends = levels[:-1] + 1e-9, levels[1:] - 1e-9
+    before, after = read(starts), read(ends)
+    whole = gap(before, after)
+    for _ in range(30):
+        # A smooth change halves with its interval, and a jump does not.
+        kept = gap(before, after) > np.maximum(0.1 * whole, 1e-12)
+        starts, ends, before, after, whole = (array[kept] for array in (starts, ends, before, after, whole))
+        if not starts.size:
+            return levels
+        middles = 0.5 * (starts + ends)
+        values = read(middles)
+        early = gap(before, values) > gap(values, after)
+        starts, ends = np.where(early, starts, middles), np.where(early, middles, ends)
+        before, after = np.where(early[:, None], before, values), np.where(early[:, None], values, after)
+    return np.union1d(levels, ends)
