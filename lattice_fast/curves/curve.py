@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from lattice_fast import checks
 from lattice_fast.checks import Floats, show
+from lattice_fast.curves import quantlib
 from lattice_fast.curves.bootstrap import ParQuotes, bootstrap
 from lattice_fast.curves.compounding import from_continuous, to_log_discount
 from lattice_fast.curves.interpolation import INTERPOLATIONS, add_zero_shift, interpolate
@@ -178,6 +179,16 @@ class Curve:
         formula = _Svensson(*betas, *humps, *taus, checks.periods_a_year("compounding", compounding))
         label = _call("svensson", *betas, *humps, *taus, compounding=compounding, date=date)
         return from_formula(formula, label, date)
+
+    @classmethod
+    def from_quantlib(cls, curve: Any) -> "Curve":
+        """A copy of a QuantLib `YieldTermStructure`, or of a handle's, with the same discount factor on each day.
+
+        It runs to the curve's last date, or for 100 years if that extrapolates, and does not follow later changes.
+        """
+        date, years, factors = quantlib.sample(curve)
+        copy = cls.from_discount_factors(years, factors, date=date)
+        return dataclasses.replace(copy, _label=f"Curve.from_quantlib(<{type(curve).__name__} of {date}>)")
 
     def discount(self, t: Times) -> Any:
         """P(t): a float for one time, an array for many."""

@@ -155,7 +155,7 @@ def test_a_strip_that_no_sigma_fits_names_its_first_failure(model):
         lf.Quote(s, normal_volatility=v, name=f"q{k}")
         for k, (s, v) in enumerate(zip(STRIP, volatilities, strict=False))
     ]
-    with pytest.raises(lf.FitError, match="no sigma fits q2: .* too low"):
+    with pytest.raises(lf.FitError, match=r"no sigma fits q2: .* too low"):
         lf.bootstrap_volatility(model, CURVE, quotes)
 
 

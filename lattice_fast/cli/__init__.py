@@ -1,0 +1,41 @@
+"""The `lattice-fast` command."""
+
+from typing import Annotated
+
+import typer
+
+from lattice_fast import __version__
+from lattice_fast.cli import calibrating, pricing, repricing, trees
+from lattice_fast.cli.running import command
+
+app = typer.Typer(
+    help="Price callable bonds and interest-rate options on short-rate trees. Start with: lattice-fast demo",
+    epilog="Exit status: 0 done, 1 some rows failed, 2 bad input.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["--help", "-h"]},
+)
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        print(f"lattice-fast {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Typer takes the options that precede a command from a function's signature."""
+
+
+for _function in (pricing.price, pricing.risk, repricing.reprice, calibrating.calibrate, trees.tree, pricing.demo):
+    app.command()(command(_function))
+
+
+def main() -> None:
+    app(prog_name="lattice-fast")

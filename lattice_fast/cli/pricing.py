@@ -1,0 +1,224 @@
+"""The commands `price`, `risk` and `demo`."""
+
+import dataclasses
+import datetime as dt
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+
+import lattice_fast as lf
+from lattice_fast import plot
+from lattice_fast.batch.inputs import check_method
+from lattice_fast.batch.measures import _each, book_risk
+from lattice_fast.batch.workers import Workers
+from lattice_fast.cli import values
+from lattice_fast.cli.output import Column, OutputFlags
+from lattice_fast.cli.running import DONE, progress_bar, say
+from lattice_fast.cli.setting import CurveFlags, MethodFlags, ModelFlags, Text, option
+from lattice_fast.cli.trades import BookFlags, Trades, WorkFlags
+from lattice_fast.errors import InputError
+from lattice_fast.io.writing import replace_file
+from lattice_fast.lattice.lattice import curve_for
+from lattice_fast.pricing.yields import yields as bond_yields
+from lattice_fast.pricing.yields import z_spread
+from lattice_fast.sensitivities import KEYS
+
+_PRICES = ("clean", "dirty", "accrued", "straight", "option_value", "value")
+_RISKS = (
+    *("value", "duration", "convexity", "dv01", "gamma", "vega", "up_duration", "down_duration"),
+    *("spread_duration", "spread_dv01", "slope_duration", "curvature_duration"),
+)
+_DEMO_FILES = ("book.csv", "curve.csv", "swaptions.csv")
+
+
+def price(
+    book: BookFlags,
+    curve: CurveFlags,
+    model: ModelFlags,
+    method: MethodFlags,
+    work: WorkFlags,
+    output: OutputFlags,
+    yields: Annotated[
+        bool, option("Output", None, "Add the yields and Z-spread of each bond.", "--yields")
+    ] = False,
+) -> int:
+    """Model prices of a book, and the OAS of each bond that has a market price.
+
+    Example: lattice-fast price book.csv --curve curve.csv --model hull-white --a 0.03 --sigma 0.01
+    """
+    output.check(book.book, curve.curve, model.model)
+    trades = Trades(book, curve.load(model.build()), method.build())
+    if output.plot is not None and len(trades.book) > 1:
+        raise InputError(f"--plot draws one trade, and there are {len(trades.book):,}; choose it with --id")
+    check_method(**trades.terms)
+    spreads = [spread or 0.0 for spread in trades.stated]
+    terms = {"model": trades.setting.model, "curve": trades.setting.curve, **trades.terms}
+    with work.started() as where:
+        with progress_bar("Prices") as progress:
+            workers = Workers(progress=progress, **where)
+            found, errors = _each(trades.book, partial(_valued, **terms), np.array(spreads), workers)
+        trades.fail(errors)
+        solved = trades.oas(where, lambda n: found[n] is not None)
+    prices = {name: [getattr(valuation, name, None) for valuation in found] for name in _PRICES}
+    figures = {name: prices.pop(name) for name in _PRICES[:3]} | {"oas_bp": _in_bp(solved)} | prices
+    figures |= {"price": list(trades.book.prices), "spread_bp": _in_bp(trades.stated)}
+    if yields:
+        figures |= _yields(trades, figures["clean"])
+    output.write(trades.result(figures), _price_table(trades, figures))
+    if output.plot is not None and found[0] is not None:
+        trade = trades.book[0]
+        panels = [plot.shifts]
+        if any(getattr(trade, name, None) for name in ("call", "put", "exercise", "cancel")):
+            panels.append(plot.exercise)
+        spread = spreads[0] if trades.stated[0] is not None else solved[0] or 0.0
+        output.draw(*(partial(panel, trade, spread=spread, **terms) for panel in panels))
+    return trades.status()
+
+
+def _valued(instrument: Any, spread: float, **terms: Any) -> lf.Valuation:
+    return lf.price(instrument, spread=spread, **terms)
+
+
+def _in_bp(spreads: list[Any]) -> list[float | None]:
+    return [None if spread is None else round(1e4 * spread, 10) for spread in spreads]
+
+
+def _yields(trades: Trades, cleans: list[float | None]) -> dict[str, list[Any]]:
+    """At the market's price, or else at the model's. A floater has no yield."""
+    count, curve = len(cleans), curve_for(*trades.setting[:2])
+    columns: dict[str, list[Any]] = {
+        name: [None] * count for name in ("yield_to_maturity", "yield_to_worst", "worst_date", "z_spread_bp")
+    }
+    compounding = trades.terms["spread_compounding"] or "continuous"
+    with progress_bar("Yields") as progress:
+        for n, (bond, market) in enumerate(zip(trades.book, trades.book.prices, strict=True)):
+            if progress:
+                progress(n, count)
+            if (
+                not isinstance(bond, lf.Bond)
+                or n in trades.errors
+                or not (clean := cleans[n] and (market or cleans[n]))
+            ):
+                continue
+            try:
+                columns["z_spread_bp"][n] = 1e4 * z_spread(bond, curve, clean, spread_compounding=compounding)
+                if not isinstance(bond.coupon, lf.Floating):
+                    found = bond_yields(
+                        bond, clean, date=curve.date if isinstance(bond.maturity, dt.date) else None
+                    )
+                    columns["yield_to_maturity"][n], columns["yield_to_worst"][n] = (
+                        found.to_maturity,
+                        found.to_worst,
+                    )
+                    columns["worst_date"][n] = found.worst_date
+            except lf.LatticeError as error:
+                trades.errors[n] = trades.placed(n, str(error))
+    return columns
+
+
+def _price_table(trades: Trades, figures: dict[str, list[Any]]) -> list[Column]:
+    coupons = [getattr(trade, "coupon", None) for trade in trades.book]
+    words = {lf.Piecewise: "steps", lf.Floating: "float"}
+    maturities = [getattr(getattr(trade, "swap", trade), "maturity", None) for trade in trades.book]
+    others = [
+        value if clean is None else None for value, clean in zip(figures["value"], figures["clean"], strict=True)
+    ]
+    return [
+        Column("id", trades.book.ids),
+        Column("coupon", [100 * c if isinstance(c, float) else words.get(type(c)) for c in coupons], ".3f", True),
+        Column("maturity", maturities, "g", True),
+        Column("market", figures["price"], ",.3f"),
+        Column("clean", figures["clean"], ".3f"),
+        Column("option", [value or None for value in figures["option_value"]], ".3f", True),
+        Column("value", others, ",.3f"),
+        Column("OAS bp", figures["oas_bp"], ".1f"),
+        Column("worst", figures.get("yield_to_worst", ()), ".2%"),
+        Column("accrued", figures["accrued"], ".3f", True),
+        Column("", trades.marks()),
+    ]
+
+
+def risk(
+    book: BookFlags,
+    curve: CurveFlags,
+    model: ModelFlags,
+    method: MethodFlags,
+    work: WorkFlags,
+    output: OutputFlags,
+    keys: Annotated[Text, option("Risk", "LIST", "Key rates. Default: 0.5,1,2,3,5,7,10,20,30.")] = None,
+    shift_size: Annotated[Text, option("Risk", "RATE", "A finite shift: 25bp. Default: the limit.")] = None,
+    shift_rates: Annotated[str, option("Risk", "WORD", "What moves: zero (the default) or par.")] = "zero",
+) -> int:
+    """Duration, convexity, DV01, vega and key rates, with each bond's OAS held.
+
+    Example: lattice-fast risk book.csv --curve curve.csv --model model.json --keys 2Y,10Y,30Y --out risk.csv
+    """
+    output.check(book.book, curve.curve, model.model)
+    labels = [f"{key:g}" for key in KEYS] if keys is None else values.listed("--keys", keys)
+    terms: dict[str, Any] = {"keys": [values.time("--keys", key) for key in labels], "shift_rates": shift_rates}
+    terms["shift"] = None if shift_size is None else values.shift("--shift-size", shift_size)
+    trades = Trades(book, curve.load(model.build()), method.build())
+    with work.started() as where:
+        held, spreads = trades.at_market(where)
+        with progress_bar("Risk") as progress:
+            found = book_risk(
+                held, *trades.setting[:2], spreads=spreads, progress=progress, **terms, **trades.terms, **where
+            )
+    trades.fail(found.errors)
+    figures = {"spread_bp": _in_bp([one and spread for one, spread in zip(found.risks, spreads, strict=True)])}
+    figures |= {name: [getattr(one, name, None) for one in found.risks] for name in _RISKS}
+    for name in ("duration", "dv01"):
+        rows = [getattr(one, f"key_rate_{name}s", None) for one in found.risks]
+        figures |= {f"{name}_{key}": [None if r is None else r[k] for r in rows] for k, key in enumerate(labels)}
+    good = dataclasses.replace(
+        found, risks=tuple(filter(None, found.risks)), ids=("",) * (len(held) - len(found.errors))
+    )
+    whole = "DV01 of the rows that did not fail" if found.errors else "DV01 of the book"
+    output.write(
+        trades.result(figures),
+        [
+            Column("id", held.ids),
+            Column("value", figures["value"], ",.3f", True),
+            Column("spread bp", figures["spread_bp"], ".1f", True),
+            Column("duration", figures["duration"], ".3f"),
+            Column("convexity", figures["convexity"], ".1f"),
+            Column("DV01", figures["dv01"], ",.4f"),
+            Column("vega", figures["vega"], ",.1f", True),
+            Column("", trades.marks()),
+        ],
+        [Column("key", [*labels, "all"]), Column(whole, [*good.key_rate_dv01s.tolist(), good.dv01], ",.4f")],
+    )
+    output.draw(partial(plot.key_rates, good))
+    return trades.status()
+
+
+def demo(
+    copy_to: Annotated[Text, option("Options", "FOLDER", "Copy the demo's files here instead.")] = None,
+) -> int:
+    """Price a small made-up book on one day's US Treasury yields.
+
+    Example: lattice-fast demo --copy-to .
+    """
+    folder = Path(__file__).with_name("demo")
+    if copy_to is not None:
+        target = Path(copy_to).expanduser()
+        for name in _DEMO_FILES:
+            if (target / name).exists() and (target / name).read_bytes() != (folder / name).read_bytes():
+                raise InputError(f"{target / name} exists and is not the demo's; pass another folder")
+        target.mkdir(parents=True, exist_ok=True)
+        for name in _DEMO_FILES:
+            replace_file(target / name, (folder / name).read_bytes())
+        say(f"Wrote {', '.join(_DEMO_FILES)} in {target}.")
+        return DONE
+    say("The bonds and their market prices are made up. The curve is the US Treasury's par yields of 2025-09-26.")
+    say(
+        "Model: Hull-White, a = 0.03, sigma = 0.01. The first run compiles the kernels, and later runs reuse them."
+    )
+    book, curve = BookFlags(str(folder / "book.csv")), CurveFlags(str(folder / "curve.csv"))
+    model = ModelFlags("hull-white", "0.03", "0.01")
+    status = price(book, curve, model, MethodFlags(), WorkFlags(), OutputFlags(), yields=True)
+    say("clean: the model's price at no spread; option: the options' part of it; worst: the yield to worst.")
+    say("Next: lattice-fast demo --copy-to FOLDER, then lattice-fast price --help")
+    return status

@@ -1,0 +1,134 @@
+"""The command `reprice`."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Annotated, Any
+
+import numpy as np
+
+from lattice_fast import plot
+from lattice_fast.batch import repricing
+from lattice_fast.cli import values
+from lattice_fast.cli.output import MOST_ROWS, Column, OutputFlags
+from lattice_fast.cli.running import printable, progress_bar, reading, refuse, report_failures, say
+from lattice_fast.cli.setting import CurveFlags, MethodFlags, ModelFlags, Text, option
+from lattice_fast.cli.trades import BookFlags, Trades, WorkFlags
+from lattice_fast.errors import InputError
+from lattice_fast.io.shifts import load_shifts
+
+_MOST_ACROSS = 7
+_FIGURES = ("value", "change", "error")
+
+
+def reprice(
+    book: BookFlags,
+    curve: CurveFlags,
+    model: ModelFlags,
+    method: MethodFlags,
+    work: WorkFlags,
+    output: OutputFlags,
+    shifts: Annotated[Text, option("Scenarios", "LIST", "Parallel shifts: -100bp,0,100bp.")] = None,
+    scenarios: Annotated[Text, option("Scenarios", "FILE", "Shifts: scenarios down, tenors across.")] = None,
+    history: Annotated[bool, option("Scenarios", None, "Value on each day of --curve.", "--history")] = False,
+    scenario_units: Annotated[Text, option("Scenarios", "WORD", "percent, decimal or bp.")] = None,
+    scenario_decimal: Annotated[Text, option("Scenarios", "MARK", "The decimal mark: . or ,")] = None,
+    scenario_sheet: Annotated[Text, option("Scenarios", "NAME|N", "Of a workbook.")] = None,
+    scenario_encoding: Annotated[Text, option("Scenarios", "NAME", "Such as cp1252.")] = None,
+    totals: Annotated[bool, option("Output", None, "One row a scenario, for the whole book.", "--totals")] = False,
+    store: Annotated[Text, option("Work", "FOLDER", "Keep finished work here; a rerun resumes.")] = None,
+) -> int:
+    """The value of each trade in each scenario, with each bond's OAS held.
+
+    Example: lattice-fast reprice book.csv --curve curve.csv --model model.json --shifts -100bp,0,100bp
+    """
+    output.check(book.book, curve.curve, model.model, scenarios)
+    if (shifts is not None) + (scenarios is not None) + history != 1:
+        raise InputError("pass exactly one of --shifts, --scenarios and --history")
+    keywords = {"units": scenario_units, "decimal": scenario_decimal, "encoding": scenario_encoding}
+    keywords["sheet"] = values.whole_or_text(scenario_sheet)
+    moves: Mapping[str, Any] = {}
+    if scenarios is None:
+        refuse("there is no --scenarios file", **{f"scenario_{name}": value for name, value in keywords.items()})
+    else:
+        with reading("scenario-"):
+            moves, description = load_shifts(scenarios, **keywords)
+        say(description)
+    if shifts is not None:
+        moves = {text: values.shift("--shifts", text) for text in values.listed("--shifts", shifts)}
+    setting = curve.load(model.build(), every_day=history)
+    if setting.curve is None or setting.history is None:
+        name = type(setting.model).__name__
+        raise InputError(
+            f"{name} implies its own curve, which no scenario can move; use hull-white or shifted-cir"
+        )
+    curves: Mapping[Any, Any] = setting.history
+    if not history:
+        curves = {name: setting.curve.shifted(move) for name, move in moves.items()}
+    trades = Trades(book, setting, method.build())
+    cells = len(curves) * len(trades.book)
+    if cells > MOST_ROWS and not totals:
+        raise InputError(f"the result would have {cells:,} rows, over {MOST_ROWS:,}; pass --totals, and --store")
+
+    with work.started() as where:
+        held, spreads = trades.at_market(where)
+        run = partial(repricing.reprice, held, setting.model, spreads=spreads, **trades.terms, **where)
+        today = run([setting.curve])
+        with progress_bar("Scenarios") as progress:
+            found = run(curves, progress=progress, store=store)
+    causes = {(e.scenario, e.instrument): trades.placed(e.instrument, e.cause) for e in found.errors}
+    names = list(found.scenarios)
+    if totals:
+        # One bad row must not blank every total, so what fails in every scenario is left out of them all.
+        lost = np.bincount([n for _, n in causes], minlength=len(held)) == len(names)
+        if lost.any():
+            say(f"The totals leave out {lost.sum():,} row(s) that failed in every scenario.")
+        sums = [float(row[~lost].sum()) if not lost.all() else np.nan for row in found.values]
+        _write_totals(output, names, sums, float(today.values[0, ~lost].sum()), causes, lost)
+    else:
+        _write_cells(output, trades, names, np.asarray(found.values), today.values[0], causes)
+    output.draw(partial(plot.scenarios, found.without(instruments=trades.errors) if trades.errors else found))
+    # A row that could not be read is reported once, not once a scenario.
+    failures = [(held.ids[n], cause) for n, cause in sorted(trades.errors.items())]
+    failures += [(f"{held.ids[n]} in {names[s]}", c) for (s, n), c in causes.items() if n not in trades.errors]
+    return report_failures(failures, cells - len(trades.errors) * (len(names) - 1), "rows and values")
+
+
+def _write_totals(
+    output: OutputFlags, names: list[Any], sums: list[float], base: float, causes: dict[Any, str], lost: Any
+) -> None:
+    first = {s: cause for (s, n), cause in reversed(causes.items()) if lost.all() or not lost[n]}
+    errors, changes = list(map(first.get, range(len(names)))), [total - base for total in sums]
+    output.write(
+        {"scenario": names, "value": sums, "change": changes, "error": errors},
+        _table([Column("scenario", names)], sums, changes, errors),
+    )
+
+
+def _write_cells(
+    output: OutputFlags, trades: Trades, names: list[Any], table: Any, base: Any, causes: dict[Any, str]
+) -> None:
+    ids = trades.book.ids
+    columns = {
+        "scenario": [name for name in names for _ in ids],
+        "id": list(ids) * len(names),
+        "value": table.ravel().tolist(),
+        "change": (table - base).ravel().tolist(),
+        "error": [causes.get((s, n)) for s in range(len(names)) for n in range(len(ids))],
+    }
+    columns |= {name: cells * len(names) for name, cells in trades.passed(columns).items()}
+    widest = max(len(f"{np.nanmax(np.abs(table), initial=0):,.3f}") + 1, *(len(str(name)) for name in names))
+    if len(names) <= _MOST_ACROSS and len(names) * (widest + 2) <= 60:
+        across = [
+            Column(printable(str(name)), row.tolist(), ",.3f") for name, row in zip(names, table, strict=True)
+        ]
+        marks = ["failed" if failed else None for failed in np.isnan(table).any(axis=0)]
+        shown = [Column("id", ids), *across, Column("", marks)]
+    else:
+        cut = [f"{name:.19}~" if len(name) > 20 else name for name in map(str, columns["scenario"])]
+        shown = _table([Column("id", columns["id"]), Column("scenario", cut)], *map(columns.get, _FIGURES))
+    output.write(columns, shown)
+
+
+def _table(keys: list[Column], found: Any, changes: Any, errors: Any) -> list[Column]:
+    marks = [error and "failed" for error in errors]
+    return [*keys, Column("value", found, ",.3f"), Column("change", changes, ",.3f", True), Column("", marks)]

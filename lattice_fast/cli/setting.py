@@ -1,0 +1,143 @@
+"""The flags that choose a model, a curve and a method."""
+
+import dataclasses
+import os
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Annotated, Any, NamedTuple
+
+import typer
+
+import lattice_fast as lf
+from lattice_fast import checks
+from lattice_fast.calibration.unknowns import volatility_range
+from lattice_fast.cli import values
+from lattice_fast.cli.running import flag, refuse, say
+from lattice_fast.errors import InputError
+from lattice_fast.io.history import CurveHistory
+from lattice_fast.lattice.method import Method
+from lattice_fast.models.equilibrium import Equilibrium
+from lattice_fast.models.process import Model
+
+Text = str | None
+
+
+def option(panel: str, metavar: str | None, help: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=help, rich_help_panel=panel, show_default=False)
+
+
+def _public(base: type) -> dict[str, Any]:
+    """The library's subclasses of `base`, by names such as hull-white."""
+    kinds = [kind for kind in map(vars(lf).get, lf.__all__) if isinstance(kind, type) and issubclass(kind, base)]
+    return {re.sub(r"(?<=[a-z])(?=[A-Z\d])", "-", kind.__name__).lower(): kind for kind in kinds}
+
+
+# A Diffusion is made of functions, which no flag can give.
+MODELS = {name: kind for name, kind in _public(Model).items() if kind is not lf.Diffusion}
+METHODS = _public(Method)
+
+
+def _named(text: str, kinds: dict[str, Any]) -> Any:
+    bare = re.sub("[-_ ]", "", text.lower())
+    return next((kind for name, kind in kinds.items() if name.replace("-", "") == bare), None)
+
+
+def _built(kind: Any, given: dict[str, Any], flags: dict[str, str]) -> Any:
+    """`kind(**given)`, with any surplus or lack put in terms of flags."""
+    fields = dataclasses.fields(kind)
+    for name in sorted(given.keys() - {field.name for field in fields}):
+        refuse(f"{kind.__name__} has no such parameter", **{flags.get(name, name): True})
+    if lacking := [f.name for f in fields if f.default is dataclasses.MISSING and f.name not in given]:
+        raise InputError(f"{kind.__name__} needs {' and '.join(map(flag, lacking))}; pass a value for each")
+    return kind(**given)
+
+
+@dataclass(frozen=True)
+class ModelFlags:
+    model: Annotated[str, option("Model", "NAME|FILE", f"A model file, or one of {', '.join(MODELS)}.")]
+    a: Annotated[Text, option("Model", "RATE", "Mean reversion.", "--a")] = None
+    sigma: Annotated[Text, option("Model", "RATE", "Volatility: 0.01, 100bp, or steps: '1%; 5Y=0.8%'.")] = None
+    shift: Annotated[Text, option("Model", "RATE", "Lets a lognormal rate fall to minus this.")] = None
+    yield_vols: Annotated[Text, option("Model", "PAIRS", "In place of sigma: '2=19%; 10=16%'.")] = None
+    r0: Annotated[Text, option("Model", "RATE", "Today's short rate.")] = None
+    mean: Annotated[Text, option("Model", "RATE", "The long-run mean.")] = None
+    drift: Annotated[Text, option("Model", "RATE", "Vasicek's further drift.")] = None
+    lognormal_below: Annotated[Text, option("Model", "RATE", "The threshold of generalized-hull-white.")] = None
+
+    def build(self, guessed: Collection[str] = ()) -> Model:
+        """`guessed` names the parameters that a calibration will find, which need no value."""
+        texts = {name: text for name, text in vars(self).items() if text is not None and name != "model"}
+        kind = _named(self.model, MODELS)
+        if kind is None:
+            if not os.path.exists(os.path.expanduser(self.model)):
+                raise InputError(f"--model is {self.model!r}; pass a model file, or one of {', '.join(MODELS)}")
+            refuse(f"{self.model} gives every parameter", **texts)
+            return lf.load_model(self.model)
+        readers = {"a": values.stepped, "sigma": values.stepped, "yield_vols": values.by_time}
+        given: dict[str, Any] = {n: readers.get(n, values.decimal)(flag(n), text) for n, text in texts.items()}
+        if "lognormal_below" in given:
+            given["transform"] = lf.Transform.lognormal_below(given.pop("lognormal_below"))
+        guesses = {"a": 0.05, "sigma": volatility_range(object.__new__(kind))[0]}
+        for field in dataclasses.fields(kind):
+            if field.name in guessed and not (field.name == "sigma" and "yield_vols" in given):
+                given.setdefault(field.name, guesses[field.name])
+        return _built(kind, given, {"transform": "lognormal_below"})  # type: ignore[no-any-return]
+
+
+@dataclass(frozen=True)
+class MethodFlags:
+    method: Annotated[str, option("Method", "NAME", f"{', '.join(METHODS)}. Default: second-order.")] = (
+        "second-order"
+    )
+    steps: Annotated[int | None, option("Method", "N", "By default, enough for 0.001 per 100.")] = None
+    method_compounding: Annotated[Text, option("Method", "WORD", "Of node rates: continuous, periodic.")] = None
+    up_probability: Annotated[float | None, option("Method", "P", "Of a binomial step.")] = None
+
+    def build(self) -> Method:
+        kind = _named(self.method, METHODS) or checks.choice("--method", self.method, METHODS)
+        given = {
+            "steps": self.steps,
+            "compounding": self.method_compounding,
+            "up_probability": self.up_probability,
+        }
+        given = {name: value for name, value in given.items() if value is not None}
+        return _built(kind, given, {"compounding": "method_compounding"})  # type: ignore[no-any-return]
+
+
+class Setting(NamedTuple):
+    model: Model
+    curve: lf.Curve | None
+    history: CurveHistory | None
+
+
+@dataclass(frozen=True)
+class CurveFlags:
+    curve: Annotated[Text, option("Curve", "FILE", "Par yields, zero rates, discount factors or Svensson.")] = None
+    date: Annotated[Text, option("Curve", "YYYY-MM-DD", "The valuation date. Default: the latest day.")] = None
+    column: Annotated[Text, option("Curve", "NAME", "One of several curves in the file.")] = None
+    kind: Annotated[Text, option("Curve", "WORD", "par, zero, discount or svensson.")] = None
+    units: Annotated[Text, option("Curve", "WORD", "percent, decimal or bp.")] = None
+    compounding: Annotated[Text, option("Curve", "WORD|N", "continuous, simple, or periods a year.")] = None
+    interpolation: Annotated[Text, option("Curve", "WORD", "log_linear, linear_zero or monotone_cubic.")] = None
+    tenor_unit: Annotated[Text, option("Curve", "WORD", "Of bare maturities: years, months or days.")] = None
+    day_first: Annotated[bool | None, option("Curve", None, "How dates read.", "--day-first/--month-first")] = None
+    decimal: Annotated[Text, option("Curve", "MARK", "The decimal mark: . or ,")] = None
+    sheet: Annotated[Text, option("Curve", "NAME|N", "Of a workbook.")] = None
+    encoding: Annotated[Text, option("Curve", "NAME", "Such as cp1252.")] = None
+
+    def load(self, model: Model, *, every_day: bool = False) -> Setting:
+        """Read the curve and say how, or give an equilibrium model its date."""
+        keywords = vars(self) | {name: values.whole_or_text(vars(self)[name]) for name in ("compounding", "sheet")}
+        if isinstance(model, Equilibrium):
+            refuse(f"{type(model).__name__} implies its own curve", **keywords | {"date": None})
+            dated = model if self.date is None else dataclasses.replace(model, date=self.date)  # type: ignore[type-var]
+            say(f"Model: {dated}, on its own curve.")
+            return Setting(dated, None, None)
+        if keywords.pop("curve") is None:
+            raise InputError(f"{type(model).__name__} is fitted to a curve; pass --curve FILE")
+        history = lf.read_curves(self.curve, **keywords | ({"date": None} if every_day else {}))
+        say(history.description)
+        curve = history[self.date or max(history)]
+        say(f"Valuation date: {curve.date}{'' if self.date else ', the latest in the file'}.")
+        return Setting(model, curve, history)

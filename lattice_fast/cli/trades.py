@@ -1,0 +1,162 @@
+"""The book that a command works on, and the failures of its rows."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import typer
+
+import lattice_fast as lf
+from lattice_fast.batch.measures import book_oas
+from lattice_fast.batch.results import CellError
+from lattice_fast.cli import values
+from lattice_fast.cli.running import in_flags, progress_bar, reading, refuse, report_failures, say
+from lattice_fast.cli.setting import Setting, Text, option
+from lattice_fast.errors import InputError
+from lattice_fast.io.books import load_book
+from lattice_fast.io.options import listing, quoted
+from lattice_fast.lattice.method import Method
+
+_CONNECTING_SECONDS = 10
+
+
+@dataclass(frozen=True)
+class BookFlags:
+    book: Annotated[str, typer.Argument(metavar="BOOK", help="Trades in CSV, Excel or Parquet, one a row.")]
+    id: Annotated[list[str] | None, option("Book", "ID", "Keep only this trade. May be repeated.", "--id")] = None
+    spread: Annotated[Text, option("Book", "RATE", "For the rows with none of their own: 50bp.")] = None
+    spread_compounding: Annotated[Text, option("Book", "WORD|N", "continuous, simple, periods a year.")] = None
+    book_units: Annotated[Text, option("Book", "WORD", "percent, decimal or bp.")] = None
+    book_day_first: Annotated[
+        bool | None, option("Book", None, "How dates read.", "--book-day-first/--book-month-first")
+    ] = None
+    book_decimal: Annotated[Text, option("Book", "MARK", "The decimal mark: . or ,")] = None
+    book_sheet: Annotated[Text, option("Book", "NAME|N", "Of a workbook.")] = None
+    book_encoding: Annotated[Text, option("Book", "NAME", "Such as cp1252.")] = None
+
+
+@dataclass(frozen=True)
+class WorkFlags:
+    threads: Annotated[int | None, option("Work", "N", "Default: every processor.")] = None
+    executor: Annotated[Text, option("Work", "ADDRESS", "A Dask scheduler: tcp://host:8786.")] = None
+
+    @contextmanager
+    def started(self) -> Iterator[dict[str, Any]]:
+        """The keywords that say where the work runs."""
+        if self.executor is None:
+            yield {"threads": self.threads, "executor": None}
+            return
+        refuse("the workers of --executor have their own threads", threads=self.threads)
+        if not self.executor.strip():
+            raise InputError("--executor is empty; pass the address of a Dask scheduler")
+        try:
+            from distributed import Client
+        except ImportError:
+            raise InputError("--executor needs Dask; run pip install 'lattice_fast[dask]'") from None
+        try:
+            client = Client(self.executor, timeout=_CONNECTING_SECONDS, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"--executor is {self.executor!r}, where no Dask scheduler answers: {error}"
+            ) from None
+        with client:
+            if not client.nthreads():
+                say("The scheduler has no workers yet. Waiting for one.")
+            yield {"threads": None, "executor": client}
+
+
+def chosen(ids: Sequence[str], wanted: Iterable[str] | None) -> list[int]:
+    """The positions that --id keeps."""
+    kept = set(wanted or ids)
+    if unknown := sorted(kept - set(ids)):
+        raise InputError(f"--id is {quoted(unknown[0])}, but the ids are {listing(map(quoted, ids))}; pass one")
+    return [n for n, name in enumerate(ids) if name in kept]
+
+
+class Trades:
+    """A book in a setting. `errors` gathers the first failure of each row, with its place in the file."""
+
+    def __init__(self, flags: BookFlags, setting: Setting, method: Method) -> None:
+        with reading("book-"):
+            book, description, places = load_book(
+                flags.book,
+                units=flags.book_units,
+                day_first=flags.book_day_first,
+                decimal=flags.book_decimal,
+                sheet=values.whole_or_text(flags.book_sheet),
+                encoding=flags.book_encoding,
+            )
+        say(description)
+        kept = chosen(book.ids, flags.id)
+        self.errors = {k: in_flags(book.errors[n], "book-") for k, n in enumerate(kept) if n in book.errors}
+        self._places, self.setting = [places[n] for n in kept], setting
+        self._passed = {name: [cells[n] for n in kept] for name, cells in book.columns.items()}
+        instruments, ids, prices = ([part[n] for n in kept] for part in (book.instruments, book.ids, book.prices))
+        self.book = lf.Book(instruments, ids=ids, prices=prices, errors=self.errors)
+        self.terms = {"method": method, "spread_compounding": values.whole_or_text(flags.spread_compounding)}
+        self.stated: list[float | None] = self._passed.pop("spread", [None] * len(kept))
+        """Each row's spread, from its own column or else from --spread."""
+        if None not in self.stated:
+            refuse("every row has its own spread", spread=flags.spread)
+        if flags.spread is not None:
+            default = values.shift("--spread", flags.spread)
+            self.stated = [default if own is None else own for own in self.stated]
+
+    def oas(self, work: dict[str, Any], wanted: Callable[[int], bool] = lambda n: True) -> list[float | None]:
+        """The option-adjusted spread of each wanted bond that has a price."""
+        book, found = self.book, list[float | None]([None] * len(self.book))
+        rows = [
+            n for n, t in enumerate(book) if isinstance(t, lf.Bond) and book.prices[n] is not None and wanted(n)
+        ]
+        bonds: list[Any] = [book.instruments[n] for n in rows]
+        with progress_bar("Spreads") as progress:
+            result = book_oas(
+                bonds, *self.setting[:2], [book.prices[n] for n in rows], progress=progress, **self.terms, **work
+            )
+        for n, spread in zip(rows, result.spreads.tolist(), strict=True):
+            found[n] = spread
+        for error in result.errors:
+            n = rows[error.instrument]
+            found[n] = None
+            self.errors.setdefault(n, self.placed(n, error.cause, "price" if "clean_price" in error.cause else ""))
+        return found
+
+    def at_market(self, work: dict[str, Any]) -> tuple[lf.Book, list[float]]:
+        """The book and the spreads to hold: as stated, or else those of the prices, or else zero."""
+        solved = self.oas(work, lambda n: self.stated[n] is None)
+        if count := len(solved) - solved.count(None):
+            say(f"Holding the option-adjusted spread of {count:,} priced bond(s); --spread 0 holds none.")
+        book = lf.Book(self.book.instruments, ids=self.book.ids, errors=self.errors)
+        return book, [own or found or 0.0 for own, found in zip(self.stated, solved, strict=True)]
+
+    def placed(self, n: int, cause: str, column: str = "") -> str:
+        return self.errors.get(n) or f"{self._places[n]}{column and f', column {column!r}'}: {in_flags(cause)}"
+
+    def fail(self, errors: Iterable[CellError]) -> None:
+        self.errors |= {error.instrument: self.placed(error.instrument, error.cause) for error in errors}
+
+    def passed(self, taken: Iterable[str]) -> dict[str, list[Any]]:
+        """The user's own columns, renamed where a result has the name."""
+        names, columns = set(taken), {}
+        for name, cells in self._passed.items():
+            while name in names:
+                name = f"book_{name}"
+            names.add(name)
+            columns[name] = cells
+        return columns
+
+    def result(self, figures: dict[str, list[Any]]) -> dict[str, list[Any]]:
+        columns = {
+            "id": list(self.book.ids),
+            **figures,
+            "error": list(map(self.errors.get, range(len(self.book)))),
+        }
+        return columns | self.passed(columns)
+
+    def marks(self) -> list[str | None]:
+        return ["failed" if n in self.errors else None for n in range(len(self.book))]
+
+    def status(self) -> int:
+        failures = [(self.book.ids[n], cause) for n, cause in sorted(self.errors.items())]
+        return report_failures(failures, len(self.book))

@@ -1,0 +1,39 @@
+"""The discount factors of a QuantLib curve. QuantLib itself is never imported."""
+
+import datetime as dt
+from typing import Any
+
+import numpy as np
+
+from lattice_fast import checks
+from lattice_fast.checks import Floats
+from lattice_fast.errors import InputError
+from lattice_fast.times import DAYS_A_YEAR
+
+_MOST_DAYS = 36_525
+
+
+def sample(curve: Any) -> tuple[dt.date, Floats, Floats]:
+    """Its date, and years and discount factors that give every day's by log-linear interpolation.
+
+    It is read by date, so that its own day count plays no part.
+    """
+    if not all(hasattr(curve, name) for name in ("referenceDate", "maxDate", "discount")):
+        raise InputError(f"curve is {checks.show(curve)}; pass a QuantLib YieldTermStructure, or a handle to one")
+    try:
+        today = curve.referenceDate()
+        last = type(today).maxDate() if curve.allowsExtrapolation() else curve.maxDate()
+        days = range(min(last - today, _MOST_DAYS) + 1)
+        factors = checks.floats("the curve", [curve.discount(today + day) for day in days])
+    except RuntimeError as error:
+        raise InputError(f"QuantLib cannot evaluate the curve: {error}") from None
+    checks.positive("a discount factor", factors.min())
+    kept = np.ones(factors.size, bool)
+    kept[1:-1] = np.abs(np.diff(np.log(factors), 2)) > 1e-14
+    # Bends too faint to count on one day still add up over decades.
+    kept[::91] = True
+    return (
+        dt.date(today.year(), today.month(), today.dayOfMonth()),
+        np.flatnonzero(kept) / DAYS_A_YEAR,
+        factors[kept],
+    )

@@ -1,0 +1,337 @@
+"""Files of swaption and cap quotes: a matrix, or one quote a row."""
+
+import re
+import statistics
+from typing import Any, NamedTuple
+
+from lattice_fast import checks
+from lattice_fast.calibration import Quote, par_rate
+from lattice_fast.curves import Curve
+from lattice_fast.errors import InputError
+from lattice_fast.instruments.exercise import European
+from lattice_fast.instruments.swaps import Cap, Floor, Swap, Swaption
+from lattice_fast.io.grids import Grid, find_grid, tenor_named
+from lattice_fast.io.labels import time_unit_named, words
+from lattice_fast.io.numbers import (
+    UNITS,
+    as_decimal,
+    decimal_mark,
+    is_missing,
+    is_number,
+    parse_number,
+    plain,
+    unit_named,
+)
+from lattice_fast.io.options import option, quoted
+from lattice_fast.io.table import Table, find_table, located
+from lattice_fast.schedules import as_frequency
+from lattice_fast.times import tenor_time
+
+_KINDS = {
+    "normal": r"(?<!log )normal|bachelier|nvols?",
+    "lognormal": r"log ?normal|black",
+    "price": r"prices?|premiums?",
+}
+_TERMS = {
+    "id": r"id|name|ticker",
+    "type": r"type|side|instrument",
+    "expiry": r"(?:option )?(?:expiry|expiration)|option (?:tenor|term|maturity)",
+    "tenor": r"(?:swap |underlying |cap )?(?:tenor|term|maturity|length)",
+    "strike": r"strike(?: rate)?",
+    "weight": r"weight",
+    "shift": r"shift",
+    "quote": r"(?:(?:atm|implied|market|mid|flat|shifted|log ?normal|normal|black|bachelier) ?)*"
+    r"(?:n?vol(?:atility)?|price|premium|quote|(?<=[a-z]))",
+}
+_TRAILING_UNIT = re.compile(r"(?: in)? (?:bps?|basis points|percent|pct|decimal|years|yrs|months)$")
+_TYPES = ("payer", "receiver", "swaption", "cap", "floor")
+_OFFSET = re.compile(r"atmf?(?: ?([-+]) ?(.+))?")
+# The median volatility that each unit can have.
+_RANGES = {
+    "normal": {"decimal": (0, 0.05), "percent": (0.1, 4), "bp": (10, 1000)},
+    "lognormal": {"decimal": (0, 1.5), "percent": (5, 1000)},
+}
+
+
+class _Cell(NamedTuple):
+    text: str
+    place: str
+    column: int
+
+
+Record = dict[str, _Cell]
+
+
+def load_quotes(
+    source: Any,
+    curve: Curve,
+    *,
+    kind: str | None = None,
+    units: str | None = None,
+    shift: float | None = None,
+    frequency: int | None = None,
+    day_count: str | None = None,
+    decimal: str | None = None,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+) -> tuple[list[Quote], str]:
+    """The quotes of a file, on a notional of 100 and dated from `curve`, and how the file was read.
+
+    A bad cell fails the whole file, since a calibration without one of its quotes is another calibration.
+
+    >>> import io
+    >>> text = io.StringIO("expiry,tenor,normal vol (bp)\\n1Y,5Y,95\\n")
+    >>> [(q.name, q.normal_volatility) for q in load_quotes(text, Curve.flat(0.04, date="2025-09-26"))[0]]
+    [('1Yx5Y', 0.0095)]
+    """
+    for name, value, allowed in (("kind", kind, _KINDS), ("units", units, UNITS)):
+        if value is not None:
+            checks.choice(name, value, allowed)
+    table, grid = find_table(source, _recognise, sheet=sheet, encoding=encoding)
+    with located(table.name):
+        records, shape = _rows(grid) if _is_list(grid.headings) else _matrix(grid)
+        if not records:
+            raise InputError("every quote is missing; fill in at least one")
+        numeric = [cell.text for record in records for term, cell in record.items() if term not in ("id", "type")]
+        reader = _Reader(grid, decimal_mark(numeric, given=decimal, separator=table.separator or ","))
+        kind = kind or _kind(grid, records[0]["quote"].column)
+        if kind == "price" and units is not None:
+            raise InputError(f"prices are per 100 of notional; drop {option('units')}")
+        if shift is not None and (kind != "lognormal" or all("shift" in record for record in records)):
+            raise InputError(
+                f"only a lognormal volatility with no shift of its own takes {option('shift')}; drop it"
+            )
+        said = words(f"{grid.title} {' '.join(grid.headings)}").split()
+        if kind == "lognormal" and shift is None and "shifted" in said and "shift" not in records[0]:
+            raise InputError(f"its volatilities are shifted; give the amount with {option('shift')}")
+        values, how = reader.quotes(records, kind, units)
+        reader.find_rate_units(records)
+        terms: dict[str, Any] = {"day_count": day_count, "frequency": frequency}
+        terms = {name: value for name, value in terms.items() if value is not None}
+        quotes: dict[str, Quote] = {}
+        for record, number in zip(records, values, strict=True):
+            name, instrument = reader.instrument(record, curve, terms)
+            keywords = {"price" if kind == "price" else f"{kind}_volatility": number}
+            keywords["shift"] = reader.rate(record["shift"]) if "shift" in record else shift or 0.0
+            keywords["weight"] = reader.plain(record["weight"]) if "weight" in record else 1.0
+            with located(record["quote"].place):
+                if name in quotes:
+                    raise InputError(f"{quoted(name)} is quoted twice; remove one, or give each an id")
+                quotes[name] = Quote(instrument, name=name, **keywords)
+    legs = {
+        f"{'swaps' if leg is not q.instrument else 'caps'} pay {leg.frequency} a year, {leg.day_count}": None
+        for q in quotes.values()
+        for leg in [getattr(q.instrument, "swap", q.instrument)]
+    }
+    phrases = [f"{len(quotes):,} quote(s)", shape, how, *reader.phrases, *legs]
+    return list(quotes.values()), f"Read {table.name}: {'; '.join(phrases)}{grid.skipped}."
+
+
+def _term(heading: str) -> str | None:
+    text = _TRAILING_UNIT.sub("", words(heading))
+    return next((term for term, pattern in _TERMS.items() if re.fullmatch(pattern, text)), None)
+
+
+def _is_list(row: list[str]) -> bool:
+    return {"quote", "tenor"} <= set(map(_term, row))
+
+
+def _is_strike(text: str) -> bool:
+    return bool(_OFFSET.fullmatch(plain(text))) or (is_number(text) and "%" in text)
+
+
+def _is_matrix(row: list[str]) -> bool:
+    across = [cell for cell in row[1:] if cell]
+    if tenor_named(row[0]) or is_number(row[0]) or not across:
+        return False
+    bare = all(map(is_number, across)) and "expir" in row[0].lower()
+    return bare or 2 * sum(bool(tenor_named(cell) or _is_strike(cell)) for cell in across) >= len(across)
+
+
+def _recognise(table: Table) -> Grid:
+    example = "expiry,1Y,5Y,10Y or expiry,tenor,normal_volatility or maturity,strike,lognormal_volatility"
+    return find_grid(table, lambda row: _is_list(row) or _is_matrix(row), example)
+
+
+def _cell(grid: Grid, k: int, c: int) -> _Cell:
+    return _Cell(grid.table.rows[k][c], grid.place(k, c), c)
+
+
+def _rows(grid: Grid) -> tuple[list[Record], str]:
+    columns: dict[str, int] = {}
+    for c, heading in enumerate(grid.headings):
+        if (term := _term(heading)) is None:
+            grid.leave_out(c, f"one of {', '.join(list(_TERMS)[:-1])} or a kind of quote")
+        elif columns.setdefault(term, c) != c:
+            raise InputError(f"{grid.headings[columns[term]]!r} and {heading!r} both give the {term}; remove one")
+    records = []
+    for k in grid.body:
+        record = {term: cell for term, c in columns.items() if not is_missing((cell := _cell(grid, k, c)).text)}
+        # With no type to go by, a swaption that has lost its expiry would pass for a cap.
+        needed = ["tenor", "expiry"] if "expiry" in columns and "type" not in record else ["tenor"]
+        for term in (term for term in needed if term not in record):
+            raise InputError(f"{grid.place(k, columns[term])}: the {term} is missing; fill it in")
+        records.append(record)
+    kept = [record for record in records if "quote" in record]
+    blank = f" ({len(records) - len(kept):,} blank)" if len(kept) < len(records) else ""
+    return kept, f"one a row{blank}"
+
+
+def _matrix(grid: Grid) -> tuple[list[Record], str]:
+    headings, corner = grid.headings, words(grid.headings[0])
+    if any(map(_is_strike, headings[1:])):
+        down, across, shape = "tenor", "strike", "caps, maturities down and strikes across"
+        if "expir" in corner or "swaption" in words(grid.title):
+            raise InputError(
+                "a matrix with strikes across is of caps; give swaptions one a row: expiry,tenor,strike"
+            )
+    elif re.match(r"(?:swap |underlying )?tenors?\b", corner):
+        down, across, shape = "tenor", "expiry", "swaptions, tenors down and expiries across"
+    else:
+        down, across, shape = "expiry", "tenor", "swaptions, expiries down and tenors across"
+    columns = []
+    for c, heading in enumerate(headings[1:], 1):
+        if is_number(heading) or (_is_strike(heading) if across == "strike" else tenor_named(heading)):
+            columns.append(c)
+        else:
+            grid.leave_out(c, "a strike, such as 4% or ATM" if across == "strike" else "a tenor, such as 10Y")
+    fixed = {"type": _Cell("floor", "", 0)} if across == "strike" and _only_floors(grid) else {}
+    records = [
+        {down: _cell(grid, k, 0), across: _cell(grid, grid.header, c), "quote": _cell(grid, k, c), **fixed}
+        for k in grid.body
+        for c in columns
+        if not is_missing(grid.table.rows[k][c])
+    ]
+    return records, shape.replace("caps", "floors") if fixed else shape
+
+
+def _only_floors(grid: Grid) -> bool:
+    said = words(f"{grid.title} {grid.headings[0]}")
+    return bool(re.search(r"\bfloors?\b", said)) and not re.search(r"\bcaps?\b", said)
+
+
+def _kind(grid: Grid, column: int) -> str:
+    for text in (grid.headings[column], f"{grid.title} {grid.headings[0]}"):
+        found = [kind for kind, pattern in _KINDS.items() if re.search(rf"\b(?:{pattern})\b", words(text))]
+        if len(found) == 1:
+            return found[0]
+    raise InputError(f"it does not say what kind of quote it holds; pass {option('kind', *_KINDS)}")
+
+
+class _Reader:
+    """Cells as numbers, by what the whole file decided."""
+
+    def __init__(self, grid: Grid, mark: str | None) -> None:
+        self.grid, self.mark, self.rate_unit = grid, mark, "decimal"
+        self.phrases: list[str] = []
+
+    def plain(self, cell: _Cell) -> float:
+        with located(cell.place):
+            number = parse_number(cell.text, self.mark)
+            if number.unit:
+                raise InputError(f"{quoted(cell.text)} has a unit; write a plain number")
+        return number.value
+
+    def quotes(self, records: list[Record], kind: str, units: str | None) -> tuple[list[float], str]:
+        cells, numbers = [record["quote"] for record in records], []
+        for cell in cells:
+            with located(cell.place):
+                numbers.append(parse_number(cell.text, self.mark))
+        column = cells[0].column
+        # The heading of a column of caps is its strike, whose unit is not the quotes'.
+        stated = units or self.grid.unit(0 if _is_strike(self.grid.headings[column]) else column)
+        if kind == "price":
+            scales = [100 if (number.unit or stated) == "bp" else 1 for number in numbers]
+            return [
+                n.value / scale for n, scale in zip(numbers, scales, strict=True)
+            ], "prices per 100 of notional"
+        if (bare := [number.value for number in numbers if not number.unit]) and not units:
+            middle = statistics.median(bare)
+            likely = next((unit for unit, (low, high) in _RANGES[kind].items() if low <= middle <= high), None)
+            if (stated or likely) is None or (stated and likely and stated != likely):
+                doubt = f"do not look like {stated}" if stated else "have no clear unit"
+                raise InputError(
+                    f"its {kind} volatilities, around {middle:g}, {doubt}; pass {option('units', *UNITS)}"
+                )
+            stated = stated or likely
+        used = [number.unit or stated or "" for number in numbers]
+        values = [as_decimal(number.value, unit) for number, unit in zip(numbers, used, strict=True)]
+        return values, f"{kind} volatilities, in {' and '.join(sorted(set(used)))}"
+
+    def find_rate_units(self, records: list[Record]) -> None:
+        """The unit of the strikes and shifts that have none of their own."""
+        cells = [record[term] for record in records for term in ("strike", "shift") if term in record]
+        bare = [cell for cell in cells if is_number(cell.text) and not self._own_unit(cell)]
+        sizes = [abs(self.plain(cell)) for cell in bare]
+        if any(sizes):
+            if 0.1 <= max(sizes) < 0.5 or max(sizes) > 20:
+                place = bare[sizes.index(max(sizes))].place
+                raise InputError(f"{place}: {max(sizes):g} has no clear unit; write it as in 4.5% or ATM+50bp")
+            self.rate_unit = "percent" if max(sizes) >= 0.5 else "decimal"
+            self.phrases.append(f"strikes in {self.rate_unit}")
+
+    def _own_unit(self, cell: _Cell) -> str | None:
+        heading, below = self.grid.headings[cell.column], self.grid.units_row[cell.column]
+        with located(cell.place):
+            own = parse_number(cell.text, self.mark).unit
+        return own or (unit_named(f"{heading} {below}") if _term(heading) else None)
+
+    def rate(self, cell: _Cell) -> float:
+        unit = self._own_unit(cell) or self.rate_unit
+        return as_decimal(parse_number(cell.text, self.mark).value, unit)
+
+    def tenor(self, cell: _Cell) -> str:
+        if is_number(cell.text):
+            heading = self.grid.headings[cell.column]
+            unit = time_unit_named(heading if _term(heading) else self.grid.headings[0]) or "years"
+            return f"{self.plain(cell):g}{unit[0].upper()}"
+        if (tenor := tenor_named(cell.text)) is None:
+            raise InputError(
+                f"{cell.place}: {quoted(cell.text)} is not a length of time; write one such as 6M or 5Y"
+            )
+        return tenor
+
+    def _strike(self, cell: _Cell | None) -> tuple[bool, float]:
+        """Whether it counts from the money, and the amount."""
+        if cell is None:
+            return True, 0.0
+        if offset := _OFFSET.fullmatch(plain(cell.text)):
+            if offset[2] is None:
+                return True, 0.0
+            with located(cell.place):
+                number = parse_number(offset[1] + offset[2], self.mark)
+            if number.unit:
+                return True, as_decimal(number.value, number.unit)
+        if offset or self._own_unit(cell) == "bp" or cell.text.startswith("+"):
+            raise InputError(f"{cell.place}: {quoted(cell.text)} is not clear; write it as in 4.5% or ATM+50bp")
+        return False, self.rate(cell)
+
+    def instrument(self, record: Record, curve: Curve, terms: dict[str, Any]) -> tuple[str, Any]:
+        """A quote's name and what it is of. A cap starts one period from today, and so has no fixed caplet."""
+        kind = "swaption" if "expiry" in record else "cap"
+        if "type" in record:
+            with located(record["type"].place):
+                kind = checks.choice("the type", words(record["type"].text).removesuffix(" swaption"), _TYPES)
+        tenor, expiry = self.tenor(record["tenor"]), self.tenor(record["expiry"]) if "expiry" in record else None
+        relative, amount = self._strike(record.get("strike"))
+        with located(record["quote"].place):
+            if (kind in ("cap", "floor")) == (expiry is not None):
+                raise InputError("a swaption has an expiry, and a cap or a floor has none; correct the row")
+            if expiry is None:
+                period = f"{12 // as_frequency('frequency', terms.get('frequency', 4), True)}M"
+                span = tenor_time("start", period, curve.date), tenor_time("maturity", tenor, curve.date)
+                name = f"{kind} {tenor}"
+            else:
+                start: Any = tenor_time("expiry", expiry, curve.date)
+                span, name = (start, tenor_time("tenor", tenor, start)), f"{expiry}x{tenor}"
+
+            def struck(strike: float) -> Swaption | Cap | Floor:
+                if expiry is None:
+                    return (Cap if kind == "cap" else Floor)(*span, strike, **terms)
+                side = "receiver" if kind == "receiver" else "payer"
+                return Swaption(Swap(side, *span, strike, **terms), European(span[0]))
+
+            instrument = struck(amount + (par_rate(struck(0.0), curve) if relative else 0.0))
+        name += " receiver" * (kind == "receiver")
+        name += f" {100 * amount:g}%" if not relative else f" ATM{1e4 * amount:+g}bp" if amount else ""
+        return str(record["id"].text) if "id" in record else name, instrument

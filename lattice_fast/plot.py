@@ -1,0 +1,261 @@
+"""Pictures, with the extra `plot`. Each draws on `ax`, or on a new pyplot figure, and returns the axes."""
+
+import datetime as dt
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lattice_fast import checks
+from lattice_fast.batch.measures import BookRisk
+from lattice_fast.batch.results import Repricing
+from lattice_fast.calibration.quotes import name_of
+from lattice_fast.calibration.result import Calibration
+from lattice_fast.checks import Floats
+from lattice_fast.curves.curve import Curve
+from lattice_fast.errors import FitError, InputError
+from lattice_fast.instruments.base import Instrument
+from lattice_fast.lattice.method import Method
+from lattice_fast.lattice.methods import DEFAULT, SecondOrder, Trinomial
+from lattice_fast.lattice.tree import Tree
+from lattice_fast.models.process import Model
+from lattice_fast.pricing.profile import exercise_profile
+from lattice_fast.pricing.valuation import price
+from lattice_fast.sensitivities import Risk
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+__all__ = ["calibration", "convergence", "exercise", "fan", "key_rates", "scenarios", "shifts", "tree"]
+
+_MOST_LEVELS, _MOST_LABELLED, _MOST_TICKS = 100, 15, 40
+
+
+class MissingExtra(InputError, ImportError):
+    """An `ImportError` too, for callers who test for an optional library in the usual way."""
+
+
+def matplotlib_library() -> Any:
+    try:
+        import matplotlib
+    except ImportError:
+        raise MissingExtra("pictures need matplotlib; run pip install 'lattice_fast[plot]'") from None
+    return matplotlib
+
+
+def _axes(ax: "Axes | None", title: str, x: str, y: str) -> "Axes":
+    matplotlib_library()
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(figsize=(7, 4.5), layout="constrained")[1]
+    ax.set(title=title, xlabel=x, ylabel=y, axisbelow=True)
+    ax.grid(alpha=0.25)
+    return ax
+
+
+def _name_ticks(ax: "Axes", names: list[str]) -> None:
+    places = range(0, len(names), -(-len(names) // _MOST_TICKS))
+    crowded = sum(len(names[k]) + 2 for k in places) > 70
+    # Matplotlib would read the text between two dollar signs as a formula.
+    ax.set_xticks(places, [names[k][:24] for k in places], rotation=90 * crowded, parse_math=False)
+
+
+def tree(tree: Tree, *, ax: "Axes | None" = None) -> "Axes":
+    """The nodes and branches of a tree of up to 100 steps. A node's area follows its state price."""
+    checks.instance("tree", tree, Tree, "a Tree, from build_tree")
+    if tree.steps > _MOST_LEVELS:
+        raise InputError(f"the tree has {tree.steps:,} steps, too many to draw; use fan, or {_MOST_LEVELS} steps")
+    ax = _axes(ax, "The short-rate tree", "years", "rate (%)")
+    from matplotlib.collections import LineCollection
+
+    times, rates = tree.times, [100 * tree.rates(i) for i in range(tree.steps + 1)]
+    branches = [
+        [(times[i], rates[i][j]), (times[i + 1], rates[i + 1][child])]
+        for i in range(tree.steps)
+        for j, (children, chances) in enumerate(zip(tree.children(i), tree.probabilities(i), strict=True))
+        for child in children[chances > 0]
+    ]
+    ax.add_collection(LineCollection(branches, colors="0.75", linewidths=0.6, zorder=1))
+    labelled = max(tree.steps, *map(len, rates)) <= _MOST_LABELLED
+    for i, (time, level) in enumerate(zip(times, rates, strict=True)):
+        ax.scatter(np.full(level.size, time), level, 3 + 120 * tree.state_prices(i), "C0", zorder=2)
+        for rate in level if labelled else ():
+            ax.annotate(f"{rate:.2f}", (time, rate), (0, 6), textcoords="offset points", ha="center", size=8)
+    ax.margins(0.06, 0.08)
+    return ax
+
+
+def quantiles(rates: Floats, prices: Floats, shares: ArrayLike) -> Floats:
+    """Of a level's rates, weighted by its state prices, each of which is spread evenly around its node."""
+    return np.asarray(np.interp(shares, (prices.cumsum() - prices / 2) / prices.sum(), rates))
+
+
+def fan(tree: Tree, *, ax: "Axes | None" = None) -> "Axes":
+    """The median short rate and the bands that hold 50%, 80% and 98% of each level's state prices."""
+    checks.instance("tree", tree, Tree, "a Tree, from build_tree")
+    levels = np.unique(np.linspace(0, tree.steps, 400).round().astype(int)).tolist()
+    shares = [0.01, 0.1, 0.25, 0.5, 0.75, 0.9, 0.99]
+    bands = 100 * np.array([quantiles(tree.rates(i), tree.state_prices(i), shares) for i in levels]).T
+    ax, times = _axes(ax, "The short rate, weighted by state prices", "years", "rate (%)"), tree.times[levels]
+    for k, (label, colour) in enumerate((("98%", "#dbe9f6"), ("80%", "#b0d2e8"), ("50%", "#7db8da"))):
+        ax.fill_between(times, bands[k], bands[-1 - k], color=colour, linewidth=0, label=label)
+    ax.plot(times, bands[3], color="#08519c", label="median")
+    ax.legend(loc="upper left")
+    return ax
+
+
+def shifts(
+    instrument: Instrument,
+    model: Model,
+    curve: Curve | None = None,
+    *,
+    shifts: ArrayLike | None = None,
+    spread: float = 0.0,
+    method: Method = DEFAULT,
+    spread_compounding: int | str | None = None,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """The price against parallel `shifts`, by default to ±300 bp: for a bond, with and without its options.
+
+    A shift that no tree fits is left out. On an equilibrium model's own curve a shift acts as a spread.
+    """
+    moves = np.linspace(-0.03, 0.03, 61) if shifts is None else np.sort(checks.floats("shifts", shifts).ravel())
+    terms: dict[str, Any] = {"method": method, "spread_compounding": spread_compounding}
+    today, rows = price(instrument, model, curve, spread=spread, **terms), []
+    for move in moves.tolist():
+        try:
+            moved, added = (None, spread + move) if curve is None else (curve.shifted(move), spread)
+            found = price(instrument, model, moved, spread=added, **terms)
+        except FitError:
+            continue
+        rows.append((1e4 * move, found.value if found.clean is None else found.clean, found.straight))
+    if not rows:
+        raise InputError(f"shifts is {checks.show(shifts)}; pass at least one that {type(model).__name__} can fit")
+    x, prices, straights = np.array(rows, float).T
+    is_bond = today.clean is not None
+    ax = _axes(ax, "Price against rates", "parallel shift (bp)", "clean price" if is_bond else "value")
+    ax.plot(x, prices, color="C0", label="with its options")
+    ax.plot([0], [today.clean if is_bond else today.value], "o", color="C0")
+    if is_bond and not np.allclose(prices, straights):
+        ax.plot(x, straights, "--", color="0.4", label="straight")
+        ax.fill_between(x, prices, straights, color="C0", alpha=0.1, linewidth=0)
+        ax.legend()
+    return ax
+
+
+def exercise(
+    instrument: Instrument,
+    model: Model,
+    curve: Curve | None = None,
+    *,
+    spread: float = 0.0,
+    method: Method = DEFAULT,
+    spread_compounding: int | str | None = None,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """The exercise boundary and, on a second scale, the probability of exercise by each date."""
+    profile = exercise_profile(
+        instrument, model, curve, spread=spread, method=method, spread_compounding=spread_compounding
+    )
+    if not profile.calls + profile.puts:
+        raise InputError("the instrument has no option that is still open, so there is no exercise to draw")
+    dated = isinstance((profile.calls + profile.puts)[0].date, dt.date)
+    ax = _axes(ax, "Exercise", "date" if dated else "years", "short rate at the boundary (%)")
+    second, lines = ax.twinx(), []
+    second.set(ylabel="probability of exercise by then (%)", ylim=(0, 100))
+    for rows, side, where, colour in (
+        (profile.calls, "call", "below", "C0"),
+        (profile.puts, "put", "above", "C1"),
+    ):
+        if rows:
+            dates: Any = [row.date for row in rows]
+            rates = 100 * np.array([row.boundary for row in rows], float)
+            chances, marker = 100 * np.cumsum([row.probability for row in rows]), "o" * (len(rows) < 60)
+            style: dict[str, Any] = {"color": colour, "marker": marker, "markersize": 4}
+            lines += ax.plot(dates, rates, label=f"{side} {where} this rate", **style)
+            style |= {"linestyle": "--", "markerfacecolor": "white", "drawstyle": "steps-post"}
+            lines += second.plot(dates, chances, label=f"probability of a {side}", **style)
+    second.legend(handles=lines, loc="upper left")
+    return ax
+
+
+def key_rates(risk: Risk | BookRisk, *, ax: "Axes | None" = None) -> "Axes":
+    """The key-rate DV01s of a trade or of a book."""
+    checks.instance("risk", risk, Risk | BookRisk, "the result of risk or of book_risk")
+    if np.isnan(risk.key_rate_dv01s).any():
+        raise InputError("risk has rows that failed, so the book has no total; mend them, or leave them out")
+    ax = _axes(ax, "Key-rate DV01", "key rate", "gain for a fall of 1 bp")
+    ax.bar(range(len(risk.keys)), risk.key_rate_dv01s)
+    ax.axhline(0, color="0.3", linewidth=0.8)
+    _name_ticks(ax, [f"{key:g}Y" if isinstance(key, int | float) else str(key) for key in risk.keys])
+    return ax
+
+
+def scenarios(repricing: Repricing, *, ax: "Axes | None" = None) -> "Axes":
+    """The book's value in each scenario. One in which a trade failed is a gap."""
+    checks.instance("repricing", repricing, Repricing, "the result of reprice")
+    labels: Any = list(repricing.scenarios)
+    dated = all(isinstance(label, dt.date) for label in labels)
+    ax = _axes(ax, "The book's value", "date" if dated else "scenario", "value")
+    if dated:
+        ax.plot(labels, repricing.totals, marker="." * (len(labels) < 60))
+        ax.tick_params("x", labelrotation=30)
+    else:
+        ax.plot(repricing.totals, "o")
+        _name_ticks(ax, list(map(str, labels)))
+    return ax
+
+
+def convergence(
+    instrument: Instrument,
+    model: Model,
+    curve: Curve | None = None,
+    *,
+    steps: Iterable[int] = (60, 120, 240, 480, 960, 1920),
+    methods: Iterable[Any] = (Trinomial, SecondOrder),
+    spread: float = 0.0,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """The error against `steps` for each of `methods`, which are classes or other functions of the steps.
+
+    It is measured from `SecondOrder` at four times the most steps.
+    """
+    counts = sorted(checks.integer("steps", count, 1, 250_000) for count in checks.sequence("steps", steps))
+    makers = checks.sequence("methods", methods)
+    if not counts or not makers or not all(map(callable, makers)):
+        raise InputError("pass some steps, and methods as classes, as in methods=[Trinomial, SecondOrder]")
+
+    def at(method: Method) -> float:
+        found = price(instrument, model, curve, spread=spread, method=method)
+        return found.value if found.clean is None else found.clean
+
+    best = at(SecondOrder(4 * counts[-1]))
+    errors = [[max(abs(at(make(count)) - best), 1e-12) for count in counts] for make in makers]
+    ax = _axes(ax, "Convergence", "steps", "error in the price")
+    for make, row in zip(makers, errors, strict=True):
+        ax.loglog(counts, row, "o-", markersize=4, label=type(make(counts[0])).__name__)
+    ax.legend()
+    return ax
+
+
+def calibration(calibration: Calibration, *, ax: "Axes | None" = None) -> "Axes":
+    """The quotes beside the model: as volatilities if all have one of the same kind, and else as prices."""
+    checks.instance("calibration", calibration, Calibration, "the result of calibrate or bootstrap_volatility")
+    quotes = calibration.quotes
+    normal = {quote.lognormal_volatility is None for quote in quotes}
+    if len(normal) == 1 and None not in calibration.volatility_residuals:
+        label, scale = ("normal volatility (bp)", 1e4) if True in normal else ("lognormal volatility (%)", 100)
+        fitted, misses = (
+            scale * np.array(x) for x in (calibration.volatilities, calibration.volatility_residuals)
+        )
+    else:
+        label, fitted, misses = "price", np.array(calibration.prices), np.array(calibration.residuals)
+    ax, places = _axes(ax, f"The fit of {type(calibration.model).__name__}", "", label), np.arange(len(quotes))
+    ax.vlines(places, fitted, fitted - misses, color="0.7")
+    ax.plot(places, fitted - misses, "o", color="0.2", markerfacecolor="white", label="quoted")
+    ax.plot(places, fitted, "x", color="C0", label="model")
+    _name_ticks(ax, [name_of(quote, k) for k, quote in enumerate(quotes)])
+    ax.legend()
+    return ax
