@@ -1,12 +1,37 @@
 """A book of trades."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 from lattice_fast import checks
 from lattice_fast.errors import InputError
 from lattice_fast.instruments.base import Instrument
+
+
+class Memo:
+    """Work that is kept up to `limit` bytes, and then forgotten all at once.
+
+    It has no lock for a fork to copy while held. Threads that race only repeat some work.
+    """
+
+    def __init__(self, limit: int = 2**28) -> None:
+        self._limit, self._size = limit, 0
+        self._entries: dict[Hashable, Any] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy starts empty."""
+        return Memo, (self._limit,)
+
+    def get(self, key: Hashable) -> Any:
+        return self._entries.get(key)
+
+    def put(self, key: Hashable, value: object, size: int) -> None:
+        """The latest entry is kept whatever its size."""
+        if self._size + size > self._limit:
+            self._entries, self._size = {}, 0
+        self._entries[key] = value
+        self._size += size
 
 
 @dataclass(frozen=True, repr=False)
@@ -16,6 +41,8 @@ class Book:
     `prices` are market clean prices, `None` where there is none. `columns` are further values for each
     row, which pass through to results. A row that could not be read keeps its place: its instrument is
     `None`, and `errors` maps its position to the cause.
+
+    A book keeps the schedules and lattices that `reprice` makes for it, up to 256 MB, for the next call.
 
     >>> from lattice_fast import Bond
     >>> Book({"007": Bond(10, 0.05)}).ids
@@ -28,6 +55,7 @@ class Book:
     prices: Sequence[float | None] = ()
     columns: Mapping[str, Sequence[Any]] = field(default_factory=dict, hash=False)
     errors: Mapping[int, str] = field(default_factory=dict, hash=False)
+    _memo: Memo = field(init=False, compare=False)
 
     def __init__(
         self,
@@ -59,6 +87,7 @@ class Book:
             prices=(None,) * len(rows) if prices is None else column("prices", prices),
             columns={name: column(name, values) for name, values in (columns or {}).items()},
             errors=errors,
+            _memo=Memo(),
         )
 
     def __len__(self) -> int:

@@ -1,0 +1,1 @@
+"""Whole books, over many scenarios, on threads or on other machines."""

@@ -1,0 +1,76 @@
+"""Plans and curves as the flat arrays of `kernels.batch`."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lattice_fast.checks import Floats
+from lattice_fast.curves.curve import Curve, Formula
+from lattice_fast.kernels.batch import AT_NODES, NO_FORMULA, TABLE, Curves, Trades
+from lattice_fast.kernels.operations import OPERATION
+from lattice_fast.kernels.stages import MAPPED, NORMAL, STAGE
+from lattice_fast.pricing.plan import Plan
+
+_NO_SCALES, _NO_LOGS = np.empty((0, 2)), np.empty((0, 0))
+
+
+class Packed(NamedTuple):
+    """One plan's share of `Trades`."""
+
+    sizes: tuple[int, ...]
+    least: float
+    arrays: tuple[Any, ...]
+
+    @property
+    def nbytes(self) -> int:
+        return sum(array.nbytes for array in self.arrays)
+
+
+def pack(plan: Plan) -> Packed | None:
+    """None where more than `fill_alphas` stands between a curve and the rollback."""
+    lattice, stages = plan.lattice, plan.lattice.stages
+    rule, solved = stages[0]["rule"], lattice.scales is None
+    if lattice.follows_curve or lattice.own_curve is not None or (solved and rule == NORMAL):
+        return None
+    scales, table = _NO_SCALES if lattice.scales is None else lattice.scales, lattice.table
+    # In units of a normal model's node: a fit, and a rate from a table, cost several each.
+    nodes = int((stages["hi"] - stages["lo"]).sum()) + 16 * stages.size
+    nodes *= (plan.rows - 1) * (16 if rule >= MAPPED else 4 if solved else 1)
+    lengths = stages.size, plan.ops.size, plan.times.size, len(scales), table.size
+    # NumPy joins bytes many times faster than it joins records.
+    arrays = stages.view(np.uint8), plan.ops.view(np.uint8), plan.times, scales, table.ravel()
+    at_nodes = plan.spreading(None).at_nodes
+    return Packed((*lengths, *table.shape, plan.rows, at_nodes, nodes), plan.program.least, arrays)
+
+
+def join_trades(packs: Sequence[Packed], at_nodes: bool) -> Trades:
+    """Without `at_nodes` the spread is continuous, whatever the method."""
+    sizes = np.array([p.sizes for p in packs], np.int64)
+    sizes[:, AT_NODES] *= at_nodes
+    starts = np.zeros((len(packs) + 1, TABLE + 1), np.int64)
+    sizes[:, : TABLE + 1].cumsum(axis=0, out=starts[1:])
+    stages, ops, *others = (np.concatenate(arrays) for arrays in zip(*(p.arrays for p in packs), strict=True))
+    return Trades(
+        sizes, starts, np.array([p.least for p in packs]), stages.view(STAGE), ops.view(OPERATION), *others
+    )
+
+
+def join_curves(curves: Sequence[Curve]) -> tuple[Curves, list[Formula]]:
+    """The curves, and the formulas whose `logs` they still lack. Shifts of one curve share its formula."""
+    rows: dict[Formula, int] = {}
+    formulas = [NO_FORMULA if c._formula is None else rows.setdefault(c._formula, len(rows)) for c in curves]
+    starts = np.array([0, *(len(curve._pieces) for curve in curves)], np.int64).cumsum()
+    pieces = np.concatenate([curve._pieces for curve in curves], out=np.empty((starts[-1], 5)))
+    return Curves(pieces, starts, np.array(formulas, np.int64), _NO_LOGS), list(rows)
+
+
+def formula_logs(formulas: Sequence[Formula], times: Floats) -> Floats:
+    """NaN where a formula fails, which leaves its cells to be valued one by one."""
+    logs = np.empty((len(formulas), times.size))
+    for row, formula in zip(logs, formulas, strict=True):
+        try:
+            row[:] = formula(times)
+        except ValueError:
+            row[:] = np.nan
+    return logs

@@ -1,0 +1,115 @@
+"""`reprice`: a book by scenarios."""
+
+import os
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from lattice_fast import checks
+from lattice_fast.batch.cells import Cells
+from lattice_fast.batch.chunks import Block, Chunk, Tiling
+from lattice_fast.batch.identity import digest
+from lattice_fast.batch.inputs import (
+    BookLike,
+    Numbers,
+    ScenarioLike,
+    as_book,
+    as_scenarios,
+    as_spreads,
+    check_method,
+)
+from lattice_fast.batch.results import Repricing, cell_errors
+from lattice_fast.batch.workers import Progress, Workers
+from lattice_fast.curves.curve import Curve
+from lattice_fast.lattice.method import Method
+from lattice_fast.lattice.methods import DEFAULT
+from lattice_fast.models.process import Model
+
+_STORED_PIECES = 64
+"""The fewest chunks of a stored run, which may be resumed on more workers than it began with."""
+
+
+def reprice(
+    book: BookLike,
+    model: Model | None,
+    curves: Iterable[ScenarioLike] | Mapping[Any, ScenarioLike] | Curve | None,
+    *,
+    spreads: Numbers | None = None,
+    method: Method = DEFAULT,
+    spread_compounding: int | str | None = None,
+    threads: int | None = None,
+    executor: Any = None,
+    progress: Progress | None = None,
+    store: str | os.PathLike[str] | None = None,
+    chunk_size: int | None = None,
+) -> Repricing:
+    """The `value` of each instrument in each scenario. A cell that fails is NaN, and is listed in `errors`.
+
+    A scenario is a curve, valued in `model`, or a (curve, model) pair. The keys of a mapping label them.
+    `spreads` is one number, one for each instrument, a mapping from id, or a table of scenarios by instruments.
+
+    The work runs on `threads`, by default as many as the process may use, or on `executor`: a
+    `concurrent.futures.Executor` or a Dask `Client`. It is cut into chunks of at most `chunk_size` cells, and
+    `progress(done, total)` is called with the cells done at the start and after each. With `store`, a folder,
+    each chunk goes to disk as it ends, and the same call later resumes the run.
+
+    >>> from lattice_fast import Bermudan, Bond, Curve, HullWhite
+    >>> book, curve = [Bond(10, 0.04), Bond(30, 0.05, call=Bermudan(start=5))], Curve.flat(0.045)
+    >>> reprice(book, HullWhite(0.03, 0.01), [curve, curve.shifted(0.01)]).values.round(1).tolist()
+    [[95.6, 93.8], [88.0, 84.5]]
+    """
+    book, compounding = as_book(book), check_method(method, spread_compounding)
+    workers = Workers(threads, executor, progress)
+    size = None if chunk_size is None else checks.integer("chunk_size", chunk_size, 1, 10**9)
+    labels, scenarios = as_scenarios(model, curves)
+    cells = Cells(book, scenarios, as_spreads(spreads, book.ids, len(labels)), method, compounding)
+    if store is not None:
+        tiling = Tiling.of(len(labels), len(book), max(workers.pieces, _STORED_PIECES), size)
+        return _stored(cells, labels, tiling, workers, store)
+    values = np.empty((len(labels), len(book)))
+    errors: list[tuple[int, int, str]] = []
+
+    def receive(chunk: Chunk, block: Block) -> None:
+        _, rows, columns = chunk
+        values[rows.start : rows.stop, columns.start : columns.stop] = block.values.T
+        errors.extend(block.errors)
+
+    workers.run(cells, Tiling.of(len(labels), len(book), workers.pieces, size).chunks(), receive, values.size)
+    return Repricing(values, cell_errors(errors, book.ids), book.ids, labels)
+
+
+def read_repricing(store: str | os.PathLike[str]) -> Repricing:
+    """The finished run in the folder `store`. Its `values` stay on disk, and labels but integers are text."""
+    from lattice_fast.batch.store import explained, opened
+
+    with opened(store, writing=False) as run, explained(store):
+        return run.finished()
+
+
+def _stored(
+    cells: Cells, labels: tuple[Hashable, ...], tiling: Tiling, workers: Workers, path: str | os.PathLike[str]
+) -> Repricing:
+    # SQLite is imported only by those who store a run.
+    from lattice_fast.batch.store import explained, opened
+
+    book = cells.book
+    inputs = {
+        "book": digest((book.ids[n], item, book.errors.get(n)) for n, item in enumerate(book)),
+        "model": digest(None if isinstance(s, str) else s.model for s in cells.scenarios),
+        "curves": digest(s if isinstance(s, str) else s.curve for s in cells.scenarios),
+        "spreads": digest([np.where(np.isnan(cells.spreads), np.inf, cells.spreads), cells.compounding]),
+        "method": digest([cells.method]),
+    }
+    with opened(path, writing=True) as run:
+
+        def receive(chunk: Chunk, block: Block) -> None:
+            with explained(path):
+                run.write(chunk, block)
+
+        with explained(path):
+            run.begin(inputs, tiling, book.ids, labels)
+        left, total = (c for c in run.tiling.chunks() if c.number not in run.done), len(labels) * len(book)
+        workers.run(cells, left, receive, total, total - run.missing())
+        with explained(path):
+            return run.result(labels)

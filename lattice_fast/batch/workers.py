@@ -1,0 +1,180 @@
+"""Running a job's chunks: in the calling thread, on threads, on an executor or on a Dask cluster."""
+
+import collections
+import concurrent.futures
+import itertools
+import os
+import pickle
+import queue
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from lattice_fast import checks
+from lattice_fast.batch.chunks import Chunk
+from lattice_fast.errors import InputError
+
+Job = Callable[[Chunk, threading.Event | None], Any]
+Progress = Callable[[int, int], object]
+Receiver = Callable[[Chunk, Any], None]
+
+_UNKNOWN_WORKERS = 32
+
+_received: collections.OrderedDict[bytes, Job] = collections.OrderedDict()
+"""In a worker process, the latest jobs. An `Executor` offers no other place to leave one between tasks."""
+_JOBS_KEPT = 4
+
+
+def check_running(stop: threading.Event | None) -> None:
+    if stop is not None and stop.is_set():
+        raise concurrent.futures.CancelledError
+
+
+def usable_processors() -> int:
+    """Those in the process's affinity mask, and within a container's quota."""
+    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    try:
+        with open("/sys/fs/cgroup/cpu.max") as file:
+            quota, period = map(int, file.read().split())
+    except (OSError, ValueError):  # No control group, or its quota is "max".
+        return count
+    return min(count, -(-quota // period))
+
+
+class Workers:
+    """Where one call's chunks run."""
+
+    def __init__(self, threads: int | None, executor: Any, progress: Progress | None) -> None:
+        if progress is not None and not callable(progress):
+            raise InputError(f"progress is {checks.show(progress)}; pass a function of (done, total)")
+        if threads is not None and executor is not None:
+            raise InputError("threads and executor are both given; drop threads, and size the executor instead")
+        # Whoever has a client has imported Dask.
+        self._dask = isinstance(executor, getattr(sys.modules.get("distributed"), "Client", ()))
+        self._executor, self._progress = executor, progress
+        if executor is None:
+            self.count = usable_processors() if threads is None else checks.integer("threads", threads, 1, 4096)
+        elif self._dask:
+            self.count = sum(executor.nthreads().values()) or _UNKNOWN_WORKERS
+        else:
+            wanted = "a concurrent.futures.Executor or a dask.distributed.Client"
+            checks.instance("executor", executor, concurrent.futures.Executor, wanted)
+            self.count = getattr(executor, "_max_workers", None) or _UNKNOWN_WORKERS
+
+    @property
+    def pieces(self) -> int:
+        """How many chunks keep all the workers busy to the end, and give a caller some progress to show."""
+        return 8 * self.count if self.count > 1 or self._progress else 1
+
+    def run(self, job: Job, chunks: Iterator[Chunk], receive: Receiver, total: int, done: int = 0) -> None:
+        """`receive` and the progress function are called in the calling thread, as each chunk ends."""
+
+        def finish(chunk: Chunk, result: Any) -> None:
+            nonlocal done
+            receive(chunk, result)
+            done += chunk.size
+            if self._progress is not None:
+                self._progress(done, total)
+
+        if self._progress is not None:
+            self._progress(done, total)
+        if done == total:
+            return
+        if self._executor is None and (self.count == 1 or total - done == 1):
+            for chunk in chunks:
+                finish(chunk, job(chunk, None))
+        elif self._executor is None:
+            # A pool for each call leaves no thread behind for a fork to lose.
+            pool = concurrent.futures.ThreadPoolExecutor(self.count, "lattice_fast")
+            try:
+                self._on_threads(pool, job, chunks, finish)
+                pool.shutdown()
+            finally:
+                pool.shutdown(wait=False)
+        elif isinstance(self._executor, concurrent.futures.ThreadPoolExecutor):
+            self._on_threads(self._executor, job, chunks, finish)
+        elif self._dask:
+            # A task, unlike scattered data, is run again if the workers that hold its result die.
+            shared = self._executor.submit(pickle.loads, _pickled(job), pure=False)
+            self._drive(lambda c, _: self._executor.submit(_run, shared, _Sealed(c), pure=False), chunks, finish)
+        else:
+            self._on_processes(_pickled(job), chunks, finish)
+
+    def _on_threads(self, pool: Any, job: Job, chunks: Iterator[Chunk], finish: Receiver) -> None:
+        stop = threading.Event()
+        try:
+            self._drive(lambda chunk, _: pool.submit(job, chunk, stop), chunks, finish)
+        finally:
+            stop.set()
+
+    def _on_processes(self, pickled: bytes, chunks: Iterator[Chunk], finish: Receiver) -> None:
+        """The job goes with each worker's first chunk, and again only if a worker says that it lacks it."""
+        name, sent = os.urandom(16), itertools.count()
+
+        def submit(chunk: Chunk, again: bool) -> Any:
+            carried = pickled if again or next(sent) < self.count else None
+            return self._executor.submit(_run_received, name, carried, _Sealed(chunk))
+
+        self._drive(submit, chunks, finish)
+
+    def _drive(self, submit: Callable[[Chunk, bool], Any], chunks: Iterator[Chunk], finish: Receiver) -> None:
+        """Only a few chunks are out at a time, so that results never pile up in memory."""
+        ended: queue.SimpleQueue[Chunk] = queue.SimpleQueue()
+        running: dict[Chunk, Any] = {}
+
+        def start(chunk: Chunk, again: bool = False) -> None:
+            running[chunk] = submit(chunk, again)
+            running[chunk].add_done_callback(lambda _: ended.put(chunk))
+
+        try:
+            for chunk in itertools.islice(chunks, (4 if self._dask else 2) * self.count):
+                start(chunk)
+            while running:
+                try:
+                    # On Windows only a wait with a limit can be interrupted.
+                    chunk = ended.get(timeout=0.25)
+                except queue.Empty:
+                    continue
+                result = running.pop(chunk).result()
+                if result is None:
+                    start(chunk, again=True)
+                    continue
+                for following in itertools.islice(chunks, 1):
+                    start(following)
+                finish(chunk, result)
+        finally:
+            for future in running.values():
+                future.cancel()
+
+
+class _Sealed:
+    """Dask takes tuples apart in search of its own futures."""
+
+    def __init__(self, chunk: Chunk) -> None:
+        self.chunk = chunk
+
+
+def _run(job: Job, sealed: _Sealed) -> Any:
+    return job(sealed.chunk, None)
+
+
+def _run_received(name: bytes, pickled: bytes | None, sealed: _Sealed) -> Any:
+    """None if this worker has not been sent the job."""
+    job = _received.get(name)
+    if job is None and pickled is not None:
+        job = _received[name] = pickle.loads(pickled)
+        while len(_received) > _JOBS_KEPT:
+            _received.popitem(last=False)
+    return None if job is None else _run(job, sealed)
+
+
+def _pickled(job: Job) -> bytes:
+    # Dask and some executors bring cloudpickle, which can send a lambda too.
+    try:
+        return sys.modules.get("cloudpickle", pickle).dumps(job)  # type: ignore[no-any-return]
+    except (pickle.PicklingError, AttributeError, TypeError) as error:
+        raise InputError(
+            f"the inputs cannot be sent to other processes ({error}); define a model's function at the top "
+            "level of a module, or use threads"
+        ) from error

@@ -1,0 +1,93 @@
+"""Curves for `reprice`, each made by adding a shift to a curve's continuous zero rates."""
+
+import datetime as dt
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lattice_fast import checks
+from lattice_fast.curves.curve import Curve
+from lattice_fast.errors import InputError
+from lattice_fast.sensitivities import KEYS
+from lattice_fast.times import TimeLike, as_date, as_years
+
+__all__ = ["by_tenor", "historical", "key_rates", "parallel", "twists"]
+
+_HISTORY_TENORS = (1 / 12, 0.25, *KEYS)
+
+
+def parallel(curve: Curve, shifts: ArrayLike) -> list[Curve]:
+    """One curve for each shift of all the rates.
+
+    >>> [round(c.zero_rate(5), 6) for c in parallel(Curve.flat(0.04), [-0.01, 0.01])]
+    [0.03, 0.05]
+    """
+    checks.instance("curve", curve, Curve, "a Curve")
+    return [curve.shifted(checks.number("a shift", shift)) for shift in checks.sequence("shifts", shifts)]
+
+
+def by_tenor(curve: Curve, tenors: Iterable[TimeLike], shifts: ArrayLike) -> list[Curve]:
+    """One curve for each row of `shifts`, whose columns are at `tenors`: linear between them and flat outside.
+
+    >>> round(by_tenor(Curve.flat(0.04), [2, 10], [[0.0, 0.008]])[0].zero_rate(6), 6)
+    0.044
+    """
+    checks.instance("curve", curve, Curve, "a Curve")
+    years = as_years("tenors", checks.sequence("tenors", tenors), curve.date).tolist()
+    table = checks.floats("shifts", shifts)
+    if not years or len(set(years)) < len(years):
+        raise InputError(f"the shifts are at {years} years; pass one or more different times")
+    if table.shape != (0,) and table.shape[1:] != (len(years),):
+        raise InputError(f"shifts has shape {table.shape}; pass a row of {len(years)} for each scenario")
+    return [curve.shifted(dict(zip(years, row, strict=True))) for row in table.tolist()]
+
+
+def key_rates(curve: Curve, shift: float, *, keys: Iterable[TimeLike] = KEYS) -> list[Curve]:
+    """One curve for each key, with the triangular shifts of `risk`, which sum to a parallel one.
+
+    >>> [round(c.zero_rate(7), 6) for c in key_rates(Curve.flat(0.04), 0.01, keys=[5, 10])]
+    [0.046, 0.044]
+    """
+    keys = checks.sequence("keys", keys)
+    return by_tenor(curve, keys, checks.number("shift", shift) * np.eye(len(keys)))
+
+
+def twists(curve: Curve, shifts: ArrayLike, *, short: TimeLike = 2.0, long: TimeLike = 10.0) -> list[Curve]:
+    """One curve for each steepening: rates up to `short` fall by half of it, and those from `long` rise by half.
+
+    >>> twists(Curve.flat(0.04), [0.01])[0].zero_rate([1, 6, 30]).round(6).tolist()
+    [0.035, 0.04, 0.045]
+    """
+    checks.instance("curve", curve, Curve, "a Curve")
+    ends = as_years("short and long", [short, long], curve.date)
+    if ends[0] >= ends[1]:
+        raise InputError(f"short is {ends[0]:g} years and long is {ends[1]:g}; pass the earlier time as short")
+    sizes = [checks.number("a shift", shift) for shift in checks.sequence("shifts", shifts)]
+    return by_tenor(curve, ends, np.outer(sizes, [-0.5, 0.5]))
+
+
+def historical(
+    curve: Curve, history: Mapping[Any, Curve], *, days: int = 1, tenors: Iterable[TimeLike] = _HISTORY_TENORS
+) -> dict[dt.date, Curve]:
+    """`curve` moved as each curve of `history` moved from the one `days` entries before it, by the later date.
+
+    The changes are those of the zero rates at `tenors`, each counted from its own curve's date.
+
+    >>> history = {"2025-01-02": Curve.flat(0.030), "2025-01-03": Curve.flat(0.031)}
+    >>> {str(day): round(c.zero_rate(5), 6) for day, c in historical(Curve.flat(0.04), history).items()}
+    {'2025-01-03': 0.041}
+    """
+    checks.instance("curve", curve, Curve, "a Curve")
+    checks.instance("history", history, Mapping, "a mapping from dates to curves, as read_curves gives")
+    days = checks.integer("days", days, 1, 10**6)
+    years = as_years("tenors", checks.sequence("tenors", tenors), curve.date)
+    curves = {as_date("a date of history", day): past for day, past in history.items()}
+    if len(curves) <= days:
+        raise InputError(f"history has {len(curves)} days; a change over {days} needs at least {days + 1}")
+    dates = sorted(curves)
+    for day in dates:
+        checks.instance(f"history[{checks.show(day)}]", curves[day], Curve, "a Curve")
+    rates = np.array([curves[day].zero_rate(years) for day in dates])
+    return dict(zip(dates[days:], by_tenor(curve, years, rates[days:] - rates[:-days]), strict=True))
