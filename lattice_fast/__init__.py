@@ -4,6 +4,7 @@ The names in `__all__`, and the module `lattice_fast.plot`, are the public inter
 """
 
 from lattice_fast import analytic
+from lattice_fast.batch.repricing import read_repricing, reprice
 from lattice_fast.book import Book
 from lattice_fast.calendars import Calendar
 from lattice_fast.calibration import (
@@ -114,6 +115,8 @@ __all__ = [
     "price_tree",
     "read_book",
     "read_curves",
+    "read_repricing",
+    "reprice",
     "risk",
     "save_model",
     "simulate",
