@@ -5,6 +5,7 @@ The names in `__all__`, and the module `lattice_fast.plot`, are the public inter
 
 from lattice_fast import analytic
 from lattice_fast.batch.repricing import read_repricing, reprice
+from lattice_fast.batch.results import CellError, ProfitAndLoss, Repricing
 from lattice_fast.book import Book
 from lattice_fast.calendars import Calendar
 from lattice_fast.calibration import (
@@ -63,6 +64,7 @@ __all__ = [
     "Calendar",
     "Calibration",
     "Cap",
+    "CellError",
     "Collar",
     "CoxIngersollRoss",
     "Curve",
@@ -87,7 +89,9 @@ __all__ = [
     "MakeWhole",
     "Piecewise",
     "PriceTree",
+    "ProfitAndLoss",
     "Quote",
+    "Repricing",
     "Risk",
     "SecondOrder",
     "ShiftedCIR",
