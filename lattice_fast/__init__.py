@@ -4,6 +4,7 @@ The names in `__all__`, and the module `lattice_fast.plot`, are the public inter
 """
 
 from lattice_fast import analytic
+from lattice_fast.batch.measures import BookRisk, BookSpreads, book_oas, book_risk
 from lattice_fast.batch.repricing import read_repricing, reprice
 from lattice_fast.batch.results import CellError, ProfitAndLoss, Repricing
 from lattice_fast.book import Book
@@ -61,6 +62,8 @@ __all__ = [
     "BondFuture",
     "BondOption",
     "Book",
+    "BookRisk",
+    "BookSpreads",
     "Calendar",
     "Calibration",
     "Cap",
@@ -107,6 +110,8 @@ __all__ = [
     "Yields",
     "analytic",
     "at_the_money",
+    "book_oas",
+    "book_risk",
     "bootstrap_volatility",
     "build_tree",
     "calibrate",
