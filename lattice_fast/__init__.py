@@ -3,7 +3,7 @@
 The names in `__all__`, and the module `lattice_fast.plot`, are the public interface. All else is private.
 """
 
-from lattice_fast import analytic
+from lattice_fast import analytic, scenarios
 from lattice_fast.batch.measures import BookRisk, BookSpreads, book_oas, book_risk
 from lattice_fast.batch.repricing import read_repricing, reprice
 from lattice_fast.batch.results import CellError, ProfitAndLoss, Repricing
@@ -128,6 +128,7 @@ __all__ = [
     "reprice",
     "risk",
     "save_model",
+    "scenarios",
     "simulate",
     "yields",
     "z_spread",
