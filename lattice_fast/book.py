@@ -51,7 +51,7 @@ class Book:
 
     instruments: Sequence[Instrument | None]
     _: KW_ONLY
-    ids: Sequence[str] = ()
+    ids: tuple[str, ...] = ()
     prices: Sequence[float | None] = ()
     columns: Mapping[str, Sequence[Any]] = field(default_factory=dict, hash=False)
     errors: Mapping[int, str] = field(default_factory=dict, hash=False)

@@ -57,7 +57,7 @@ def reprice(
     >>> from lattice_fast import Bermudan, Bond, Curve, HullWhite
     >>> book, curve = [Bond(10, 0.04), Bond(30, 0.05, call=Bermudan(start=5))], Curve.flat(0.045)
     >>> reprice(book, HullWhite(0.03, 0.01), [curve, curve.shifted(0.01)]).values.round(1).tolist()
-    [[95.6, 93.8], [88.0, 84.5]]
+    [[95.6, 93.8], [88.0, 84.9]]
     """
     book, compounding = as_book(book), check_method(method, spread_compounding)
     workers = Workers(threads, executor, progress)

@@ -2,7 +2,7 @@
 
 Format 1 is a folder of two files. `values.npy` is the table, in column order, with NaN where there is no value
 yet. `run.sqlite` has the format as its `user_version`, and the tables of `_SCHEMA`. A chunk is recorded there only
-once its values are on the disk, with their checksum. SQLite's lock keeps a second run out, and dies with its owner.
+once its values are on the disk, with their checksum. SQLite's lock, which dies with its owner, bars other runs.
 """
 
 import contextlib

@@ -94,7 +94,7 @@ def _fill_trade(
 
 @kernel
 def fill_values(trades: Trades, curves: Curves, spreads: Floats, values: Floats, cell: int) -> int:
-    """Fill `values[trade, curve]` from the flat position `cell`, with NaN for a failure. Returns where it paused."""
+    """Fill `values[trade, curve]` from the flat position `cell`, with NaN for a failure. Returns where it got."""
     count, budget = values.shape[1], _NODES_A_CALL
     while cell < values.size and budget > 0:
         n, first = cell // count, cell % count

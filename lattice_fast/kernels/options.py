@@ -1,6 +1,5 @@
 """The one compile policy."""
 
-import contextlib
 import functools
 import re
 import zlib
@@ -9,6 +8,8 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+
+from lattice_fast.kernels.cache import DiskCache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -34,8 +35,7 @@ def kernel(function: F) -> F:
         return function
     function.__qualname__ += f"_{_edition(function.__module__.rpartition('.')[2]):08x}"
     compiled = numba.njit(**_OPTIONS)(function)
-    with contextlib.suppress(RuntimeError):
-        compiled.enable_caching()
+    compiled._cache = DiskCache(function)
     return cast(F, compiled)
 
 
