@@ -117,8 +117,8 @@ class Axis(NamedTuple):
         return (points - self.today) / DAYS_A_YEAR if self.dated else points
 
     def points(self, years: Floats) -> Floats:
-        # Rounding puts a level that stands for a date back on the whole day.
-        return np.round(years * DAYS_A_YEAR, 6) + self.today if self.dated else years
+        # Rounding puts a level that stands for a date back on the whole day, and moves no other by SAME_TIME.
+        return np.round(years * DAYS_A_YEAR, 8) + self.today if self.dated else years
 
     def time(self, at: float) -> Time:
         return dt.date.fromordinal(round(at)) if self.dated else float(at)

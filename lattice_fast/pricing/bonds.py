@@ -4,11 +4,11 @@ from functools import partial
 
 import numpy as np
 
-from lattice_fast.checks import Floats, Ints
-from lattice_fast.instruments.bonds import Bond, BondOption, Floating
+from lattice_fast.checks import Floats
+from lattice_fast.instruments.bonds import Bond, BondOption
 from lattice_fast.instruments.exercise import American, Exercise, MakeWhole
 from lattice_fast.kernels.operations import CASH, FLOWS, NONE, OPTION, RAMP, SMALL_CASH
-from lattice_fast.pricing.floating import IndexedPeriods, coupon_rule
+from lattice_fast.pricing.floaters import FloatingCoupons, write_resets
 from lattice_fast.pricing.flows import BondFlows
 from lattice_fast.pricing.make_whole import WholeFlows
 from lattice_fast.pricing.program import Program, Quotation, Setting
@@ -44,19 +44,19 @@ def write_bond(bond: Bond, setting: Setting) -> Program:
 
 def _write_apart(program: Program, setting: Setting, flows: BondFlows, rights: list[Right]) -> None:
     """The flows in one row, and the options in another. A call comes before a put in `rights`."""
-    periods, whole = _write_resets(program, setting, flows), None
-    if periods is not None:
-        rights = [_with_stubs(right, flows, periods) for right in rights]
+    coupons, whole = write_resets(program, setting, flows), None
+    if coupons is not None:
+        rights = [right._replace(decide=coupons.decide) for right in rights]
     if rights and isinstance(terms := rights[0].exercise.price, MakeWhole):
         whole = WholeFlows(program, flows, rights[0].exercise, terms)
         rights[0] = rights[0]._replace(decide=whole.decide)
     if flows.bond.delivery_option:
-        _write_delivery(program, flows, rights, periods)
+        _write_delivery(program, flows, rights, coupons)
     else:
         _write_rights(program, flows, rights)
     write_cash(program, flows, FLOWS)
-    if periods is not None:
-        periods.write_zeros(program)
+    if coupons is not None:
+        coupons.periods.write_zeros(program)
     if whole is not None:
         whole.write_flows(program, rights[0].chances.paid[0])
 
@@ -125,7 +125,7 @@ def _above_put(call: Right, put: Right, points: Floats, paid: Floats) -> Floats:
 
 
 def _write_delivery(
-    program: Program, flows: BondFlows, rights: list[Right], periods: IndexedPeriods | None
+    program: Program, flows: BondFlows, rights: list[Right], coupons: FloatingCoupons | None
 ) -> None:
     """The issuer saves par less the market price on each instalment."""
     # With no put, and no call below par, exercise leaves a market price under par as it is: so that price can be
@@ -139,56 +139,11 @@ def _write_delivery(
     times, left, market = flows.axis.years(paid[kept]), left[kept], program.new_rows()
     program.add(times, market, FLOWS)
     program.add(times, market, OPTION)
-    if periods is not None:
+    if coupons is not None:
         # An instalment that is paid late falls inside the next period, whose coupon FLOWS has yet to get.
         late = paid[kept] > flows.sinking[kept]
-        _top_up_stubs(
-            flows, periods, False, program, np.full(late.sum(), market), flows.sinking[kept][late], times[late]
-        )
+        coupons.top_up(program, np.full(late.sum(), market), flows.sinking[kept][late], times[late], False)
     _write_rights(program, flows, rights)
     par = left * (1 + flows.interest(flows.sinking[kept]))
     program.write(RAMP, times, OPTION, par, source=market, sign=-1.0, weight=-flows.sunk[kept] / left)
     program.close(times, market)
-
-
-def _write_resets(program: Program, setting: Setting, flows: BondFlows) -> IndexedPeriods | None:
-    if not isinstance(flows.bond.coupon, Floating):
-        return None
-    first, stop = flows.first_unknown, int(flows.ends.searchsorted(flows.end + SAME_TIME))
-    if first >= stop:
-        return None
-    edges, years = flows.schedule.edges[first : stop + 1], flows.axis.years
-    payoff = coupon_rule(flows.bond.coupon, edges[:-1]).payoff()
-    accruals = flows.accruals[first:stop]
-    periods = IndexedPeriods(program, setting, years(edges), accruals, years(flows.paid[first:stop]), payoff)
-    periods.write_resets(program, accruals * flows.outstanding(edges[:-1]))
-    return periods
-
-
-def _with_stubs(right: Right, flows: BondFlows, periods: IndexedPeriods) -> Right:
-    return right._replace(top_up=partial(_top_up_stubs, flows, periods, right.exercise.dirty), rigid=True)
-
-
-def _top_up_stubs(
-    flows: BondFlows,
-    periods: IndexedPeriods,
-    dirty: bool,
-    program: Program,
-    rows: Ints,
-    points: Floats,
-    times: Floats,
-) -> None:
-    """The floating coupon of the period that exercise cuts short."""
-    period = periods.ends[:-1].searchsorted(times + SAME_TIME)
-    inside = (times > periods.starts[period] + SAME_TIME) & (times < periods.ends[period] - SAME_TIME)
-    if not inside.any():
-        return
-    period, points = period[inside], points[inside]
-    starts = flows.schedule.edges[period + flows.first_unknown]
-    face = flows.outstanding(starts)
-    accruals = flows.accruals[period + flows.first_unknown]
-    accrued = flows.schedule.fractions(starts, np.maximum(points, starts))
-    # Exercise on a coupon date that is paid early leaves the holder the whole coupon, whatever the price.
-    earned = points > flows.ends[period + flows.first_unknown] - SAME_TIME
-    accrued = np.where(earned, np.maximum(accrued, accruals), 0.0 if dirty else accrued)
-    periods.write_stubs(program, rows[inside], period, times[inside], accruals * face, accrued * face)

@@ -104,20 +104,37 @@ class IndexedPeriods:
     def write_resets(self, program: Program, amounts: Floats) -> None:
         """Pay each period's payoff times its amount into FLOWS."""
         periods = np.arange(self.starts.size)
-        self._write_coupon(program, periods, self.starts)
+        self._write_coupon(program, periods, self.starts, self.payoff)
         self._pay(program, periods, self.starts, FLOWS, amounts)
         program.close(self.starts, self.coupon)
 
     def write_stubs(
-        self, program: Program, rows: Ints, periods: Ints, times: Floats, due: Floats, accrued: Floats
+        self,
+        program: Program,
+        rows: int | Ints,
+        periods: Ints,
+        times: Floats,
+        due: Floats,
+        accrued: Floats,
+        paid: Floats,
+        payoff: Payoff | None = None,
     ) -> None:
-        """For exercise inside periods: add the coupon that is `due` to the `rows`, less what has `accrued`.
+        """For exercise inside periods: add the coupon that is `due` to the `rows`, less the `accrued` at `paid`.
 
         The index was set on an earlier node, which the lattice has forgotten: it is set again from this one.
         """
-        self._write_coupon(program, periods, times)
+        distinct = np.diff(times, prepend=-1.0) > SAME_TIME
+        self._write_coupon(program, periods[distinct], times[distinct], payoff or self.payoff)
         self._pay(program, periods, times, rows, due)
-        program.write(QUOTIENT, times, rows, -accrued, source=self.coupon, extra=self.zero)
+        program.write(QUOTIENT, times, rows, -accrued, source=self.coupon, extra=self.zero, pay=paid)
+        program.close(times, self.coupon)
+
+    def write_product(
+        self, program: Program, row: int, periods: Ints, times: Floats, source: int, payoff: Payoff
+    ) -> None:
+        """row += source × `payoff` of the index."""
+        self._write_coupon(program, periods, times, payoff)
+        program.write(QUOTIENT, times, row, 1.0, source=source, other=self.coupon, extra=self.zero, pay=0.0)
         program.close(times, self.coupon)
 
     def write_zeros(self, program: Program) -> None:
@@ -134,11 +151,9 @@ class IndexedPeriods:
             code, times, rows, amounts, source=self.coupon, other=self.spread_zero, extra=divisor, pay=paid
         )
 
-    def _write_coupon(self, program: Program, periods: Ints, times: Floats) -> None:
-        self._write_line(
-            program, periods, times, self.coupon, self.payoff.gearing[periods], self.payoff.spread[periods]
-        )
-        for weights, a, b in self.payoff.hinges:
+    def _write_coupon(self, program: Program, periods: Ints, times: Floats, payoff: Payoff) -> None:
+        self._write_line(program, periods, times, self.coupon, payoff.gearing[periods], payoff.spread[periods])
+        for weights, a, b in payoff.hinges:
             used = weights[periods] != 0
             some, when = periods[used], times[used]
             self._write_line(program, some, when, self.gain, a[some], b[some])

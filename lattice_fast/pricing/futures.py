@@ -30,6 +30,8 @@ def write_future_option(option: FutureOption, setting: Setting) -> Program:
     if chances.points.size:
         row, sign = program.new_rows(1, UNDISCOUNTED), 1.0 if option.kind == "call" else -1.0
         _write_settlement(program, option.future, setting, row)
+        # The strike's kink can meet that of a change in the cheapest bond.
+        program.fineness = 2.0 if len(option.future.bonds) > 1 else 1.0
         strikes = partial(_strikes, option.exercise)
         write_right(program, Right(option.exercise, axis, chances, sign, strikes, NONE, partial(_top_up, row)))
     return program

@@ -9,7 +9,20 @@ from lattice_fast.errors import InputError
 from lattice_fast.instruments.base import Instrument
 from lattice_fast.instruments.swaps import Swap
 from lattice_fast.kernels.adjoint import tape_marks
-from lattice_fast.kernels.operations import ADD, CASH, FLOWS, HOLD, OPERATION, OPTION, UNDISCOUNTED, Operations
+from lattice_fast.kernels.operations import (
+    ADD,
+    CASH,
+    CLIP,
+    FLOWS,
+    HOLD,
+    NONE,
+    OPEN,
+    OPERATION,
+    OPTION,
+    RAMP,
+    UNDISCOUNTED,
+    Operations,
+)
 from lattice_fast.kernels.simd import LANES
 from lattice_fast.lattice.lattice import curve_for
 from lattice_fast.lattice.method import Method
@@ -49,8 +62,8 @@ class PriceTree(Tree):
     def __init__(self, plan: Plan, spread: float, spread_compounding: int | str | None) -> None:
         super().__init__(plan.request._replace(busy=np.ones(plan.request.levels.size, bool)), plan.method)
         ops = _with_probes(plan.ops, plan.rows, self.steps)
-        taped = Recording(plan._replace(ops=ops, rows=plan.rows + 1), self, spread, spread_compounding)
-        probes = np.flatnonzero(ops["row"] == plan.rows)[::-1].reshape(-1, 2)
+        taped = Recording(plan._replace(ops=ops, rows=plan.rows + 3), self, spread, spread_compounding)
+        probes = np.flatnonzero(ops["row"] == plan.rows)[::-1].reshape(-1, 4)
         market, _, spreading = taped.inputs
         logs = self._log_discounts[self._stage]
         deflators = np.exp(logs + spreading.logs(spread, self.times, logs))
@@ -60,8 +73,11 @@ class PriceTree(Tree):
             plan, market.log_discounts, spreading.logs(spread, plan.times, market.log_discounts)
         )
         self._values = [
-            (taped.row(first) + taped.row(second) + correction) / deflator
-            for (first, second), correction, deflator in zip(probes, cash, deflators, strict=True)
+            (taped.row(flows) + taped.row(option) + taped.row(plain) - taped.row(corrected) + correction)
+            / deflator
+            for (corrected, plain, option, flows), correction, deflator in zip(
+                probes, cash, deflators, strict=True
+            )
         ]
 
     def values(self, i: int) -> Floats:
@@ -108,12 +124,22 @@ def price_tree(
 
 
 def _with_probes(ops: Operations, spare_row: int, steps: int) -> Operations:
-    """The operations, and at the end of each level two that read FLOWS and OPTION onto the tape."""
-    probes = np.zeros(2 * (steps + 1), OPERATION)
-    probes["code"], probes["row"], probes["level"] = ADD, spare_row, np.arange(probes.size) // 2
-    probes["source"][::2], probes["source"][1::2] = FLOWS, OPTION
-    both = np.concatenate((ops, probes), dtype=OPERATION)
-    return both[np.argsort(-both["level"], kind="stable")]
+    """The operations, and at the end of each level four that read rows onto the tape.
+
+    Two read FLOWS and OPTION. The others read the level's exercises, made again without and with the correction of
+    their kinks: that serves the sum over the nodes, and is no part of any one node's value.
+    """
+    plain, corrected = spare_row + 1, spare_row + 2
+    kinked = np.flatnonzero((ops["code"] == RAMP) & (ops["row"] <= OPTION))
+    again = ops[kinked.repeat(2)]
+    again["code"][::2], again["row"], again["extra"] = CLIP, np.tile([plain, corrected], kinked.size), NONE
+    clears, probes = np.zeros(2 * (steps + 1), OPERATION), np.zeros(4 * (steps + 1), OPERATION)
+    clears["code"], clears["level"] = OPEN, np.arange(clears.size) // 2
+    probes["code"], probes["row"], probes["level"] = ADD, spare_row, np.arange(probes.size) // 4
+    clears["row"] = np.tile([plain, corrected], steps + 1)
+    probes["source"] = np.tile([FLOWS, OPTION, plain, corrected], steps + 1)
+    every = np.concatenate((clears, np.insert(ops, kinked.repeat(2), again), probes), dtype=OPERATION)
+    return every[np.argsort(-every["level"], kind="stable")]
 
 
 def _cash_corrections(plan: Plan, log_discounts: Floats, log_spreads: Floats) -> Floats:

@@ -63,8 +63,6 @@ class Right(NamedTuple):
     """The row of the options that exercise ends, unless the source holds them."""
     lasts_until: Floats | None = None
     """The last time at which `top_up` writes, if that is after payment."""
-    rigid: bool = False
-    """Whether exercise between two levels is valued wholly at the later one."""
     decide: "Callable[[Program, Right, Decisions], None] | None" = None
     """Writes the decisions, with whatever must come before and after them."""
 
@@ -164,9 +162,6 @@ def _write_window(right: Right, program: Program, levels: Floats) -> None:
     inside = levels[levels.searchsorted(start + SAME_TIME) : levels.searchsorted(end - SAME_TIME)]
     decisions = np.concatenate(([start], inside, [end] if end > start + SAME_TIME else []))
     points = axis.points(decisions + right.exercise.notice_days / 365)
-    if right.rigid and right.exercise.notice_days:
-        later = levels.take(levels.searchsorted(axis.years(points) - SAME_TIME), mode="clip")
-        right = right._replace(lasts_until=later)
     strikes = right.strikes(points, points)
     # Just before a step in the price, or a coupon under a dirty price, exercise can be cheaper than on the day.
     earlier = right.strikes(points - 1e-8 * axis.year, points)
@@ -201,9 +196,9 @@ def _write_decisions(
     rows = program.new_rows(count) + np.arange(decisions.size) % count
     if right.source != NONE:
         program.add(paid, rows, right.source)
-    program.write(CASH if right.rigid or premium == NONE else SMALL_CASH, paid, rows, -strikes)
+    program.write(CASH if premium == NONE else SMALL_CASH, paid, rows, -strikes)
     if right.top_up is not None:
-        right.top_up(program, rows, chances.points, last if right.rigid else paid)
+        right.top_up(program, rows, chances.points, paid)
     write = partial(write, 0.0, source=rows, sign=right.sign, weight=right.weight, pay=0.0)
     if right.decide is None:
         write()

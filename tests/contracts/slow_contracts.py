@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 import QuantLib as ql
-from scipy.ndimage import gaussian_filter1d
+from scipy.signal import fftconvolve
 
 import lattice_fast as lf
 
@@ -63,10 +63,10 @@ def at(stepped, day, absent=None):
 class World:
     """The state w is a driftless Gaussian under the measure of today's money: zero prices are explicit in it."""
 
-    def __init__(self, curve, sigma, spread=0.0, projection=None):
+    def __init__(self, curve, sigma, spread=0.0, projection=None, states=4001):
         self.curve, self.sigma, self.spread, self.projection = curve, sigma, spread, projection or curve
         self.today = curve.date
-        self.w = np.linspace(-20, 20, 4001) * sigma if sigma else np.zeros(1)
+        self.w = np.linspace(-20, 20, states) * sigma if sigma else np.zeros(1)
 
     def years(self, day):
         return (day - self.today).days / 365
@@ -89,7 +89,9 @@ class World:
         if not self.sigma or later == earlier:
             return values
         width = np.sqrt(self.variance(later) - self.variance(earlier)) / (self.w[1] - self.w[0])
-        return gaussian_filter1d(values, width, mode="nearest", truncate=7)
+        reach = int(7 * width) + 1
+        weights = np.exp(-0.5 * (np.arange(-reach, reach + 1) / width) ** 2)
+        return fftconvolve(np.pad(values, reach, mode="edge"), weights / weights.sum(), mode="valid")
 
     def roll(self, events):
         """Today's value. `events` maps days to functions that change the value, in order."""
