@@ -1,0 +1,42 @@
+# Each target sets up what it needs in a virtual environment.
+PYTHON ?= python3
+BIN = .venv/bin
+
+.PHONY: demo test test-kernels lint bench
+
+demo: .venv/ready
+	$(BIN)/lattice-fast demo
+
+test: .venv/has-test
+	$(BIN)/pytest -q
+
+# A kernel must not read outside its arrays.
+test-kernels: .venv/has-test
+	NUMBA_DISABLE_JIT=1 $(BIN)/pytest -q -m small -p no:cacheprovider
+	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -q -m small -p no:cacheprovider
+
+lint: .venv/has-test .venv/has-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: .venv/has-bench .venv-financepy/ready
+	$(BIN)/python -m benchmarks.report
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/ready: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install -q -e .
+	touch $@
+
+.venv/has-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install -q -e '.[$*]'
+	touch $@
+
+# FinancePy pins an older Numba.
+.venv-financepy/ready:
+	$(PYTHON) -m venv .venv-financepy
+	.venv-financepy/bin/python -m pip install -q financepy==1.1.2
+	touch $@
