@@ -33,7 +33,8 @@ def pack(plan: Plan) -> Packed | None:
     rule, solved = stages[0]["rule"], lattice.scales is None
     if lattice.follows_curve or lattice.own_curve is not None or (solved and rule == NORMAL):
         return None
-    scales, table = _NO_SCALES if lattice.scales is None else lattice.scales, lattice.table
+    scales = _NO_SCALES if lattice.scales is None else lattice.scales
+    table = np.empty((0, 0, 0)) if lattice.table is None else lattice.table
     # In units of a normal model's node: a fit, and a rate from a table, cost several each.
     nodes = int((stages["hi"] - stages["lo"]).sum()) + 16 * stages.size
     nodes *= (plan.rows - 1) * (16 if rule >= MAPPED else 4 if solved else 1)

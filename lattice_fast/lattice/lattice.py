@@ -1,7 +1,7 @@
 """A lattice, and its fit to a curve."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,7 +14,8 @@ from lattice_fast.models.equilibrium import CoxIngersollRoss, Equilibrium, Vasic
 from lattice_fast.models.process import Model
 from lattice_fast.times import as_date
 
-NO_TABLE = np.zeros((0, 0, 0))
+NO_TABLE: Any = None
+"""Not an empty array: Numba then leaves out the code for the rates that need a table."""
 
 
 class Lattice(NamedTuple):
