@@ -7,6 +7,7 @@ from lattice_fast import analytic, scenarios
 from lattice_fast.batch.measures import BookRisk, BookSpreads, book_oas, book_risk
 from lattice_fast.batch.repricing import read_repricing, reprice
 from lattice_fast.batch.results import CellError, ProfitAndLoss, Repricing
+from lattice_fast.batch.warming import warm_up
 from lattice_fast.book import Book
 from lattice_fast.calendars import Calendar
 from lattice_fast.calibration import (
@@ -130,6 +131,7 @@ __all__ = [
     "save_model",
     "scenarios",
     "simulate",
+    "warm_up",
     "yields",
     "z_spread",
 ]
