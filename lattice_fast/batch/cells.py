@@ -49,6 +49,7 @@ class Cells:
         self._settings = [
             -1 if isinstance(s, str) else numbers.setdefault(setting_of(s), len(numbers)) for s in scenarios
         ]
+        self._unbuilt = [(s, cause) for s, cause in enumerate(scenarios) if isinstance(cause, str)]
         self._few_programs = len({setting[:2] for setting in numbers}) <= _FEW_SETTINGS
         self._few_plans = len(numbers) <= _FEW_SETTINGS
         self._memo = Memo()
@@ -62,9 +63,7 @@ class Cells:
         spreads = np.broadcast_to(self.spreads, (len(self.scenarios), len(self.book)))
         spreads = spreads[rows.start : rows.stop, columns.start : columns.stop].T
         block = Block(np.full(spreads.shape, np.nan), [])
-        for s in rows:
-            if isinstance(cause := self.scenarios[s], str):
-                block.errors.extend((s, n, cause) for n in columns)
+        block.errors.extend((s, n, cause) for s, cause in self._unbuilt if s in rows for n in columns)
         programs = self.book._memo if self._few_programs else Memo(0)
         for group in self._grouped(rows):
             first = group.scenarios[0]

@@ -60,7 +60,9 @@ class Resolver:
             prepared = Prepared(plan, packed)
             if prepared.serves_any_curve:
                 arrays = () if plan is None else (plan.lattice.stages, plan.lattice.table, plan.ops, plan.times)
-                self._plans.put(key, prepared, sum(array.nbytes for array in arrays if array is not None) * 5 // 4 + _OBJECTS)
+                self._plans.put(
+                    key, prepared, sum(array.nbytes for array in arrays if array is not None) * 5 // 4 + _OBJECTS
+                )
         return prepared
 
 

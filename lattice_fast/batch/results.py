@@ -63,8 +63,7 @@ class Repricing:
     def to_pandas(self) -> Any:
         """A DataFrame of scenarios by ids. Its `sum` passes over failed cells unless given `skipna=False`."""
         pandas = pandas_library()
-        index, columns = pandas.Index(self.scenarios, name="scenario"), pandas.Index(self.ids, name="id")
-        return pandas.DataFrame(np.array(self.values), index, columns)
+        return pandas.DataFrame(np.array(self.values), _index(self.scenarios), pandas.Index(self.ids, name="id"))
 
     def without(self, *, scenarios: Iterable[int] = (), instruments: Iterable[int] = ()) -> "Repricing":
         """A copy that leaves out the rows and the columns at these positions, such as those in `errors`."""
@@ -115,8 +114,7 @@ class ProfitAndLoss:
 
     def to_pandas(self) -> Any:
         """A Series by scenario."""
-        pandas = pandas_library()
-        return pandas.Series(self.totals.copy(), pandas.Index(self.scenarios, name="scenario"), name="profit")
+        return pandas_library().Series(self.totals.copy(), _index(self.scenarios), name="profit")
 
     def value_at_risk(self, confidence: float = 0.99) -> float:
         """The least loss that is exceeded in no more than 1 − `confidence` of the scenarios."""
@@ -147,6 +145,10 @@ class ProfitAndLoss:
         if tail < 1:
             warn(f"{count} scenarios are too few for a confidence of {confidence:g}, so this is the worst loss")
         return np.sort(0.0 - self.totals)[::-1], tail
+
+
+def _index(labels: Sequence[Hashable]) -> Any:
+    return pandas_library().Index(list(labels), name="scenario", tupleize_cols=False)
 
 
 def _kept(name: str, dropped: Iterable[int], count: int) -> dict[int, int]:

@@ -1,0 +1,108 @@
+"""What the tests run in processes of their own: `python batch_programs.py NAME [ARGUMENT]`."""
+
+import importlib
+import os
+import pkgutil
+import signal
+import sys
+import threading
+import time
+
+import numpy as np
+from batch_samples import FLAT, LOGNORMAL, NORMAL, callables, same_bits, shifted
+
+import lattice_fast as lf
+import lattice_fast.kernels
+
+
+def table(**terms):
+    return lf.reprice(callables(6), LOGNORMAL, shifted(20), **terms)
+
+
+def signatures():
+    """How many versions of each kernel are in this process."""
+    found = {}
+    for info in pkgutil.iter_modules(lattice_fast.kernels.__path__):
+        module = importlib.import_module(f"lattice_fast.kernels.{info.name}")
+        for name, item in vars(module).items():
+            if getattr(item, "__module__", "") == module.__name__ and hasattr(item, "signatures"):
+                found[info.name, name] = item
+    return {
+        key: len(item.signatures)
+        for key, item in found.items()
+        if not item.targetoptions.get("no_cpython_wrapper")
+    }
+
+
+def fork():
+    expected = table(threads=4).values
+    assert threading.active_count() == 1
+    child = os.fork()
+    if not child:
+        signal.alarm(60)
+        os._exit(0 if same_bits(table(threads=4).values, expected) else 1)
+    assert os.waitpid(child, 0)[1] == 0
+
+
+def die(folder):
+    def kill(done, total):
+        if done >= 50:
+            os.kill(os.getpid(), signal.SIGKILL)
+
+    table(store=folder, threads=2, chunk_size=10, progress=kill)
+
+
+def interrupt(threads):
+    """One chunk alone would take minutes."""
+    book, curves, terms = callables(4), shifted(2000), {"method": lf.SecondOrder(20_000), "threads": int(threads)}
+    expected, sent = table().values, []
+    lf.reprice(book, LOGNORMAL, FLAT, **terms)
+
+    def press():
+        sent.append(time.monotonic())
+        os.kill(os.getpid(), signal.SIGINT)
+
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    threading.Timer(0.5, press).start()
+    try:
+        lf.reprice(book, LOGNORMAL, curves, chunk_size=4000, **terms)
+    except KeyboardInterrupt:
+        for thread in set(threading.enumerate()) - {threading.current_thread()}:
+            thread.join()
+        print(time.monotonic() - sent[0])
+    assert same_bits(table().values, expected)
+
+
+def few_kernels():
+    """Two kernels that compile quickly, one of them with two signatures, in an order of this process's own."""
+    from lattice_fast.kernels.curve import log_discounts
+
+    sys.stdin.read()
+    pieces = np.array([[0.0, 0.0, -0.04, 0.0, 0.0]])
+    for kind in ("f8", "f4")[:: 1 if os.getpid() % 2 else -1]:
+        assert log_discounts(pieces, np.array([1, 2], kind)).tolist() == [-0.04, -0.08]
+    assert FLAT.discount("1Y") == np.exp(-0.04)
+    print(lf.__file__, sum(log_discounts.stats.cache_hits.values()))
+
+
+def warm():
+    assert not any(signatures().values())
+    lf.price(callables(1)[0], NORMAL, FLAT)
+    assert not signatures()["batch", "fill_values"]
+    lf.warm_up()
+    before = signatures()
+    assert all(before.values()), [key for key, count in before.items() if not count]
+    frozen = np.linspace(0, 0.01, 12).reshape(3, 4)[:, ::2]
+    frozen.flags.writeable = False
+    for spreads in (0, [0, 0], np.float32([0.01, 0.02]), frozen, frozen[0], np.asfortranarray(frozen)):
+        curves = lf.scenarios.by_tenor(FLAT, np.int32([2, 10]), frozen)
+        for model in (NORMAL, LOGNORMAL, lf.GeneralizedHullWhite(0.1, 0.3)):
+            assert not lf.reprice(callables(2), model, curves, spreads=spreads).errors
+    curve = lf.Curve.from_zero_rates(np.arange(1, 4), frozen[:, 1].astype(np.float32))
+    assert not lf.book_risk(callables(2), NORMAL, curve, keys=np.arange(1, 9)[::3], spreads=frozen[0]).errors
+    assert not lf.book_oas(callables(2), NORMAL, curve, np.int16([99, 98])).errors
+    assert signatures() == before
+
+
+if __name__ == "__main__":
+    globals()[sys.argv[1]](*sys.argv[2:])
