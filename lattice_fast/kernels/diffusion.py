@@ -110,9 +110,13 @@ def grow(
             prices[j] /= mass
         if forwards.size:
             _fit_push(stage, table, prices, forwards[k + 1], following["span"])
-        low, high = math.inf, -math.inf
+        low, high, left = math.inf, -math.inf, stages[-1]["time"] - stage["time"]
         for j in range(int64(stage["hi"]) + 1):
-            if not prices[j] <= least_price:
+            weight = prices[j]
+            if weight <= least_price:
+                # A negative rate may be unlikely and still weigh heavily in a long bond.
+                weight *= math.exp(min(max(-state_at(stage, table, float(j)) * left, 0.0), 600.0))
+            if not weight <= least_price:
                 mean = moments_at(stage, table, j)[0]
                 low, high = min(low, mean), max(high, mean)
         phase = 0.0

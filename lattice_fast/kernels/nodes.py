@@ -94,7 +94,7 @@ def fill_discounts(stage: Stage, table: Floats, alpha: float, scale: float, spre
             series *= ratio
         elif normal:
             interest, duration = series, splat(span)
-            series += ratio
+            series = series + ratio
         else:
             interest, duration = load(discounts, i) * span, at_most(load(durations, i) * span, most)
         if periodic:

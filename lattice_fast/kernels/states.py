@@ -12,46 +12,60 @@ order in it, or first order where the table's last three columns are zero.
 
 import math
 
+import numpy as np
+
 from lattice_fast.checks import Floats
-from lattice_fast.kernels.options import inner
+from lattice_fast.kernels.options import inline, inner
 from lattice_fast.kernels.stages import SQUARE_ROOT, Stage, int64
 
 # With μ the drift and v the variance a year: r, μ, v, μ', v μ'' / 4 and μ v' / 2 + v v'' / 4.
 RATE, DRIFT, SPREAD, DRIFT_SLOPE, MEAN_BEND, SPREAD_BEND = map(int64, range(6))
 
+Place = tuple[np.uint64, np.uint64, tuple[float, float, float]]
+"""A page, the first of four rows, and the weights of the other three in the cubic through them."""
 
-@inner
-def column_at(stage: Stage, table: Floats, j: float, column: int) -> float:
-    """The state at node j, or a table's column there: the cubic through the four nearest rows."""
+
+@inline
+def _square(stage: Stage, j: float) -> float:
     u = max(j - stage["centre"], 0.0)
-    square = stage["spacing"] ** 2 * u * max(u - stage["slope"], 0.0)
-    if stage["rule"] == SQUARE_ROOT:
-        return square  # type: ignore[no-any-return]
-    y, page = min(math.sqrt(square), table.shape[1] - 1.0), int(stage["state_terms"][0])
+    return stage["spacing"] ** 2 * u * max(u - stage["slope"], 0.0)  # type: ignore[no-any-return]
+
+
+@inline
+def _locate(stage: Stage, table: Floats, square: float) -> Place:
+    y = min(math.sqrt(square), table.shape[1] - 1.0)
     row = min(max(int(y) - 1, 0), table.shape[1] - 4)
-    t, value = y - row, table[page, row, column]
-    one, two, three = table[page, row + 1, column], table[page, row + 2, column], table[page, row + 3, column]
-    cube = (three - value + 3 * (one - two)) * (1 / 6)
-    return value + t * (one - value + (t - 1) * (0.5 * (two + value) - one + (t - 2) * cube))  # type: ignore[no-any-return]
+    t = y - row
+    weights = t * (t - 2) * (t - 3) / 2, t * (t - 1) * (3 - t) / 2, t * (t - 1) * (t - 2) * (1 / 6)
+    return np.uint64(stage["state_terms"][0]), np.uint64(row), weights
+
+
+@inline
+def _read(table: Floats, place: Place, column: int) -> float:
+    page, row, (one, two, three) = place
+    value, step = table[page, row, column], np.uint64(1)
+    rise = one * (table[page, row + step, column] - value) + two * (table[page, row + step + step, column] - value)
+    return value + rise + three * (table[page, row + np.uint64(3), column] - value)  # type: ignore[no-any-return]
 
 
 @inner
 def state_at(stage: Stage, table: Floats, j: float) -> float:
     """The state at node j, which never falls as j rises."""
-    return column_at(stage, table, j, RATE)
+    square = _square(stage, j)
+    return square if stage["rule"] == SQUARE_ROOT else _read(table, _locate(stage, table, square), RATE)
 
 
 @inner
 def moments_at(stage: Stage, table: Floats, j: int) -> tuple[float, float]:
     """The mean and the variance of the next state, from node j."""
-    at, terms = float(j), stage["state_terms"]
-    state = column_at(stage, table, at, RATE)
+    square, terms = _square(stage, float(j)), stage["state_terms"]
     if stage["rule"] == SQUARE_ROOT:
-        return stage["push"] + stage["pull"] * state, terms[0] + terms[1] * state
+        return stage["push"] + stage["pull"] * square, terms[0] + terms[1] * square
+    place = _locate(stage, table, square)
     # This form is exact where the drift and the variance are linear in the rate, however fast it reverts.
-    exponent = min(column_at(stage, table, at, DRIFT_SLOPE) * terms[1], 1.0)
-    growth = math.expm1(exponent)
-    time = terms[1] * growth / exponent if exponent else terms[1]
-    mean = state + time * (column_at(stage, table, at, DRIFT) + time * column_at(stage, table, at, MEAN_BEND))
-    variance = (1 + 0.5 * growth) * column_at(stage, table, at, SPREAD)
-    return mean, time * (variance + time * column_at(stage, table, at, SPREAD_BEND))
+    x = min(_read(table, place, DRIFT_SLOPE) * terms[1], 1.0)
+    ratio = 1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120)))) if abs(x) < 0.03 else math.expm1(x) / x
+    time = terms[1] * ratio
+    drift = _read(table, place, DRIFT) + time * _read(table, place, MEAN_BEND)
+    spread = (1 + 0.5 * x * ratio) * _read(table, place, SPREAD) + time * _read(table, place, SPREAD_BEND)
+    return _read(table, place, RATE) + time * drift, time * spread

@@ -97,7 +97,8 @@ def fit_slopes(stages: Stages, table: Floats, log_discounts: Floats, shocks: Flo
             slope += damping * tilt
             if size < 1e-7 + 100 * noise:
                 break
-        if slope < -1e-9 * stage["spacing"]:
+        if slope < -1e-9 * stage["spacing"] - 100 * noise:
+            stage["slope"] = slope
             return k
         _discount(stage, table, alpha, max(slope, 0.0), scale, work)
         volatility, last_forward = stage["slope"] / stage["spacing"], forward

@@ -131,7 +131,7 @@ def _unfitted(request: Request, stages: Stages, table: Floats) -> Lattice:
     scales = fit_scales(stages, table)
     with np.errstate(all="ignore"):
         logs = -np.log(scales[:-1, 1]).cumsum()
-    if not np.abs(logs).max() < 300:
+    if not -300 < logs.min() <= logs.max() < 20:
         raise FitError(f"the rate explodes in {request.model}; lower the volatility, or add mean reversion")
     times, pieces = stages["time"][:-1], np.zeros((stages.size - 1, 5))
     pieces[:, 0], pieces[1:, 1], pieces[:, 2] = times, logs[:-1], -np.log(scales[:-1, 1]) / stages["span"][:-1]

@@ -76,7 +76,7 @@ def test_yield_volatilities_that_stay_too_high_for_too_long(method):
 @pytest.mark.parametrize(
     ("rates", "message"),
     [
-        ([0.06, 0.06, 0.05], r"fall too fast between 1.0 and 3.0 years"),
+        ([0.06, 0.06, 0.05], "fall too fast between 1.0 and 3.0"),
         ([0.02, 0.009, 0.01], "between 1.0 and 2.0"),
     ],
 )
@@ -129,6 +129,11 @@ def tree_of(model, method=DEFAULT, horizon=10):
 def test_refusals(call, message):
     with pytest.raises(lf.InputError, match=message):
         call()
+
+
+def test_a_rate_that_runs_away():
+    with pytest.raises(lf.FitError, match="explodes"):
+        lf.price(lf.Bond(15, 0.05), lf.Diffusion(0.04, lambda r: r, 0.01), method=lf.SecondOrder(60))
 
 
 def test_a_coarse_first_step_is_not_silent():
