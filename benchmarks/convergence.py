@@ -1,0 +1,72 @@
+"""The convergence study. `python -m benchmarks.convergence [seed]` prints it.
+
+The default grid's constants were fitted to other random trades than these.
+"""
+
+import sys
+
+import numpy as np
+
+import lattice_fast as lf
+from benchmarks.cases import BLACK_KARASINSKI, BOND, CURVE, HULL_WHITE, converged
+from benchmarks.timing import error
+
+STEPS = 240, 480, 960, 1920
+ORDER_HEADER = "Error of the callable", *(f"{steps:,} steps" for steps in STEPS), "Order"
+RANDOM_HEADER = "Trade", "Hull-White: typical", "worst", "Black-Karasinski: typical", "worst", "Over 0.001"
+
+
+def orders():
+    for name, model in (("Hull-White", HULL_WHITE), ("Black-Karasinski", BLACK_KARASINSKI)):
+        truth = lf.price(BOND, model, CURVE, method=lf.SecondOrder(60_000)).value
+        for method in (lf.Trinomial, lf.SecondOrder):
+            errors = [abs(lf.price(BOND, model, CURVE, method=method(steps)).value - truth) for steps in STEPS]
+            order = -np.polyfit(np.log(STEPS), np.log(errors), 1)[0]
+            yield f"{name}, `{method.__name__}`", *map(error, errors), f"{order:.1f}"
+
+
+def random_trades(rng):
+    """A curve, and one trade of each kind near the money on it."""
+    life, frequency = rng.uniform(2, 30), int(rng.choice([1, 2, 2, 4]))
+    start = min(rng.uniform(0.02, 2), life / 3) if rng.random() < 0.5 else rng.uniform(0, 0.45) * life
+    level = rng.uniform(0.01, 0.08)
+    curve = lf.Curve.from_zero_rates(
+        [1, 5, 10, 30], level * (1 + rng.uniform(-0.2, 0.5) * np.array([0, 0.4, 0.7, 1]))
+    )
+    rate = max(curve.forward_rate(start, life) + rng.normal(0, 0.007), 0.001)
+    end = start + max(round((life - start) * frequency), 2) / frequency
+    swap = lf.Swap(str(rng.choice(["payer", "receiver"])), start, end, rate, frequency)
+
+    def bond(**options):
+        return lf.Bond(life, rate, frequency, **options)
+
+    return curve, {
+        "European call": bond(call=lf.European(start)),
+        "Bermudan call": bond(call=lf.Bermudan(start)),
+        "Monthly call": bond(call=lf.Bermudan(start, frequency=12)),
+        "Bermudan call with notice": bond(call=lf.Bermudan(start, notice_days=int(rng.choice([5, 10, 30, 60])))),
+        "Bermudan put": bond(put=lf.Bermudan(start)),
+        "European swaption": lf.Swaption(swap, lf.European(start)),
+        "Bermudan swaption": lf.Swaption(swap, lf.Bermudan(start)),
+        "Cap": lf.Cap(start, end, rate, frequency),
+        "American call": bond(call=lf.American(start)),
+        "American swaption": lf.Swaption(swap, lf.American(start)),
+    }
+
+
+def default_errors(seed=2026, count=200):
+    rng, errors = np.random.default_rng(seed), {}
+    for _ in range(count):
+        (curve, trades), a = random_trades(rng), rng.choice([0, 0.01, 0.03, 0.05, 0.1, 0.2, 0.3])
+        models = lf.HullWhite(a, rng.uniform(0.004, 0.018)), lf.BlackKarasinski(a, rng.uniform(0.1, 0.42))
+        for kind, trade in trades.items():
+            misses = [lf.price(trade, m, curve).value - converged(trade, m, curve, 6000) for m in models]
+            errors.setdefault(kind, []).append(np.abs(misses))
+    for kind, misses in errors.items():
+        cells = [error(statistic(column)) for column in np.transpose(misses) for statistic in (np.median, np.max)]
+        yield kind, *cells, f"{np.count_nonzero(np.array(misses) > 1e-3)} of {2 * count}"
+
+
+if __name__ == "__main__":
+    for row in (ORDER_HEADER, *orders(), (), RANDOM_HEADER, *default_errors(*map(int, sys.argv[1:]))):
+        print(*row, sep=" | ")

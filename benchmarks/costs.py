@@ -1,0 +1,58 @@
+"""Our own calls against each other. Each function yields rows of one table."""
+
+import math
+from functools import partial
+
+import numba
+import numpy as np
+
+import lattice_fast as lf
+from benchmarks.cases import AMERICAN, BLACK_KARASINSKI, BOND, CURVE, HULL_WHITE
+from benchmarks.constructions import CONSTRUCTIONS
+from benchmarks.timing import duration, figure, race
+from lattice_fast.pricing.plan import Plan, resolve
+
+HEADER = "As a multiple of one `price`", "Hull-White", "Black-Karasinski"
+CONSTRUCTION_HEADER = "Construction", "500 steps", "5,000 steps", "Power of n"
+
+
+def against_price():
+    calls = {
+        "`price` of the callable": lambda model: lf.price(BOND, model, CURVE),
+        "The same with an American call": lambda model: lf.price(AMERICAN, model, CURVE),
+        "`oas`": lambda model: lf.oas(BOND, model, CURVE, 90.0),
+        "`risk` with 3 keys": lambda model: lf.risk(BOND, model, CURVE, keys=(2, 10, 30)),
+        "`risk` with 30 keys": lambda model: lf.risk(BOND, model, CURVE, keys=range(1, 31)),
+    }
+    columns = []
+    for model in (HULL_WHITE, BLACK_KARASINSKI):
+        times = [timed.seconds for timed in race(*(partial(call, model) for call in calls.values()))]
+        columns.append([f"{figure(seconds / times[0])} ({duration(seconds)})" for seconds in times])
+    yield from zip(calls, *columns, strict=True)
+
+
+def constructions():
+    for name, price in CONSTRUCTIONS.items():
+        small, large = (timed.seconds for timed in race(partial(price, 500), partial(price, 5000), rounds=2))
+        yield name, duration(small), duration(large), f"{math.log10(large / small):.2f}"
+
+
+@numba.njit(fastmath=True)
+def _stencil(widths, values, spare, down, middle, up):
+    for width in widths:
+        for j in range(np.uint64(1), np.uint64(width + 1)):
+            spare[j] = (
+                down[j] * values[j - np.uint64(1)] + middle[j] * values[j] + up[j] * values[j + np.uint64(1)]
+            )
+        values, spare = spare, values
+
+
+def against_stencil():
+    """Nanoseconds a node: of the whole rollback, and of a bare three-point loop over levels as wide."""
+    method = lf.Trinomial(4800)
+    plan = Plan.of(resolve(BOND, CURVE, method), HULL_WHITE, CURVE, method)
+    stages = plan.lattice.stages[:-1]
+    widths = (stages["hi"] - stages["lo"] + 1)[::-1].copy()
+    rows = [np.full(widths.max() + 2, value) for value in (1.0, 1.0, 1 / 6, 2 / 3, 1 / 6)]
+    sides = partial(plan.roll, plan.market(), 0.0, plan.spreading(None)), partial(_stencil, widths, *rows)
+    return [1e9 * timed.seconds / widths.sum() for timed in race(*sides)]

@@ -1,0 +1,87 @@
+"""Runs the benchmarks and rewrites the figures in docs/benchmarks.md. Name sections to run only those."""
+
+import os
+import platform
+import re
+import subprocess
+import sys
+from importlib.metadata import version
+from pathlib import Path
+
+from benchmarks import convergence, costs, peers, pictures, processes
+from benchmarks.financepy_peer import PYTHON, FinancePy
+
+DOCS = Path(__file__).parents[1] / "docs"
+
+
+def table(header, *parts):
+    rows = header, ["---"] * len(header), *(row for part in parts for row in part)
+    return "\n".join(f"| {' | '.join(row)} |" for row in rows)
+
+
+def machine(_):
+    processor = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
+    code = "from importlib.metadata import version as v; print(v('financepy'), 'on Numba', v('numba'))"
+    financepy = subprocess.run([PYTHON, "-c", code], capture_output=True, text=True, check=True).stdout.strip()
+    return (
+        f"{processor[1] if processor else platform.machine()}, {len(os.sched_getaffinity(0))} cores. "
+        f"Python {platform.python_version()}, NumPy {version('numpy')}, Numba {version('numba')}, "
+        f"QuantLib {version('QuantLib')}, FinancePy {financepy}."
+    )
+
+
+def stencil(_):
+    ours, bare = costs.against_stencil()
+    return (
+        f"At 4,800 steps the Hull-White rollback takes {ours:.2f} ns a node, with its coupons and calls. A bare "
+        f"three-point loop on tabulated weights takes {bare:.2f} ns: a ratio of {ours / bare:.2f}."
+    )
+
+
+def smoothness(_):
+    duration, convexity = pictures.smoothness(DOCS / "images" / "smoothness.png")
+    return (
+        f"As the curve moves through ±200 bp in steps of 1 bp, the callable's duration stays within {duration:.4f} "
+        f"of a 20,000-step run, and its convexity within {convexity:.1%} of the largest magnitude."
+    )
+
+
+def error_against_time(financepy):
+    pictures.error_against_time(financepy, DOCS / "images" / "error-against-time.png")
+    return "![Error against time](images/error-against-time.png)"
+
+
+SECTIONS = {
+    "machine": machine,
+    "callable": lambda peer: table(peers.HEADER, peers.callable_bond(peer)),
+    "picture": error_against_time,
+    "others": lambda peer: table(peers.HEADER, peers.quantlib(), peers.yield_volatility_fit(peer)),
+    "book": lambda peer: table(peers.HEADER, peers.book_by_curves(peer)),
+    "small": lambda peer: table(peers.HEADER, peers.small_work(peer)),
+    "costs": lambda _: table(costs.HEADER, costs.against_price()),
+    "stencil": stencil,
+    "start": lambda _: table(processes.START_HEADER, processes.start_up()),
+    "memory": lambda _: table(processes.MEMORY_HEADER, processes.memory()),
+    "avx2": lambda _: table(peers.HEADER, processes.on_avx2()),
+    "constructions": lambda _: table(costs.CONSTRUCTION_HEADER, costs.constructions()),
+    "order": lambda _: table(convergence.ORDER_HEADER, convergence.orders()),
+    "random": lambda _: table(convergence.RANDOM_HEADER, convergence.default_errors()),
+    "smoothness": smoothness,
+}
+
+
+def main(names):
+    if unknown := set(names) - set(SECTIONS):
+        sys.exit(f"there is no section {unknown.pop()}; choose from {', '.join(SECTIONS)}")
+    page = DOCS / "benchmarks.md"
+    with FinancePy() as financepy:
+        for name in names or SECTIONS:
+            figures = SECTIONS[name](financepy)
+            print(figures, end="\n\n", flush=True)
+            start, end = f"<!-- {name} -->\n", "\n<!-- end -->"
+            before, rest = page.read_text(encoding="utf-8").split(start)
+            page.write_text(before + start + figures + rest[rest.index(end) :], encoding="utf-8")
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
