@@ -87,7 +87,7 @@ def tree(tree: Tree, *, ax: "Axes | None" = None) -> "Axes":
     return ax
 
 
-def quantiles(rates: Floats, prices: Floats, shares: ArrayLike) -> Floats:
+def quantiles(rates: Floats, prices: Floats, shares: list[float]) -> Floats:
     """Of a level's rates, weighted by its state prices, each of which is spread evenly around its node."""
     return np.asarray(np.interp(shares, (prices.cumsum() - prices / 2) / prices.sum(), rates))
 
@@ -95,7 +95,7 @@ def quantiles(rates: Floats, prices: Floats, shares: ArrayLike) -> Floats:
 def fan(tree: Tree, *, ax: "Axes | None" = None) -> "Axes":
     """The median short rate and the bands that hold 50%, 80% and 98% of each level's state prices."""
     checks.instance("tree", tree, Tree, "a Tree, from build_tree")
-    levels = np.unique(np.linspace(0, tree.steps, 400).round().astype(int)).tolist()
+    levels = np.unique(np.linspace(0, max(tree.steps - 1, 1), 400).round().astype(int)).tolist()
     shares = [0.01, 0.1, 0.25, 0.5, 0.75, 0.9, 0.99]
     bands = 100 * np.array([quantiles(tree.rates(i), tree.state_prices(i), shares) for i in levels]).T
     ax, times = _axes(ax, "The short rate, weighted by state prices", "years", "rate (%)"), tree.times[levels]
@@ -137,7 +137,7 @@ def shifts(
     is_bond = today.clean is not None
     ax = _axes(ax, "Price against rates", "parallel shift (bp)", "clean price" if is_bond else "value")
     ax.plot(x, prices, color="C0", label="with its options")
-    ax.plot([0], [today.clean if is_bond else today.value], "o", color="C0")
+    ax.plot([0], [today.value if today.clean is None else today.clean], "o", color="C0")
     if is_bond and not np.allclose(prices, straights):
         ax.plot(x, straights, "--", color="0.4", label="straight")
         ax.fill_between(x, prices, straights, color="C0", alpha=0.1, linewidth=0)

@@ -85,7 +85,7 @@ def _pieces(model: Model, market: Market) -> tuple[list[Time], list[tuple[int, i
         times = expiries if backwards else ends
     rank = times.argsort(kind="stable")
     quotes, times = [used[k] for k in rank], times[rank]
-    for k in np.flatnonzero(np.diff(times) <= SAME_TIME):
+    for k in np.flatnonzero(np.diff(times) <= SAME_TIME).tolist():
         raise InputError(
             f"{market.names[quotes[k]]} and {market.names[quotes[k + 1]]} both fix sigma at {times[k]:.6g} years; "
             "drop one, or use calibrate"

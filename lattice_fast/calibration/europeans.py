@@ -13,8 +13,8 @@ from lattice_fast.instruments.bonds import BondOption
 from lattice_fast.instruments.exercise import European
 from lattice_fast.instruments.swaps import Cap, Floor, Swaption
 from lattice_fast.pricing.flows import BondFlows
+from lattice_fast.pricing.legs import SwapFlows, move
 from lattice_fast.pricing.program import Setting
-from lattice_fast.pricing.swaps import SwapFlows, move
 from lattice_fast.times import DAYS_A_YEAR, SAME_TIME, Axis, point
 
 SIGN, EXPIRY, FORWARD, STRIKE, WEIGHT = range(5)
@@ -85,7 +85,7 @@ def _swaption(name: str, swaption: Swaption, curve: Curve) -> Europeans:
     discounts, sign = np.exp(log_discount(curve, times)), 1.0 if swaption.swap.side == "payer" else -1.0
     annuity = (fixed.notionals * fixed.accruals)[i:] @ discounts[: ends.size]
     rates = sign * amounts * discounts / annuity
-    terms = sign, max(expiry, 0.0), rates[ends.size :].sum(), -rates[: ends.size].sum(), annuity
+    terms = sign, max(expiry, 0.0), rates[ends.size :].sum(), -rates[: ends.size].sum(), float(annuity)
     return _single(terms, times, amounts, axis)
 
 

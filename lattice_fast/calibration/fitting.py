@@ -213,9 +213,10 @@ class Search:
             point = whole(y)
             return self.slopes(point) * np.where(logged, point[free], sizes)
 
-        y, *_, status = leastsq(
-            lambda y: self.errors(whole(y)), ones, (), slopes, True, ftol=1e-8, maxfev=50, factor=1.0, diag=ones
-        )
+        def errors(y: Floats) -> Floats:
+            return self.errors(whole(y))
+
+        y, *_, status = leastsq(errors, ones, Dfun=slopes, full_output=True, maxfev=50, factor=1.0, diag=ones)
         if status > 4:
             raise FitError("the search has not come to rest")
         return whole(y)
@@ -239,10 +240,13 @@ class Search:
                 # No tree fits here, and the search takes a shorter step.
                 return np.full(count, np.inf)
 
+        def slopes(y: Floats) -> Floats:
+            return self.slopes(whole(y)) * sizes
+
         found = least_squares(
             errors,
             np.ones(free.size),
-            lambda y: self.slopes(whole(y)) * sizes,
+            slopes,
             (1 + (low - x[free]) / sizes, 1 + (high - x[free]) / sizes),
             xtol=1e-8,
             ftol=1e-10,

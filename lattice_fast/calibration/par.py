@@ -1,7 +1,7 @@
 """Par rates, and strikes at the money."""
 
 from dataclasses import replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from lattice_fast import checks
 from lattice_fast.calibration.europeans import FORWARD, WEIGHT, europeans, is_european
@@ -46,8 +46,7 @@ def at_the_money(instrument: Struck, curve: Curve) -> Struck:
     0.04
     """
     rate = par_rate(instrument, curve)
+    changes: dict[str, Any] = {"rate" if isinstance(instrument, Swap) else "strike": rate}
     if isinstance(instrument, Swaption):
-        return replace(instrument, swap=replace(instrument.swap, rate=rate))
-    if isinstance(instrument, Swap):
-        return replace(instrument, rate=rate)
-    return replace(instrument, strike=rate)
+        changes = {"swap": replace(instrument.swap, rate=rate)}
+    return replace(instrument, **changes)

@@ -49,7 +49,8 @@ class Unknowns:
         for name in (bounds or {}).keys() - set(self._names):
             raise InputError(f"bounds has {show(name)}, but the fitted parameters are {self._names}; drop it")
         self.labels: list[str] = []
-        self._places, rows = [], []
+        self._places: list[slice] = []
+        rows: list[tuple[float, ...]] = []
         for name in self._names:
             given = getattr(model, name)
             values = _values(given)
@@ -57,8 +58,10 @@ class Unknowns:
             self._places.append(slice(len(rows), len(rows) + len(values)))
             self.labels += [name] if isinstance(given, float) else [f"{name}[{k}]" for k in range(len(values))]
             rows += [(value, *limits, name in VOLATILITIES) for value in values]
-        given, self.low, self.high, self._units, volatile = np.array(rows).T
-        self.start, self.volatile = np.clip(given, self.low, self.high), volatile > 0
+        given, self.low, self.high, units, volatile = np.array(rows).T
+        self._units: Floats = units
+        self.start: Floats = np.clip(given, self.low, self.high)
+        self.volatile = volatile > 0
 
     def sizes(self, x: Floats) -> Floats:
         """A sizeable change in each entry."""

@@ -27,7 +27,7 @@ def _version(wanted: bool) -> None:
 @app.callback()
 def _root(
     version: Annotated[
-        bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.")
+        bool, typer.Option("--version", metavar=" ", callback=_version, is_eager=True, help="Print the version.")
     ] = False,
 ) -> None:
     """Typer takes the options that precede a command from a function's signature."""

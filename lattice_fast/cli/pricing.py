@@ -21,8 +21,6 @@ from lattice_fast.cli.trades import BookFlags, Trades, WorkFlags
 from lattice_fast.errors import InputError
 from lattice_fast.io.writing import replace_file
 from lattice_fast.lattice.lattice import curve_for
-from lattice_fast.pricing.yields import yields as bond_yields
-from lattice_fast.pricing.yields import z_spread
 from lattice_fast.sensitivities import KEYS
 
 _PRICES = ("clean", "dirty", "accrued", "straight", "option_value", "value")
@@ -68,8 +66,8 @@ def price(
         figures |= _yields(trades, figures["clean"])
     output.write(trades.result(figures), _price_table(trades, figures))
     if output.plot is not None and found[0] is not None:
-        trade = trades.book[0]
-        panels = [plot.shifts]
+        trade: Any = trades.book[0]
+        panels: list[Any] = [plot.shifts]
         if any(getattr(trade, name, None) for name in ("call", "put", "exercise", "cancel")):
             panels.append(plot.exercise)
         spread = spreads[0] if trades.stated[0] is not None else solved[0] or 0.0
@@ -103,11 +101,9 @@ def _yields(trades: Trades, cleans: list[float | None]) -> dict[str, list[Any]]:
             ):
                 continue
             try:
-                columns["z_spread_bp"][n] = 1e4 * z_spread(bond, curve, clean, spread_compounding=compounding)
+                columns["z_spread_bp"][n] = 1e4 * lf.z_spread(bond, curve, clean, spread_compounding=compounding)
                 if not isinstance(bond.coupon, lf.Floating):
-                    found = bond_yields(
-                        bond, clean, date=curve.date if isinstance(bond.maturity, dt.date) else None
-                    )
+                    found = lf.yields(bond, clean, date=curve.date if isinstance(bond.maturity, dt.date) else None)
                     columns["yield_to_maturity"][n], columns["yield_to_worst"][n] = (
                         found.to_maturity,
                         found.to_worst,
@@ -130,6 +126,7 @@ def _price_table(trades: Trades, figures: dict[str, list[Any]]) -> list[Column]:
         Column("coupon", [100 * c if isinstance(c, float) else words.get(type(c)) for c in coupons], ".3f", True),
         Column("maturity", maturities, "g", True),
         Column("market", figures["price"], ",.3f"),
+        Column("spread bp", figures["spread_bp"], ".1f"),
         Column("clean", figures["clean"], ".3f"),
         Column("option", [value or None for value in figures["option_value"]], ".3f", True),
         Column("value", others, ",.3f"),
@@ -164,7 +161,14 @@ def risk(
         held, spreads = trades.at_market(where)
         with progress_bar("Risk") as progress:
             found = book_risk(
-                held, *trades.setting[:2], spreads=spreads, progress=progress, **terms, **trades.terms, **where
+                held,
+                trades.setting.model,
+                trades.setting.curve,
+                spreads=spreads,
+                progress=progress,
+                **terms,
+                **trades.terms,
+                **where,
             )
     trades.fail(found.errors)
     figures = {"spread_bp": _in_bp([one and spread for one, spread in zip(found.risks, spreads, strict=True)])}
@@ -210,7 +214,7 @@ def demo(
         target.mkdir(parents=True, exist_ok=True)
         for name in _DEMO_FILES:
             replace_file(target / name, (folder / name).read_bytes())
-        say(f"Wrote {', '.join(_DEMO_FILES)} in {target}.")
+        say(f"Wrote {', '.join(_DEMO_FILES)} in {target.resolve()}.")
         return DONE
     say("The bonds and their market prices are made up. The curve is the US Treasury's par yields of 2025-09-26.")
     say(

@@ -1,7 +1,6 @@
 """The command `reprice`."""
 
 from collections.abc import Mapping
-from functools import partial
 from typing import Annotated, Any
 
 import numpy as np
@@ -71,22 +70,22 @@ def reprice(
 
     with work.started() as where:
         held, spreads = trades.at_market(where)
-        run = partial(repricing.reprice, held, setting.model, spreads=spreads, **trades.terms, **where)
-        today = run([setting.curve])
+        terms = {"spreads": spreads, **trades.terms, **where}
+        today = repricing.reprice(held, setting.model, [setting.curve], **terms)
         with progress_bar("Scenarios") as progress:
-            found = run(curves, progress=progress, store=store)
+            found = repricing.reprice(held, setting.model, curves, progress=progress, store=store, **terms)
     causes = {(e.scenario, e.instrument): trades.placed(e.instrument, e.cause) for e in found.errors}
     names = list(found.scenarios)
+    # One bad row must not blank every total, so what fails in every scenario is left out of them all.
+    lost = np.bincount([n for _, n in causes], minlength=len(held)) == len(names)
+    if lost.any() and (totals or output.plot):
+        say(f"The totals leave out {lost.sum():,} row(s) that failed in every scenario.")
     if totals:
-        # One bad row must not blank every total, so what fails in every scenario is left out of them all.
-        lost = np.bincount([n for _, n in causes], minlength=len(held)) == len(names)
-        if lost.any():
-            say(f"The totals leave out {lost.sum():,} row(s) that failed in every scenario.")
         sums = [float(row[~lost].sum()) if not lost.all() else np.nan for row in found.values]
         _write_totals(output, names, sums, float(today.values[0, ~lost].sum()), causes, lost)
     else:
         _write_cells(output, trades, names, np.asarray(found.values), today.values[0], causes)
-    output.draw(partial(plot.scenarios, found.without(instruments=trades.errors) if trades.errors else found))
+    output.draw(lambda ax: plot.scenarios(found.without(instruments=lost.nonzero()[0].tolist()), ax=ax))
     # A row that could not be read is reported once, not once a scenario.
     failures = [(held.ids[n], cause) for n, cause in sorted(trades.errors.items())]
     failures += [(f"{held.ids[n]} in {names[s]}", c) for (s, n), c in causes.items() if n not in trades.errors]

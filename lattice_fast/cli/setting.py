@@ -4,6 +4,7 @@ import dataclasses
 import os
 import re
 from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Annotated, Any, NamedTuple
 
@@ -24,7 +25,7 @@ Text = str | None
 
 
 def option(panel: str, metavar: str | None, help: str, *names: str) -> Any:
-    return typer.Option(*names, metavar=metavar, help=help, rich_help_panel=panel, show_default=False)
+    return typer.Option(*names, metavar=metavar or " ", help=help, rich_help_panel=panel, show_default=False)
 
 
 def _public(base: type) -> dict[str, Any]:
@@ -93,15 +94,12 @@ class MethodFlags:
     steps: Annotated[int | None, option("Method", "N", "By default, enough for 0.001 per 100.")] = None
     method_compounding: Annotated[Text, option("Method", "WORD", "Of node rates: continuous, periodic.")] = None
     up_probability: Annotated[float | None, option("Method", "P", "Of a binomial step.")] = None
+    first_step: Annotated[float | None, option("Method", "YEARS", "Of variable-step-binomial.")] = None
 
     def build(self) -> Method:
         kind = _named(self.method, METHODS) or checks.choice("--method", self.method, METHODS)
-        given = {
-            "steps": self.steps,
-            "compounding": self.method_compounding,
-            "up_probability": self.up_probability,
-        }
-        given = {name: value for name, value in given.items() if value is not None}
+        given = {name.removeprefix("method_"): value for name, value in vars(self).items() if value is not None}
+        del given["method"]
         return _built(kind, given, {"compounding": "method_compounding"})  # type: ignore[no-any-return]
 
 
@@ -136,7 +134,11 @@ class CurveFlags:
             return Setting(dated, None, None)
         if keywords.pop("curve") is None:
             raise InputError(f"{type(model).__name__} is fitted to a curve; pass --curve FILE")
-        history = lf.read_curves(self.curve, **keywords | ({"date": None} if every_day else {}))
+        history = lf.read_curves(self.curve, **keywords)
+        if every_day and self.date is not None:
+            # A file with no dates of its own is a history of that one day.
+            with suppress(InputError):
+                history = lf.read_curves(self.curve, **keywords | {"date": None})
         say(history.description)
         curve = history[self.date or max(history)]
         say(f"Valuation date: {curve.date}{'' if self.date else ', the latest in the file'}.")

@@ -92,9 +92,12 @@ class Trades:
         self.errors = {k: in_flags(book.errors[n], "book-") for k, n in enumerate(kept) if n in book.errors}
         self._places, self.setting = [places[n] for n in kept], setting
         self._passed = {name: [cells[n] for n in kept] for name, cells in book.columns.items()}
-        instruments, ids, prices = ([part[n] for n in kept] for part in (book.instruments, book.ids, book.prices))
-        self.book = lf.Book(instruments, ids=ids, prices=prices, errors=self.errors)
-        self.terms = {"method": method, "spread_compounding": values.whole_or_text(flags.spread_compounding)}
+        ids, prices = [book.ids[n] for n in kept], [book.prices[n] for n in kept]
+        self.book = lf.Book([book[n] for n in kept], ids=ids, prices=prices, errors=self.errors)
+        self.terms: dict[str, Any] = {
+            "method": method,
+            "spread_compounding": values.whole_or_text(flags.spread_compounding),
+        }
         self.stated: list[float | None] = self._passed.pop("spread", [None] * len(kept))
         """Each row's spread, from its own column or else from --spread."""
         if None not in self.stated:
@@ -112,7 +115,13 @@ class Trades:
         bonds: list[Any] = [book.instruments[n] for n in rows]
         with progress_bar("Spreads") as progress:
             result = book_oas(
-                bonds, *self.setting[:2], [book.prices[n] for n in rows], progress=progress, **self.terms, **work
+                bonds,
+                self.setting.model,
+                self.setting.curve,
+                [book.prices[n] for n in rows],
+                progress=progress,
+                **self.terms,
+                **work,
             )
         for n, spread in zip(rows, result.spreads.tolist(), strict=True):
             found[n] = spread

@@ -14,10 +14,9 @@ from lattice_fast.io.dates import is_date
 from lattice_fast.io.dialects import Given, find_dialect
 from lattice_fast.io.labels import words
 from lattice_fast.io.numbers import UNITS, is_missing, is_number
-from lattice_fast.io.options import listing, option, quoted
+from lattice_fast.io.options import listing, quoted
 from lattice_fast.io.rows import Dialect, Row, RowError
-from lattice_fast.io.table import Table, find_table, located
-from lattice_fast.io.text import WESTERN
+from lattice_fast.io.table import Table, doubt_code_page, find_table, located
 from lattice_fast.io.trades import DERIVATIVES, STYLES, build, type_named
 
 _TOTAL = re.compile(r"(?:grand |sub ?)?(?:totals?|sum|summe|gesamt|average|mean|count)\b")
@@ -257,8 +256,4 @@ def _passed_through(
 def _warn_of_text(table: Table, ids: list[str]) -> None:
     if repeated := [text for text, count in Counter(ids).items() if count > 1]:
         warn(f"{table.name}: more than one row has the id {listing(map(quoted, repeated), 3)}; all are kept")
-    if table.code_page not in (None, WESTERN):
-        warn(
-            f"{table.name} is not UTF-8 and is read as {table.code_page}; if its text looks wrong, pass "
-            f"{option('encoding')}"
-        )
+    doubt_code_page(table)

@@ -66,7 +66,8 @@ def find_grid(table: Table, is_header: Callable[[list[str]], bool], example: str
     if first < len(rows) and any(map(unit_named, rows[first])) and not re.search(r"\d", "".join(rows[first])):
         first, units = first + 1, rows[first]
     last = max((k for k in range(first, len(rows)) if any(map(is_number, rows[k]))), default=0)
-    body, skipped = [], []
+    body: list[int] = []
+    skipped: list[int] = []
     for k in range(first, len(rows)):
         filled = [cell for cell in rows[k] if cell]
         is_note = len(filled) < 3 and k > last and " " in filled[0] and not tenor_named(filled[0])

@@ -23,7 +23,7 @@ from lattice_fast.io.numbers import (
     unit_named,
 )
 from lattice_fast.io.options import option, quoted
-from lattice_fast.io.table import Table, find_table, located
+from lattice_fast.io.table import Table, doubt_code_page, find_table, located
 from lattice_fast.schedules import as_frequency
 from lattice_fast.times import tenor_time
 
@@ -40,14 +40,15 @@ _TERMS = {
     "strike": r"strike(?: rate)?",
     "weight": r"weight",
     "shift": r"shift",
-    "quote": r"(?:(?:atm|implied|market|mid|flat|shifted|log ?normal|normal|black|bachelier) ?)*"
+    "quote": r"(?!atm$)(?:(?:atm|cap|swaption|implied|market|mid|flat|shifted|log ?normal|normal|black|bachelier) ?)*"
     r"(?:n?vol(?:atility)?|price|premium|quote|(?<=[a-z]))",
 }
 _TRAILING_UNIT = re.compile(r"(?: in)? (?:bps?|basis points|percent|pct|decimal|years|yrs|months)$")
+_MOST_BARE_YEARS = 50
 _TYPES = ("payer", "receiver", "swaption", "cap", "floor")
 _OFFSET = re.compile(r"atmf?(?: ?([-+]) ?(.+))?")
 # The median volatility that each unit can have.
-_RANGES = {
+_RANGES: dict[str, dict[str, tuple[float, float]]] = {
     "normal": {"decimal": (0, 0.05), "percent": (0.1, 4), "bp": (10, 1000)},
     "lognormal": {"decimal": (0, 1.5), "percent": (5, 1000)},
 }
@@ -88,6 +89,7 @@ def load_quotes(
         if value is not None:
             checks.choice(name, value, allowed)
     table, grid = find_table(source, _recognise, sheet=sheet, encoding=encoding)
+    doubt_code_page(table)
     with located(table.name):
         records, shape = _rows(grid) if _is_list(grid.headings) else _matrix(grid)
         if not records:
@@ -118,12 +120,9 @@ def load_quotes(
                 if name in quotes:
                     raise InputError(f"{quoted(name)} is quoted twice; remove one, or give each an id")
                 quotes[name] = Quote(instrument, name=name, **keywords)
-    legs = {
-        f"{'swaps' if leg is not q.instrument else 'caps'} pay {leg.frequency} a year, {leg.day_count}": None
-        for q in quotes.values()
-        for leg in [getattr(q.instrument, "swap", q.instrument)]
-    }
-    phrases = [f"{len(quotes):,} quote(s)", shape, how, *reader.phrases, *legs]
+    legs: list[Any] = [getattr(quote.instrument, "swap", quote.instrument) for quote in quotes.values()]
+    paid = {f"{type(leg).__name__.lower()}s pay {leg.frequency} a year, {leg.day_count}" for leg in legs}
+    phrases = [f"{len(quotes):,} quote(s)", shape, how, *reader.phrases, *sorted(paid)]
     return list(quotes.values()), f"Read {table.name}: {'; '.join(phrases)}{grid.skipped}."
 
 
@@ -168,13 +167,17 @@ def _rows(grid: Grid) -> tuple[list[Record], str]:
     for k in grid.body:
         record = {term: cell for term, c in columns.items() if not is_missing((cell := _cell(grid, k, c)).text)}
         # With no type to go by, a swaption that has lost its expiry would pass for a cap.
-        needed = ["tenor", "expiry"] if "expiry" in columns and "type" not in record else ["tenor"]
-        for term in (term for term in needed if term not in record):
-            raise InputError(f"{grid.place(k, columns[term])}: the {term} is missing; fill it in")
+        needed = ["tenor", "strike", "shift", "weight"] + ["expiry"] * ("type" not in record)
+        for term in (term for term in needed if "quote" in record and term in columns and term not in record):
+            mend = "write a rate, or ATM" if term == "strike" else "fill it in"
+            raise InputError(f"{grid.place(k, columns[term])}: the {term} is missing; {mend}")
         records.append(record)
     kept = [record for record in records if "quote" in record]
-    blank = f" ({len(records) - len(kept):,} blank)" if len(kept) < len(records) else ""
-    return kept, f"one a row{blank}"
+    return kept, "one a row" + _blanks(len(records) - len(kept))
+
+
+def _blanks(count: int) -> str:
+    return f"; {count:,} missing and left out" if count else ""
 
 
 def _matrix(grid: Grid) -> tuple[list[Record], str]:
@@ -202,7 +205,8 @@ def _matrix(grid: Grid) -> tuple[list[Record], str]:
         for c in columns
         if not is_missing(grid.table.rows[k][c])
     ]
-    return records, shape.replace("caps", "floors") if fixed else shape
+    shape = shape.replace("caps", "floors") if fixed else shape
+    return records, shape + _blanks(len(grid.body) * len(columns) - len(records))
 
 
 def _only_floors(grid: Grid) -> bool:
@@ -283,8 +287,10 @@ class _Reader:
     def tenor(self, cell: _Cell) -> str:
         if is_number(cell.text):
             heading = self.grid.headings[cell.column]
-            unit = time_unit_named(heading if _term(heading) else self.grid.headings[0]) or "years"
-            return f"{self.plain(cell):g}{unit[0].upper()}"
+            unit = time_unit_named(heading if _term(heading) else self.grid.headings[0])
+            if unit is None and self.plain(cell) > _MOST_BARE_YEARS:
+                raise InputError(f"{cell.place}: {cell.text} has no unit; write the times as in 6M or 5Y")
+            return f"{self.plain(cell):g}{(unit or 'years')[0].upper()}"
         if (tenor := tenor_named(cell.text)) is None:
             raise InputError(
                 f"{cell.place}: {quoted(cell.text)} is not a length of time; write one such as 6M or 5Y"

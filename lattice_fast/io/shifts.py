@@ -9,11 +9,12 @@ from lattice_fast.io.grids import Grid, find_grid, tenor_named
 from lattice_fast.io.labels import tenor_years, words
 from lattice_fast.io.numbers import UNITS, as_decimal, decimal_mark, is_missing, parse_number
 from lattice_fast.io.options import option, quoted
-from lattice_fast.io.table import Table, find_table, located
+from lattice_fast.io.table import Table, doubt_code_page, find_table, located
 
 Shift = float | dict[str, float]
 
 _PARALLEL = re.compile(r"(?:parallel(?: shift)?|shift)(?: in)?(?: bps?| basis points| percent| pct| decimal)?")
+_NAME = re.compile(r"scenarios?|(?:scenario )?(?:name|id|label)")
 _SURELY_BP, _LARGEST = 25, 0.25
 
 
@@ -30,8 +31,9 @@ def load_shifts(source: Any, **keywords: Any) -> tuple[dict[str, Shift], str]:
     if units is not None:
         checks.choice("units", units, UNITS)
     table, grid = find_table(source, _recognise, **keywords)
+    doubt_code_page(table)
     with located(table.name):
-        tenors = _tenors(grid)
+        tenors, names = _columns(grid)
         cells = [table.rows[k][c] for k in grid.body for c in tenors]
         mark = decimal_mark(cells, given=decimal, separator=table.separator or ",")
         numbers = {}
@@ -47,7 +49,7 @@ def load_shifts(source: Any, **keywords: Any) -> tuple[dict[str, Shift], str]:
             raise InputError(f"its shifts, up to {max(bare):g}, have no unit; pass {option('units', *UNITS)}")
         shifts: dict[str, Shift] = {}
         for k in grid.body:
-            name = table.place(k) if 0 in tenors else str(table.rows[k][0]) or table.place(k)
+            name = table.place(k) if names is None else str(table.rows[k][names]) or table.place(k)
             if name in shifts:
                 raise InputError(f"{table.place(k)}: a second scenario is named {quoted(name)}; rename one")
             row = {}
@@ -76,11 +78,14 @@ def _recognise(table: Table) -> Grid:
     return find_grid(table, lambda row: any(_meaning(cell) is not None for cell in row), wanted)
 
 
-def _tenors(grid: Grid) -> dict[int, str]:
+def _columns(grid: Grid) -> tuple[dict[int, str], int | None]:
+    """The tenor of each column of shifts, and the column of names."""
     tenors = {c: tenor for c, heading in enumerate(grid.headings) if (tenor := _meaning(heading)) is not None}
-    for c in range(1, len(grid.headings)):
-        if c not in tenors:
+    headed = [c for c, heading in enumerate(grid.headings) if _NAME.fullmatch(words(heading))]
+    names = headed[0] if headed else None if 0 in tenors else 0
+    for c in range(len(grid.headings)):
+        if c not in tenors and c != names:
             grid.leave_out(c, "a tenor, such as 10Y")
     if len({tenor and tenor_years(tenor) for tenor in tenors.values()}) < len(tenors):
         raise InputError(f"{grid.table.place(grid.header)}: two columns are for one tenor; remove one")
-    return tenors
+    return tenors, names

@@ -100,6 +100,14 @@ def doubt_percent(table: Table, largest: float) -> None:
     warn(f"{table.name}: {message}")
 
 
+def doubt_code_page(table: Table) -> None:
+    if table.code_page not in (None, text.WESTERN):
+        warn(
+            f"{table.name} is not UTF-8 and is read as {table.code_page}; if its text looks wrong, pass "
+            f"{option('encoding')}"
+        )
+
+
 def _tables(source: Any, sheet: str | int | None, encoding: str | None) -> tuple[str, list[Table]]:
     checks.instance("encoding", encoding, str | None, "a name such as 'cp1252'")
     name, data = ("the frame", None) if stores.is_frame(source) else _content(source)

@@ -6,7 +6,7 @@ from lattice_fast.checks import Floats, Ints
 from lattice_fast.kernels.branching import fill_branches
 from lattice_fast.kernels.nodes import fill_discounts
 from lattice_fast.kernels.options import kernel
-from lattice_fast.kernels.stages import DISCOUNT, DOWN, MIDDLE, STILL, UP, Stages, workspace
+from lattice_fast.kernels.stages import DISCOUNT, DOWN, MIDDLE, STILL, UP, Stages, int64, workspace
 
 
 @kernel
@@ -21,7 +21,7 @@ def walk(
     factors: Floats,
 ) -> None:
     """Take each path's node and its deflated discount factor from stage `first` to stage `last`, in place."""
-    work = workspace(stages[first : last + 1], np.int64(0))
+    work = workspace(stages[first : last + 1], int64(0))
     discounts, middles, downs, ups = work[DISCOUNT], work[MIDDLE], work[DOWN], work[UP]
     for k in range(first, last):
         stage, following = stages[k], stages[k + 1]
@@ -31,8 +31,8 @@ def walk(
         if stage["shape"] == STILL:
             continue
         fill_branches(stage, following, table, work)
-        lo, hi = np.int64(following["lo"]), np.int64(following["hi"])
+        lo, hi = int64(following["lo"]), int64(following["hi"])
         for path in range(nodes.size):
             j, draw = np.uint64(nodes[path]), random.random()
-            target = np.int64(middles[j]) - np.int64(draw < downs[j]) + np.int64(draw >= 1 - ups[j])
+            target = int64(middles[j]) - int64(draw < downs[j]) + int64(draw >= 1 - ups[j])
             nodes[path] = min(max(target, lo), hi)
