@@ -133,7 +133,7 @@ def test_refusals(call, message):
 
 def test_a_rate_that_runs_away():
     with pytest.raises(lf.FitError, match="explodes"):
-        lf.price(lf.Bond(15, 0.05), lf.Diffusion(0.04, lambda r: r, 0.01), method=lf.SecondOrder(60))
+        lf.price(lf.Bond(30, 0.05), lf.Diffusion(0.04, lambda r: r, 0.01))
 
 
 def test_a_coarse_first_step_is_not_silent():
