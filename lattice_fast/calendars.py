@@ -116,7 +116,7 @@ def _offset(days: Floats, count: int, roll: Any, calendar: Calendar | None) -> F
     first, last = dt.date.fromordinal(int(min(listed)) - 62), dt.date.fromordinal(int(max(listed)) + margin)
     dates = (days.astype(np.int64) - _DAY_ZERO).view("datetime64[D]")
     moved = np.busday_offset(dates, count, roll, busdaycal=_open_days(calendar, first.year, last.year))
-    return moved.view(np.int64) + float(_DAY_ZERO)
+    return np.add(moved.view(np.int64), _DAY_ZERO, dtype=np.float64)
 
 
 def adjust(days: Floats, rule: str, calendar: Calendar | None) -> Floats:

@@ -99,7 +99,7 @@ class Schedule(NamedTuple):
         lengths, firsts = np.diff(firsts), firsts[1:]
         starts = self.edges[self.period_of(firsts - 1)]
         stands_last = self.fractions(starts, firsts) == self.fractions(starts, firsts - 1)
-        days = np.where(lengths == 31, firsts - 2 + stands_last + troughs, firsts - troughs)[lengths != 30]
+        days: Floats = np.where(lengths == 31, firsts - 2 + stands_last + troughs, firsts - troughs)[lengths != 30]
         return days[(days > low) & (days < high)]
 
     def period_of(self, points: Floats) -> Ints:

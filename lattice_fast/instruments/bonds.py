@@ -11,7 +11,14 @@ from lattice_fast.calendars import Calendar
 from lattice_fast.checks import Terms, show
 from lattice_fast.errors import InputError
 from lattice_fast.instruments.base import Instrument
-from lattice_fast.instruments.exercise import Exercise, MakeWhole, NamedTimes, check_exercise, optional_time
+from lattice_fast.instruments.exercise import (
+    American,
+    Exercise,
+    MakeWhole,
+    NamedTimes,
+    check_exercise,
+    optional_time,
+)
 from lattice_fast.piecewise import Piecewise, Stepped
 from lattice_fast.schedules import as_day_count, as_frequency, require_on_cycle
 from lattice_fast.times import TimeLike, as_time, increasing_times, one_form, point, require_order
@@ -182,6 +189,11 @@ class Bond(Instrument):
             check_exercise(name, exercise, "maturity", self.maturity)
             for term, time in exercise._dates():
                 require_order("issue", self.issue, f"{name} {term}", time, strict=False)
+            if exercise.dirty and isinstance(exercise, American) and isinstance(self.coupon, Floating):
+                raise InputError(
+                    f"the {name} is American with dirty=True, so it turns on a Floating coupon that was set on an "
+                    "earlier day, which a tree has forgotten; drop dirty, or use Bermudan"
+                )
             if isinstance(exercise.price, MakeWhole):
                 if name == "put" or isinstance(self.coupon, Floating):
                     raise InputError(

@@ -15,6 +15,9 @@ from lattice_fast.pricing.program import Program, Quotation, Setting
 from lattice_fast.pricing.rights import Right, decisions_of, prices_at, teeth_of, write_right
 from lattice_fast.times import SAME_TIME, point
 
+_INSTANT = 2e-5
+"""Years: about ten minutes."""
+
 
 def write_bond(bond: Bond, setting: Setting) -> Program:
     flows, program = BondFlows(bond, setting.curve), Program(setting.spread_at_nodes)
@@ -93,16 +96,20 @@ def _write_right(program: Program, flows: BondFlows, right: Right) -> None:
     if not isinstance(right.exercise, American) or not right.chances.points.size:
         write_right(program, right)
         return
-    end = right.chances.points[1]
-    corners = [flows.ends, flows.sinking] if right.exercise.notice_days or flows.floats else []
-    if flows.axis.dated and not right.exercise.dirty and flows.bond.coupon:
+    exercise, corners = right.exercise, [np.empty(0)]
+    if exercise.notice_days or flows.floats:
+        corners.append(flows.ends)
+    if flows.axis.dated and not exercise.dirty and flows.bond.coupon:
         corners.append(teeth_of(right, flows.schedule, right.sign > 0))
-    if isinstance(right.exercise.price, MakeWhole) and right.exercise.price.par_call is not None:
-        corners.append(np.array([point(right.exercise.price.par_call)]))
-    write_right(program, right, np.concatenate(corners) if corners else None, fades=end > flows.end - SAME_TIME)
+    if isinstance(exercise.price, MakeWhole) and exercise.price.par_call is not None:
+        corners.append(np.array([point(exercise.price.par_call)]))
+    jumps = np.append(flows.sinking, flows.ends) if exercise.dirty else flows.sinking
+    write_right(program, right, np.concatenate(corners), jumps, right.chances.points[1] > flows.end - SAME_TIME)
 
 
 def _write_rights(program: Program, flows: BondFlows, rights: list[Right]) -> None:
+    if len(rights) == 2 and isinstance(rights[0].exercise, American):
+        _mark_last_calls(program, flows, *rights)
     kinked = [right for right in rights if not isinstance(right.exercise, American)]
     if len(kinked) < 2 or rights[0].exercise.notice_days != rights[1].exercise.notice_days:
         for right in rights:
@@ -116,6 +123,15 @@ def _write_rights(program: Program, flows: BondFlows, rights: list[Right]) -> No
     write_right(program, call._replace(given_up=copy, strikes=partial(_above_put, call, put)))
     write_right(program, put._replace(given_up=copy))
     program.close(times, copy)
+
+
+def _mark_last_calls(program: Program, flows: BondFlows, call: Right, put: Right) -> None:
+    """Where a put can beat the call, the issuer calls in the instant before it."""
+    opens = decisions_of(put)[: 1 if isinstance(put.exercise, American) else None] - _INSTANT
+    days, (start, end) = put.chances.points[: opens.size], decisions_of(call)
+    beats = flows.owed(put.exercise, days) > flows.owed(call.exercise, days)
+    beats |= put.exercise.notice_days != call.exercise.notice_days
+    program.mark(opens[beats & (opens > start) & (opens < end)])
 
 
 def _above_put(call: Right, put: Right, points: Floats, paid: Floats) -> Floats:
@@ -142,7 +158,9 @@ def _write_delivery(
     if coupons is not None:
         # An instalment that is paid late falls inside the next period, whose coupon FLOWS has yet to get.
         late = paid[kept] > flows.sinking[kept]
-        coupons.top_up(program, np.full(late.sum(), market), flows.sinking[kept][late], times[late], False)
+        coupons.top_up(
+            program, np.full(late.sum(), market), flows.sinking[kept][late], times[late], False, times[late]
+        )
     _write_rights(program, flows, rights)
     par = left * (1 + flows.interest(flows.sinking[kept]))
     program.write(RAMP, times, OPTION, par, source=market, sign=-1.0, weight=-flows.sunk[kept] / left)

@@ -53,26 +53,28 @@ class FloatingCoupons:
         # Exercise on a coupon date that is paid early leaves the holder the whole coupon, whatever the price.
         earned = points > self.edges[period + 1] - SAME_TIME
         accrued = np.where(earned, np.maximum(accrued, due), 0.0 if dirty else accrued)
-        return _Cuts(cut, period, due, accrued, 1.0 * (paid[cut] < periods.starts[period] + SAME_TIME))
+        return _Cuts(cut, period, due, accrued, np.where(paid[cut] < periods.starts[period] + SAME_TIME, 1.0, 0.0))
 
     def top_up(
-        self, program: Program, rows: Ints, points: Floats, paid: Floats, dirty: bool, levels: Floats | None = None
+        self, program: Program, rows: Ints, points: Floats, paid: Floats, dirty: bool, times: Floats
     ) -> None:
-        """Add to `rows` the coupon of the period that exercise cuts short, less the interest that it pays."""
+        """Add to `rows` the coupon of the period that exercise cuts short, less the interest that it pays.
+
+        The index is read at `times`: the payments, or the levels just before them.
+        """
         cut, period, due, accrued, at_reset = self._cuts(points, paid, dirty)
         some = (at_reset == 0) | (accrued != 0)
         cut, period, due, accrued = cut[some], period[some], (due * (1 - at_reset))[some], accrued[some]
         if cut.size:
-            times = paid[cut] if levels is None else levels[levels.searchsorted(paid[cut] + SAME_TIME) - 1]
-            times = np.maximum(times, self.periods.starts[period])
+            times = np.maximum(times[cut], self.periods.starts[period])
             self.periods.write_stubs(program, rows[cut], period, times, due, accrued, paid[cut])
 
     def decide(self, program: Program, right: Right, decisions: Decisions) -> None:
-        points, paid, _, rows, _, levels, write = decisions
-        if self.ranged and levels is None and not right.exercise.notice_days:
+        points, paid, _, rows, _, _, write, _ = decisions
+        if self.ranged and not right.exercise.notice_days:
             self._decide_by_range(program, right, decisions)
         else:
-            self.top_up(program, rows, points, paid, right.exercise.dirty, levels)
+            self.top_up(program, rows, points, paid, right.exercise.dirty, decisions.levels_before())
             write()
 
     def _decide_by_range(self, program: Program, right: Right, decisions: Decisions) -> None:

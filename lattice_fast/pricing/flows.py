@@ -156,9 +156,10 @@ class BondFlows:
     def strikes(self, exercise: Exercise, points: Floats, paid: Floats) -> Floats:
         """What exercise at `points` pays in place of all flows after `paid`."""
         owed = self.owed(exercise, points)
-        if points is paid and self.bond.business_day == "unadjusted" and points[-1] < self.end - SAME_TIME:
+        if points[-1] > self.end - SAME_TIME or points is not paid:
+            owed[points > self.end - SAME_TIME] = 0.0
+        if points is paid and self.bond.business_day == "unadjusted":
             return owed
-        owed[points > self.end - SAME_TIME] = 0.0
         return owed + self.unpaid(points, paid)
 
     def unpaid(self, points: Floats, paid: Floats) -> Floats:

@@ -5,6 +5,7 @@ b = a + L, so exercise gains min(a, b). That has two kinks, often within one cel
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lattice_fast.checks import Floats, Ints
 from lattice_fast.instruments.exercise import American, Exercise, MakeWhole
@@ -15,7 +16,7 @@ from lattice_fast.pricing.rights import Decisions, Right
 from lattice_fast.times import SAME_TIME, point
 
 _FINER, _FINER_WINDOW = 2.0, 3.0
-"""The two kinks can meet. An American's boundary lies on the one at par, where the error falls as the step does."""
+"""The kinks can meet. An American's boundary lies on the one at par, where the error falls as the step does."""
 
 
 class WholeFlows:
@@ -38,15 +39,16 @@ class WholeFlows:
         kept = paid > first_call + SAME_TIME
         times = flows.axis.years(paid[kept])
         program.write(CASH, times, self.row, amounts[kept] * np.exp(-self.spread * times), spread_pay=0.0)
-        program.close(flows.axis.years(np.array([first_call])), self.row)
+        decided = flows.axis.years(np.array([first_call])) - self.call.notice_days / 365
+        program.close(np.maximum(decided, 0.0), self.row)
 
     def decide(self, program: Program, right: Right, decisions: Decisions) -> None:
         early = decisions.points < self.end - SAME_TIME
-        rows, paid, par = decisions.rows[early], decisions.paid[early], decisions.strikes[early]
-        if not rows.size:
+        paid, par = decisions.paid[early], decisions.strikes[early]
+        if not paid.size:
             decisions.write()
         elif self.call.notice_days:
-            self._charge_at_payment(program, rows, paid, par, decisions.levels)
+            self._charge_at_payment(program, decisions, early)
             decisions.write()
         else:
             margin = program.new_rows()
@@ -62,15 +64,14 @@ class WholeFlows:
         growth = sign * np.exp(self.spread * paid)
         program.write(ADD, times, rows, growth, source=self.row, pay=0.0, spread_pay=paid)
 
-    def _charge_at_payment(
-        self, program: Program, rows: Ints, paid: Floats, par: Floats, levels: Floats | None
-    ) -> None:
+    def _charge_at_payment(self, program: Program, decisions: Decisions, early: NDArray[np.bool_]) -> None:
         """The price is set when it is paid. Between two levels it is interpolated."""
-        parts = [(paid, np.ones(paid.size))]
+        rows, paid, par = decisions.rows[early], decisions.paid[early], decisions.strikes[early]
+        parts, levels = [(paid, np.ones(paid.size))], decisions.levels
         if levels is not None:
-            later = levels.searchsorted(paid - SAME_TIME).clip(1, levels.size - 1)
+            later = np.minimum(levels.searchsorted(paid + SAME_TIME), levels.size - 1)
             share = (paid - levels[later - 1]) / (levels[later] - levels[later - 1])
-            parts = [(paid, share), (levels[later - 1], 1 - share)]
+            parts = [(paid, share), (decisions.levels_before()[early], 1 - share)]
         worth = rows - rows.min() + program.new_rows(int(np.ptp(rows)) + 1)
         for times, weights in parts:
             self._write_worth(program, times, paid, worth, 1.0)

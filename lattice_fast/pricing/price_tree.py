@@ -72,7 +72,7 @@ class PriceTree(Tree):
         cash = _cash_corrections(
             plan, market.log_discounts, spreading.logs(spread, plan.times, market.log_discounts)
         )
-        self._values = [
+        self._values: list[Floats] = [
             (taped.row(flows) + taped.row(option) + taped.row(plain) - taped.row(corrected) + correction)
             / deflator
             for (corrected, plain, option, flows), correction, deflator in zip(

@@ -67,7 +67,7 @@ def exercise_profile(
     >>> from lattice_fast import Bond, Curve, European, HullWhite
     >>> profile = exercise_profile(Bond(10, 0.05, call=European(5)), HullWhite(0.03, 0.01), Curve.flat(0.04))
     >>> round(profile.call_probability, 2), round(profile.expected_life, 1), round(profile.calls[0].boundary, 3)
-    (0.63, 6.9, 0.048)
+    (0.65, 6.7, 0.049)
     """
     spread, fitted = checks.rate("spread", spread), curve_for(model, curve)
     call, put, maturity = _options_of(instrument)
@@ -135,7 +135,8 @@ def _decisions(taped: Recording, make_whole: bool) -> tuple[Ints, Floats]:
     ending = ramps & ((ops["other"] != NONE) | (ops["row"] == FLOWS))
     # Delivery into a sinking fund moves the value with the market price, but leaves the bond alive.
     ops["weight"][ramps & ~ending & (ops["row"] == OPTION) & (ops["sign"] < 0)] = 0.0
-    by_strike = sweep_forward(*plan._replace(ops=ops)._arguments(*taped.inputs), taped.tape, False, False)[0]
+    arguments = *plan._replace(ops=ops)._arguments(*taped.inputs), taped.tape, False, False
+    by_strike = sweep_forward(*arguments)[0]
     decisions = np.flatnonzero(ending)[::-1]
     for m in decisions[ops["weight"][decisions] < 0] if make_whole else ():
         # Several operations share the strike, which was paid into their source.

@@ -15,6 +15,7 @@ from lattice_fast.pricing.program import Program
 from lattice_fast.schedules import Schedule, regular_points
 from lattice_fast.times import SAME_TIME, Axis, point
 
+_NOWHERE = np.empty(0)
 _AS_ONE = 1e-5
 """Exercise dates nearer than this many years count as one, at the better price."""
 _TOOTHED_DAYS = 730
@@ -42,6 +43,13 @@ class Decisions(NamedTuple):
     levels: Floats | None
     write: Callable[[], None]
     """Writes the exercises."""
+    times: Floats
+
+    def levels_before(self) -> Floats:
+        """The last level up to each payment, but never before the decision. Only a window's miss the grid."""
+        if self.levels is None:
+            return self.paid
+        return np.maximum(self.levels[self.levels.searchsorted(self.paid + SAME_TIME) - 1], self.times)
 
 
 class Right(NamedTuple):
@@ -130,8 +138,13 @@ def teeth_of(right: Right, schedule: Schedule, pays_interest: bool) -> Floats:
     return schedule.teeth(start, min(end, start + _TOOTHED_DAYS), pays_interest)
 
 
-def write_right(program: Program, right: Right, corners: Floats | None = None, fades: bool = False) -> None:
-    """`corners` are points where an American's strike turns. It `fades` if nothing is to be gained at its end."""
+def write_right(
+    program: Program, right: Right, corners: Floats = _NOWHERE, jumps: Floats = _NOWHERE, fades: bool = False
+) -> None:
+    """An American's strike turns at `corners`, and may leap at `jumps`, as it does at a step in the price.
+
+    It `fades` if nothing is to be gained at its end.
+    """
     (points, paid), exercise = right.chances, right.exercise
     if not points.size:
         return
@@ -143,11 +156,12 @@ def write_right(program: Program, right: Right, corners: Floats | None = None, f
             points, paid, decisions, strikes = points[kept], paid[kept], decisions[kept], strikes[kept]
         _write_decisions(program, right, RAMP, decisions, Chances(points, paid), strikes)
         return
-    turns = break_points(exercise.price) if corners is None else np.append(break_points(exercise.price), corners)
+    jumps = np.concatenate((jumps, break_points(exercise.price), points[1:]))
+    turns = np.concatenate((corners, jumps))
     turns = turns[(turns > points[0]) & (turns < points[1])]
     program.mark(right.axis.years(turns) - exercise.notice_days / 365)
     program.write(np.array([WINDOW, MARK]), decisions, NONE, float(not fades), pay=decisions[1])
-    program.write_later(partial(_write_window, right))
+    program.write_later(partial(_write_window, right, jumps))
 
 
 def _distinct(decisions: Floats, costs: Floats) -> Ints:
@@ -157,19 +171,17 @@ def _distinct(decisions: Floats, costs: Floats) -> Ints:
     return order[np.diff(runs[order], prepend=0) > 0]
 
 
-def _write_window(right: Right, program: Program, levels: Floats) -> None:
+def _write_window(right: Right, jumps: Floats, program: Program, levels: Floats) -> None:
     axis, (start, end) = right.axis, decisions_of(right)
     inside = levels[levels.searchsorted(start + SAME_TIME) : levels.searchsorted(end - SAME_TIME)]
     decisions = np.concatenate(([start], inside, [end] if end > start + SAME_TIME else []))
     points = axis.points(decisions + right.exercise.notice_days / 365)
-    strikes = right.strikes(points, points)
+    strikes, codes, premium = right.strikes(points, points), np.full(points.size, HOLD), program.new_rows()
     # Just before a step in the price, or a coupon under a dirty price, exercise can be cheaper than on the day.
-    earlier = right.strikes(points - 1e-8 * axis.year, points)
-    better = right.sign * (strikes - earlier) > 1e-7 * np.abs(earlier).max()
-    better[0] = False
-    codes = np.where(better, RAMP, HOLD)
-    codes[-1] = RAMP
-    premium, strikes = program.new_rows(), np.where(better, earlier, strikes)
+    at = np.minimum(points.searchsorted(jumps - SAME_TIME * axis.year), points.size - 1)
+    earlier = right.strikes(points[at] - 1e-8 * axis.year, points[at])
+    better = (right.sign * (strikes[at] - earlier) > 1e-7 * np.abs(strikes).max()) & (at > 0)
+    strikes[at[better]], codes[at[better]], codes[-1] = earlier[better], RAMP, RAMP
     _write_decisions(program, right, codes, decisions, Chances(points, points), strikes, premium, levels)
     program.close(decisions[:1], premium)
 
@@ -203,5 +215,7 @@ def _write_decisions(
     if right.decide is None:
         write()
     else:
-        right.decide(program, right, Decisions(chances.points, paid, strikes, rows, premium, levels, write))
+        right.decide(
+            program, right, Decisions(chances.points, paid, strikes, rows, premium, levels, write, decisions)
+        )
     program.close(decisions, rows)

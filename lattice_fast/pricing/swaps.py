@@ -65,7 +65,7 @@ def _write_entry(
     if not paid.size:
         return
     fixed_row = floating_row = program.new_rows()
-    right, corners = Right(exercise, axis, chances, sign, _no_strike, fixed_row, None, weight), None
+    right, corners = Right(exercise, axis, chances, sign, _no_strike, fixed_row, None, weight), fixed
     fixed_since = floating_since = float(paid[0])
     if isinstance(exercise, American):
         right = right._replace(strikes=flows.accrued, top_up=flows.top_up_stubs)

@@ -50,6 +50,8 @@ def on_days(bond, world, step):
             0.055,
             {"call": lf.American(), "sinking": {"2026-08-15": 40}, "delivery_option": True},
         ),
+        ("2025-11-03", 0.05, 0.055, {"call": lf.American(price=lf.Piecewise(["2026-05-01"], [100, 102]))}),
+        ("2025-11-03", 0.05, 0.05, {"put": lf.American("2026-03-01", 101), "sinking": {"2026-06-01": 40}}),
         ("2026-02-10", 0.052, 0.06, {"call": lf.American(), "ex_coupon_days": 7}),
         ("2025-11-03", 0.045, 0.04, {"call": lf.American(price=lf.MakeWhole(0.004), notice_days=30)}),
     ],
@@ -58,6 +60,41 @@ def test_bonds(today, rate, coupon, terms):
     world = coarse_world(today, rate)
     bond = lf.Bond(MATURITY, coupon, issue="2024-08-15", day_count="30E/360", **terms)
     assert lf.price(bond, MODEL, world.curve).value == approx(on_days(bond, world, 1), abs=3e-3)
+
+
+@pytest.mark.parametrize(
+    ("terms", "day", "amount"),
+    [
+        ({"call": lf.American(0.2, dirty=True)}, 0.5, 100),
+        ({"call": lf.American(0.2, 99), "put": lf.European(0.4, 103)}, 0.4, 99 + 0.4),
+        ({"call": lf.American(0.2, lf.Piecewise([0.3], [90, 110]))}, 0.3, 90 + 0.3),
+    ],
+)
+def test_the_issuer_calls_in_the_last_instant_before_its_terms_worsen(terms, day, amount):
+    bond = lf.Bond(3, 0.01 if "put" in terms or day == 0.3 else 0.06, **terms)
+    found = lf.price(bond, lf.HullWhite(A, 1e-6), lf.Curve.flat(0.02))
+    assert found.value == approx(amount * np.exp(-0.02 * day), abs=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore::lattice_fast.LatticeWarning")
+@pytest.mark.parametrize("notice_days", [0, 3, 30])
+@pytest.mark.parametrize(
+    ("coupon", "price"), [(0.06, lf.MakeWhole(0.003)), (lf.Floating(0.09, gearing=-1, fixing=0.04), 101)]
+)
+def test_a_window_may_open_between_the_levels_of_a_textbook_tree(coupon, price, notice_days):
+    bond = lf.Bond(MATURITY, coupon, call=lf.American("2025-10-03", price, notice_days=notice_days))
+    market = bond, MODEL, lf.Curve.flat(0.04, date="2025-01-15")
+    assert lf.price(*market, method=lf.Trinomial(400)).value == approx(lf.price(*market).value, abs=0.01)
+
+
+@pytest.mark.parametrize("kind", ["call", "put"])
+def test_a_range_note_converges(kind):
+    market = (
+        lf.Bond(3, lf.Floating(0.02, within=(0.025, 0.055)), **{kind: lf.American(1)}),
+        MODEL,
+        lf.Curve.flat(0.04),
+    )
+    assert lf.price(*market).value == approx(lf.price(*market, method=lf.SecondOrder(5000)).value, abs=0.02)
 
 
 @pytest.mark.parametrize("par_call", [None, "2027-02-15"])

@@ -43,6 +43,7 @@ FUTURE = lf.BondFuture(1, [BOND], [0.9])
         ("MakeWhole", lambda: lf.Bond(5, lf.Floating(), call=lf.American(price=lf.MakeWhole(0.002)))),
         ("par_call", lambda: lf.Bond(10, 0.05, call=lf.American(price=lf.MakeWhole(0.002, par_call=11)))),
         ("dirty", lambda: lf.American(price=lf.MakeWhole(0.002), dirty=True)),
+        ("dirty", lambda: lf.Bond(5, lf.Floating(), call=lf.American(dirty=True))),
         ("floor", lambda: lf.Floating(cap=0.03, floor=0.04)),
         ("within", lambda: lf.Floating(within=(0.05, 0.03))),
         ("fixing", lambda: lf.Bond(4.8, lf.Floating())),
