@@ -11,7 +11,7 @@ import numpy as np
 import lattice_fast as lf
 from lattice_fast import plot
 from lattice_fast.batch.inputs import check_method
-from lattice_fast.batch.measures import _each, book_risk
+from lattice_fast.batch.measures import _each
 from lattice_fast.batch.workers import Workers
 from lattice_fast.cli import values
 from lattice_fast.cli.output import Column, OutputFlags
@@ -160,7 +160,7 @@ def risk(
     with work.started() as where:
         held, spreads = trades.at_market(where)
         with progress_bar("Risk") as progress:
-            found = book_risk(
+            found = lf.book_risk(
                 held,
                 trades.setting.model,
                 trades.setting.curve,

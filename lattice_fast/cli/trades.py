@@ -8,7 +8,6 @@ from typing import Annotated, Any
 import typer
 
 import lattice_fast as lf
-from lattice_fast.batch.measures import book_oas
 from lattice_fast.batch.results import CellError
 from lattice_fast.cli import values
 from lattice_fast.cli.running import in_flags, progress_bar, reading, refuse, report_failures, say
@@ -114,7 +113,7 @@ class Trades:
         ]
         bonds: list[Any] = [book.instruments[n] for n in rows]
         with progress_bar("Spreads") as progress:
-            result = book_oas(
+            result = lf.book_oas(
                 bonds,
                 self.setting.model,
                 self.setting.curve,

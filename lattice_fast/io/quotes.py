@@ -40,8 +40,8 @@ _TERMS = {
     "strike": r"strike(?: rate)?",
     "weight": r"weight",
     "shift": r"shift",
-    "quote": r"(?!atm$)(?:(?:atm|cap|swaption|implied|market|mid|flat|shifted|log ?normal|normal|black|bachelier) ?)*"
-    r"(?:n?vol(?:atility)?|price|premium|quote|(?<=[a-z]))",
+    "quote": r"(?!atm$)(?:(?:atm|cap|swaption|implied|market|mid|flat|shifted|"
+    r"log ?normal|normal|black|bachelier) ?)*(?:n?vol(?:atility)?|price|premium|quote|(?<=[a-z]))",
 }
 _TRAILING_UNIT = re.compile(r"(?: in)? (?:bps?|basis points|percent|pct|decimal|years|yrs|months)$")
 _MOST_BARE_YEARS = 50
