@@ -41,8 +41,8 @@ def stencil(_):
 def smoothness(_):
     duration, convexity = pictures.smoothness(DOCS / "images" / "smoothness.png")
     return (
-        f"As the curve moves through ±200 bp in steps of 1 bp, the callable's duration stays within {duration:.4f} "
-        f"of a 20,000-step run, and its convexity within {convexity:.1%} of the largest magnitude."
+        f"As the curve moves through ±200 bp in steps of 1 bp, the callable's duration stays within "
+        f"{duration:.4f} of a 20,000-step run, and its convexity within {convexity:.1%} of the largest magnitude."
     )
 
 

@@ -6,7 +6,7 @@ import pytest
 import lattice_fast as lf
 from benchmarks import cases
 from benchmarks.book import make_book, make_curves
-from benchmarks.cases import BOND, CURVE, HULL_WHITE, converged
+from benchmarks.cases import BOND, CURVE, converged
 from benchmarks.constructions import CONSTRUCTIONS
 
 every_model = pytest.mark.parametrize("model", cases.MODELS.values(), ids=list(cases.MODELS))

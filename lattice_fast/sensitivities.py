@@ -16,7 +16,8 @@ from lattice_fast.curves.curve import Curve
 from lattice_fast.errors import InputError
 from lattice_fast.instruments.base import Instrument
 from lattice_fast.instruments.swaps import Collar, Swap
-from lattice_fast.kernels.stages import LOGNORMAL
+from lattice_fast.kernels.operations import HOLD, RAMP
+from lattice_fast.kernels.stages import LOGNORMAL, MAPPED
 from lattice_fast.lattice.lattice import curve_for
 from lattice_fast.lattice.method import Method
 from lattice_fast.lattice.methods import DEFAULT
@@ -39,8 +40,7 @@ _SLOPE = np.array([2.0, 10.0]), np.array([-0.5, 0.5])
 _CURVATURE = np.array([2.0, 5.0, 10.0]), np.array([-0.5, 0.5, -0.5])
 
 _TINY_SHIFT = 1e-6
-_SMALL_SHIFT = 3e-4
-"""For convexity: wide enough to span the faint corners that a lattice leaves in the price."""
+_WIDEST_SHIFT = 15e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +49,7 @@ class Risk:
 
     The durations and `convexity` are `None` where the value is nil or can change sign. A DV01 is the gain in
     `value` for a fall of 1 bp, and `gamma` the second derivative of `value` by a parallel shift.
+    `up_duration` and `down_duration` are one-sided, for the `shift` that was asked for or else for 1 bp.
 
     The slope shift lowers 2-year rates by a half and raises 10-year rates by a half. The curvature shift lowers
     both by a half and raises 5-year rates by a half. `vega` is the derivative of `value` by sigma, or by all the
@@ -121,7 +122,8 @@ def risk(
     # Below this share of its amounts an option's value comes from the lattice's cut tails.
     if isinstance(instrument, Swap | Collar) or value <= 1e-11 * np.abs(plan.ops["amount"]).max():
         return Risk(*in_currency)
-    falls = parallel[1], -bend[1], (up[1] - value) / step, (value - down[1]) / step, by_spread[1], *by_shape[:, 1]
+    lean = 0.5 * bend[1] * (shift or BASIS_POINT)
+    falls = parallel[1], -bend[1], parallel[1] + lean, parallel[1] - lean, by_spread[1], *by_shape[:, 1]
     return Risk(*in_currency, *(float(-fall / value) for fall in falls), 0 - by_key[:, 1] / value)  # type: ignore[call-arg, arg-type]
 
 
@@ -153,14 +155,22 @@ class _Moves:
         )
 
     def small_shift(self) -> float:
-        """A shift that a lognormal model's forwards can take."""
-        stages = self.plan.lattice.stages
-        if stages[0]["rule"] != LOGNORMAL:
-            return _SMALL_SHIFT
+        """The shift for convexity: a third of a node at the first decision, and one that the forwards can take.
+
+        That spans the faint corners which the corrections leave in the price, and shrinks with the step.
+        """
+        plan, stages = self.plan, self.plan.lattice.stages
+        decisions = plan.ops["level"][(plan.ops["code"] == RAMP) | (plan.ops["code"] == HOLD)]
+        shift, rule = BASIS_POINT, stages[0]["rule"]
+        if decisions.size and decisions[0] and not plan.method._textbook:
+            k = stages["time"].searchsorted(plan.request.levels[decisions[decisions > 0][-1]]) - 1
+            node = stages[k]["slope"] * (self.market.fit[k, 0] if rule == LOGNORMAL else 1.0)
+            shift = min(max(float(node) / 3, shift), _WIDEST_SHIFT) if rule <= LOGNORMAL else _WIDEST_SHIFT / 2
+        if rule != LOGNORMAL and rule != MAPPED:
+            return shift
         logs = self.market.log_discounts[-stages.size :]
-        return min(
-            _SMALL_SHIFT, float(((logs[:-1] - logs[1:]) / stages["span"][:-1]).min() + stages[0]["shift"]) / 4
-        )
+        lowest = float(((logs[:-1] - logs[1:]) / stages["span"][:-1]).min() + stages[0]["shift"])
+        return min(shift, lowest / 4) if lowest > 0 else shift
 
     def moved(self, shape: Shape, size: float) -> Floats:
         plan, curve = self.plan, self.plan.request.curve

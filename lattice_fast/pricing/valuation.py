@@ -122,37 +122,49 @@ def oas(
 
 
 def solve_spread(plan: Plan, market: Market, spreading: Spreading, clean_price: float) -> float:
-    """Newton's method on the log of the price, which is nearly linear in the spread, inside a bracket."""
+    """Newton's method on the log of the price, which is nearly linear in the spread, inside a bracket.
+
+    Near the root the secant through the last two prices is as good as the exact slope, at a quarter of the cost.
+    """
     assert plan.program.quotation is not None
     settlement, _, accrued, _ = plan.program.quotation
-    target, spread = clean_price + accrued, 0.0
-    low = LOWEST_SPREAD / (plan.times.max() + 1 if spreading.compounding == "simple" else 1)
-    high, by_adjoint = HIGHEST_SPREAD, not spreading.at_nodes and plan.tape_length(False) <= LONGEST_TAPE
+    target, spread, last_spread, last_dirty = clean_price + accrued, 0.0, math.inf, 0.0
+    low, high = LOWEST_SPREAD / (plan.times.max() + 1 if spreading.compounding == "simple" else 1), HIGHEST_SPREAD
     for attempt in range(200):
-        if by_adjoint:
-            gradient = plan.gradient(market, spread, spreading)
-            value, slope = (
-                gradient.value,
-                gradient.by_spread @ spreading.slopes(spread, plan.times, market.log_discounts)[0],
-            )
-        else:
-            value = plan.roll(market, spread, spreading)[0]
-            slope = (plan.roll(market, spread + 1e-7, spreading)[0] - value) / 1e-7
+        near = 0 < abs(spread - last_spread) < 0.01 and last_dirty > 0
+        value, slope = (
+            (plan.roll(market, spread, spreading)[0], 0.0) if near else _sloped(plan, market, spread, spreading)
+        )
         dirty = value * price_scale(plan, spread, spreading)
         if abs(dirty - target) <= 1e-12 * target:
-            return spread
+            return float(spread)
         low, high = (spread, high) if dirty > target else (low, spread)
-        slope = slope / value + settlement if min(value, target) > 0 else 0.0
+        if min(value, target) <= 0:
+            slope = 0.0
+        else:
+            slope = math.log(dirty / last_dirty) / (spread - last_spread) if near else slope / value + settlement
         step = math.log(target / dirty) / slope if slope < -1e-9 and attempt < 30 else math.nan
-        # A smooth price leaves an error of about the step squared. A textbook tree's has kinks.
-        if abs(step) < (1e-12 if plan.method._textbook or settlement else 1e-7):
+        # A smooth price leaves an error of about this step times the last. A textbook tree's has kinks.
+        if abs(step) < 1e-12 or (abs(step * (spread - last_spread)) < 1e-14 and not plan.method._textbook):
             return float(spread + step)
         if high - low < 1e-13:
             break
+        last_spread, last_dirty = spread, dirty
         spread = spread + step if low < spread + step < high else 0.5 * (low + min(high, 3 * abs(low) + 0.1))
     if abs(dirty - target) <= 1e-8 * target:
         return float(spread)
     raise FitError(
         f"clean_price is {clean_price:g}, but no spread gives a price {'below' if dirty > target else 'above'} "
         f"{dirty - accrued:.6g}; check the price, and any option that can be exercised today"
+    )
+
+
+def _sloped(plan: Plan, market: Market, spread: float, spreading: Spreading) -> tuple[float, float]:
+    """The value, and its slope by the spread."""
+    if spreading.at_nodes or plan.tape_length(False) > LONGEST_TAPE:
+        value = plan.roll(market, spread, spreading)[0]
+        return value, (plan.roll(market, spread + 1e-7, spreading)[0] - value) / 1e-7
+    gradient = plan.gradient(market, spread, spreading)
+    return gradient.value, float(
+        gradient.by_spread @ spreading.slopes(spread, plan.times, market.log_discounts)[0]
     )
