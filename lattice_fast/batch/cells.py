@@ -150,18 +150,18 @@ class _Part:
 
     def _compiled(self, waiting: list[tuple[int, Prepared, Packed]]) -> None:
         places = [k for k, _, _ in waiting]
-        trades, curves = join_trades([p for _, _, p in waiting], self.compounding is None), self.group.curves
+        spreadings = [plan.spreading(self.compounding) for _, (plan, _), _ in waiting if plan is not None]
+        trades, tables = join_trades([packed for _, _, packed in waiting], spreadings)
+        curves = self.group.curves
         if self.group.formulas:
             curves = curves._replace(logs=formula_logs(self.group.formulas, trades.times))
         spreads = np.ascontiguousarray(self.spreads[places])
-        # A compounded spread's effect depends on the curve, which `Spreading` alone knows how to work out.
-        served = np.isfinite(spreads) if self.compounding in (None, "continuous") else spreads == 0
-        values, cell = np.full(spreads.shape, np.nan), 0 if served.any() else spreads.size
-        spreads[~served] = 0.0
+        values, cell, missing = np.empty(spreads.shape), 0, ~np.isfinite(spreads)
+        spreads[missing] = 0.0
         while cell < values.size:
             check_running(self.stop)
-            cell = fill_values(trades, curves, spreads, values, cell)
-        values[~served] = np.nan
+            cell = fill_values(trades, tables, curves, spreads, values, cell)
+        values[missing] = np.nan
         self.values[places] = values
         for place in np.flatnonzero(np.isnan(values).any(axis=1)):
             self._explain(*waiting[place][:2])

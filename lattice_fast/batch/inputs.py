@@ -65,6 +65,10 @@ def by_instrument(name: str, given: Any, ids: tuple[str, ...], scenarios: int | 
         for key in sorted(given.keys() - set(ids))[:1]:
             raise InputError(f"{name} has the id {key!r}, which is not in the book; drop it")
         given = [given.get(key) for key in ids]
+    elif hasattr(given, "axes"):  # A Series or a DataFrame is read by position, which its labels must not belie.
+        labels = tuple(given.axes[-1])
+        if labels != ids and set(labels) == set(ids):
+            raise InputError(f"{name} is labelled by id in another order than the book; reindex it by book.ids")
     elif isinstance(given, Iterable) and not hasattr(given, "__array__"):
         given = checks.sequence(name, given)
     try:

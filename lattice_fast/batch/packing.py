@@ -7,12 +7,15 @@ import numpy as np
 
 from lattice_fast.checks import Floats
 from lattice_fast.curves.curve import Curve, Formula
-from lattice_fast.kernels.batch import AT_NODES, NO_FORMULA, TABLE, Curves, Trades
+from lattice_fast.kernels.batch import NO_FORMULA, TABLE, Curves, Trades
 from lattice_fast.kernels.operations import OPERATION
+from lattice_fast.kernels.spreads import CONTINUOUS, SIMPLE
 from lattice_fast.kernels.stages import MAPPED, NORMAL, STAGE
 from lattice_fast.pricing.plan import Plan
+from lattice_fast.pricing.spreads import Spreading
 
 _NO_SCALES, _NO_LOGS = np.empty((0, 2)), np.empty((0, 0))
+_NAMED: dict[object, float] = {"continuous": CONTINUOUS, "simple": SIMPLE}
 
 
 class Packed(NamedTuple):
@@ -21,10 +24,7 @@ class Packed(NamedTuple):
     sizes: tuple[int, ...]
     least: float
     arrays: tuple[Any, ...]
-
-    @property
-    def nbytes(self) -> int:
-        return sum(array.nbytes for array in self.arrays)
+    nbytes: int
 
 
 def pack(plan: Plan) -> Packed | None:
@@ -41,20 +41,22 @@ def pack(plan: Plan) -> Packed | None:
     lengths = stages.size, plan.ops.size, plan.times.size, len(scales), table.size
     # NumPy joins bytes many times faster than it joins records.
     arrays = stages.view(np.uint8), plan.ops.view(np.uint8), plan.times, scales, table.ravel()
-    at_nodes = plan.spreading(None).at_nodes
-    return Packed((*lengths, *table.shape, plan.rows, at_nodes, nodes), plan.program.least, arrays)
+    sizes, nbytes = (*lengths, *table.shape, plan.rows, nodes), sum(array.nbytes for array in arrays)
+    return Packed(sizes, plan.program.least, arrays, nbytes)
 
 
-def join_trades(packs: Sequence[Packed], at_nodes: bool) -> Trades:
-    """Without `at_nodes` the spread is continuous, whatever the method."""
-    sizes = np.array([p.sizes for p in packs], np.int64)
-    sizes[:, AT_NODES] *= at_nodes
+def join_trades(packs: Sequence[Packed], spreadings: Sequence[Spreading]) -> tuple[Trades, Floats | None]:
+    """The trades, and their tables if they have any."""
+    sizes = np.array([(*p.sizes, s.at_nodes) for p, s in zip(packs, spreadings, strict=True)], np.int64)
+    compoundings = np.array([_NAMED.get(s.compounding, s.compounding) for s in spreadings], np.float64)
     starts = np.zeros((len(packs) + 1, TABLE + 1), np.int64)
     sizes[:, : TABLE + 1].cumsum(axis=0, out=starts[1:])
-    stages, ops, *others = (np.concatenate(arrays) for arrays in zip(*(p.arrays for p in packs), strict=True))
-    return Trades(
-        sizes, starts, np.array([p.least for p in packs]), stages.view(STAGE), ops.view(OPERATION), *others
+    stages, ops, times, scales, tables = (
+        np.concatenate(arrays) for arrays in zip(*(p.arrays for p in packs), strict=True)
     )
+    least = np.array([p.least for p in packs])
+    trades = Trades(sizes, starts, least, compoundings, stages.view(STAGE), ops.view(OPERATION), times, scales)
+    return trades, tables if tables.size else None
 
 
 def join_curves(curves: Sequence[Curve]) -> tuple[Curves, list[Formula]]:

@@ -6,6 +6,7 @@ once its values are on the disk, with their checksum. SQLite's lock, which dies 
 """
 
 import contextlib
+import importlib.metadata
 import json
 import os
 import sqlite3
@@ -16,7 +17,6 @@ from typing import IO, Any
 
 import numpy as np
 
-import lattice_fast
 from lattice_fast import checks
 from lattice_fast.batch.chunks import Block, Chunk, Tiling
 from lattice_fast.batch.results import Repricing, cell_errors
@@ -55,14 +55,14 @@ class Store:
         if self._header:
             self._compare(inputs)
             self._take_stock("r+b")
-            if self._header["version"] != lattice_fast.__version__ and self.missing():
+            if self._header["version"] != _library_version() and self.missing():
                 raise InputError(
                     f"{self._folder} holds a run begun by lattice_fast {self._header['version']}, whose values "
                     "may differ; finish it with that version, or pass a new folder"
                 )
             return
         shown = [label if isinstance(label, int) else str(label) for label in labels]
-        self._header = {"version": lattice_fast.__version__, "inputs": inputs, "tiling": tiling}
+        self._header = {"version": _library_version(), "inputs": inputs, "tiling": tiling}
         self._header |= {"ids": ids, "scenarios": shown}
         self._lay_values(tiling)
         with self._record:
@@ -141,6 +141,13 @@ class Store:
         """Go to the start of each of the chunk's columns in turn."""
         for n in chunk.instruments:
             yield self._file.seek(self._start + 8 * (n * self.tiling.scenarios + chunk.scenarios.start))
+
+
+def _library_version() -> str:
+    try:
+        return importlib.metadata.version("lattice_fast")
+    except importlib.metadata.PackageNotFoundError:  # A copy of the source that was never installed.
+        return "unknown"
 
 
 def _flush(file: IO[bytes]) -> None:

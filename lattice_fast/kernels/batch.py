@@ -1,7 +1,7 @@
 """The loop over trades and curves, around the fit and the rollback that `price` uses."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,10 +12,11 @@ from lattice_fast.kernels.operations import Operations
 from lattice_fast.kernels.options import inline, inner, kernel
 from lattice_fast.kernels.rollback import fill_factors, run
 from lattice_fast.kernels.simd import LANES, store
+from lattice_fast.kernels.spreads import fill_log_spreads
 from lattice_fast.kernels.stages import Stages, workspace
 
 # The columns of `Trades.sizes`. The first five are lengths of a trade's slices; then its table's shape.
-STAGES, OPS, TIMES, SCALES, TABLE, TABLE_0, TABLE_1, TABLE_2, ROWS, AT_NODES, NODES = range(11)
+STAGES, OPS, TIMES, SCALES, TABLE, TABLE_0, TABLE_1, TABLE_2, ROWS, NODES, AT_NODES = range(11)
 NO_FORMULA = -1
 
 _NODES_A_CALL = 20_000_000
@@ -28,11 +29,11 @@ class Trades(NamedTuple):
     sizes: Ints
     starts: Ints
     least: Floats
+    compoundings: Floats
     stages: Stages
     ops: Operations
     times: Floats
     scales: Floats
-    tables: Floats
 
 
 class Curves(NamedTuple):
@@ -75,13 +76,12 @@ def _fill_trade(
         if curves.formulas[s] != NO_FORMULA:
             for i in range(times.size):
                 logs[i] += curves.logs[curves.formulas[s], start[TIMES] + i]
-        if not at_nodes and (s == first or spreads[s] != spreads[s - 1]):
-            for i in range(times.size):
-                log_spreads[i] = times[i] * -spreads[s]
+        values[s] = math.nan
+        if not at_nodes and not fill_log_spreads(trades.compoundings[n], spreads[s], times, logs, log_spreads):
+            continue
         if solved:
             _clear(work)
             if fill_alphas(stages, table, logs[times.size - stages.size :], fit, work) != FITTED:
-                values[s] = math.nan
                 continue
         _clear(work)
         for row in range(modes.size):
@@ -89,18 +89,22 @@ def _fill_trade(
         fill_factors(ops, logs, log_spreads, factors)
         spread = spreads[s] if at_nodes else 0.0
         flows, option, _ = run(stages, table, fit, ops, factors, spread, modes, work, logs[:0], np.bool_(False))  # type: ignore[arg-type]
-        values[s] = max(flows + option, trades.least[n]) if abs(flows) + abs(option) < 1e300 else math.nan
+        if abs(flows) + abs(option) < 1e300:
+            values[s] = max(flows + option, trades.least[n])
 
 
 @kernel
-def fill_values(trades: Trades, curves: Curves, spreads: Floats, values: Floats, cell: int) -> int:
+def fill_values(
+    trades: Trades, tables: Floats | None, curves: Curves, spreads: Floats, values: Floats, cell: int
+) -> int:
     """Fill `values[trade, curve]` from the flat position `cell`, with NaN for a failure. Returns where it got."""
     count, budget = values.shape[1], _NODES_A_CALL
     while cell < values.size and budget > 0:
         n, first = cell // count, cell % count
         size, start, end = trades.sizes[n], trades.starts[n], trades.starts[n + 1]
         stop = min(count, first + budget // size[NODES] + 1)
-        table = trades.tables[start[TABLE] : end[TABLE]].reshape(size[TABLE_0], size[TABLE_1], size[TABLE_2])
+        shape = size[TABLE_0], size[TABLE_1], size[TABLE_2]
+        table: Any = None if tables is None else tables[start[TABLE] : end[TABLE]].reshape(shape)
         fit = trades.scales[start[SCALES] : end[SCALES]] if size[SCALES] else np.zeros((size[STAGES], 2))
         work = workspace(trades.stages[start[STAGES] : end[STAGES]], size[ROWS])
         logs, log_spreads, factors = np.zeros(size[TIMES]), np.zeros(size[TIMES]), np.zeros(size[OPS] + LANES)

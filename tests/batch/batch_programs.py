@@ -74,14 +74,14 @@ def interrupt(threads):
 
 
 def few_kernels():
-    """Two kernels that compile quickly, one of them with two signatures, in an order of this process's own."""
+    """A kernel that compiles quickly, for two signatures, in an order of this process's own."""
     from lattice_fast.kernels.curve import log_discounts
 
     sys.stdin.read()
     pieces = np.array([[0.0, 0.0, -0.04, 0.0, 0.0]])
     for kind in ("f8", "f4")[:: 1 if os.getpid() % 2 else -1]:
         assert log_discounts(pieces, np.array([1, 2], kind)).tolist() == [-0.04, -0.08]
-    assert FLAT.discount("1Y") == np.exp(-0.04)
+    assert FLAT.discount(1) == np.exp(-0.04)
     print(lf.__file__, sum(log_discounts.stats.cache_hits.values()))
 
 
@@ -101,7 +101,18 @@ def warm():
     curve = lf.Curve.from_zero_rates(np.arange(1, 4), frozen[:, 1].astype(np.float32))
     assert not lf.book_risk(callables(2), NORMAL, curve, keys=np.arange(1, 9)[::3], spreads=frozen[0]).errors
     assert not lf.book_oas(callables(2), NORMAL, curve, np.int16([99, 98])).errors
-    assert signatures() == before
+    bond = lf.Bond(4, 0.05, call=lf.Bermudan(1))
+    for model, curve in (
+        (lf.HoLee(0.01), FLAT),
+        (lf.BlackKarasinski(0.1, yield_vols={4: 0.2}), FLAT),
+        (lf.ExtendedCIR(0.2, 0.05), FLAT),
+        (lf.CoxIngersollRoss(0.04, 0.2, 0.04, 0.05), None),
+        (lf.Diffusion(0.04, lambda r, t: 0.1 * (0.04 - r), lambda r, t: 0.01), None),
+    ):
+        for function in (lf.price, lf.risk, lf.exercise_profile, lf.price_tree):
+            function(bond, model, curve)
+        lf.build_tree(model, curve, 3).state_prices(2)
+    assert signatures() == before, [key for key, count in signatures().items() if count != before[key]]
 
 
 if __name__ == "__main__":

@@ -51,7 +51,7 @@ def close(found, expected):
 @pytest.mark.parametrize("model", [NORMAL, LOGNORMAL])
 def test_a_small_table_equals_price(model):
     book, curves = [lf.Bond(2, 0.05, call=lf.European(1)), lf.Bond(1, 0.03)], [FLAT, SVENSSON]
-    terms = {"spreads": [0.01, 0.0], "method": lf.SecondOrder(8)}
+    terms = {"spreads": [0.01, 0.0], "method": lf.SecondOrder(8), "spread_compounding": 2}
     close(lf.reprice(book, model, curves, threads=1, **terms), one_by_one(book, model, curves, **terms))
 
 
@@ -105,6 +105,12 @@ def test_a_table_of_spreads_in_any_compounding(compounding, method):
     close(lf.reprice(book, model, CURVES[:3], **terms), one_by_one(book, model, CURVES[:3], **terms))
 
 
+def test_a_spread_that_leaves_no_discount_factor_fails_alone():
+    found = lf.reprice([lf.Bond(1, 0), lf.Bond(10, 0)], NORMAL, FLAT, spreads=-0.2, spread_compounding="simple")
+    assert found.values[0, 0] == pytest.approx(100 / (np.exp(0.04) - 0.2))
+    assert [(e.instrument, "no positive discount factor" in e.cause) for e in found.errors] == [(1, True)]
+
+
 def test_pairs_bring_their_own_model():
     book = callables(3)
     pairs = [(FLAT, lf.HullWhite(0.03, sigma)) for sigma in np.linspace(0.005, 0.02, 10)]
@@ -142,7 +148,7 @@ def test_the_loop_is_compiled_and_the_book_is_resolved_once(model, monkeypatch):
     monkeypatch.setattr(cells._Part, "_one", lambda *_: pytest.fail("a cell was valued from Python"))
     book = callables(4)
     lf.reprice(book, model, shifted(30), threads=1, chunk_size=10)
-    lf.reprice(book, model, [SVENSSON, PAR], spreads=0.01, threads=1)
+    lf.reprice(book, model, [SVENSSON, PAR], spreads=0.01, spread_compounding=2, threads=1)
     assert len(made) == 4
     assert pickle.dumps(book) == pickle.dumps(callables(4))
     assert copy.deepcopy(book) == book == callables(4)
@@ -252,6 +258,10 @@ def test_spreads_by_id_and_from_an_iterator():
     book = callables(2)
     expected = one_by_one(book, NORMAL, [FLAT], [0.01, 0.02])
     close(lf.reprice(book, NORMAL, FLAT, spreads={"c1": 0.02, "c0": 0.01}), expected)
+    series = pytest.importorskip("pandas").Series({"c0": 0.01, "c1": 0.02})
+    close(lf.reprice(book, NORMAL, FLAT, spreads=series), expected)
+    with pytest.raises(lf.InputError, match="another order"):
+        lf.reprice(book, NORMAL, FLAT, spreads=series[::-1])
     close(lf.reprice(iter(book), NORMAL, iter([FLAT]), spreads=iter([0.01, 0.02])), expected)
 
 

@@ -108,7 +108,7 @@ def test_damaged_values_are_computed_again(tmp_path):
 
 def test_another_version_does_not_finish_a_run(tmp_path, monkeypatch):
     begin(tmp_path)
-    monkeypatch.setattr(lf, "__version__", "99.0")
+    monkeypatch.setattr("importlib.metadata.version", lambda name: "99.0")
     with pytest.raises(lf.InputError, match="finish it with that version"):
         resume(tmp_path)
 
