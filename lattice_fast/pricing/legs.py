@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lattice_fast.calendars import adjust
-from lattice_fast.checks import Floats, Ints
+from lattice_fast.checks import Floats, Ints, show
 from lattice_fast.errors import InputError
 from lattice_fast.instruments.swaps import Periodic, Swap
 from lattice_fast.kernels.operations import CASH, FLOWS, SMALL_CASH
@@ -41,6 +41,11 @@ def leg_of(terms: Periodic, axis: Axis, frequency: int, day_count: str) -> Leg:
         edges = move(terms, schedule.edges)
         # A stub of a day or two can vanish.
         kept = np.append(np.diff(edges) > 0, True)
+        if not kept[:-1].any():
+            raise InputError(
+                f"start is {show(terms.start)} and maturity is {show(terms.maturity)}, which business_day moves "
+                "to the same day; pass a later maturity"
+            )
         schedule, starts = schedule._replace(edges=edges[kept]), starts[kept[:-1]]
     return Leg(schedule, starts, schedule.accruals(), values_at(terms.notional, starts))
 

@@ -15,8 +15,12 @@ from lattice_fast.pricing.program import Program
 from lattice_fast.pricing.rights import Decisions, Right
 from lattice_fast.times import SAME_TIME, point
 
-_FINER, _FINER_WINDOW = 2.0, 3.0
-"""The kinks can meet. An American's boundary lies on the one at par, where the error falls as the step does."""
+
+def _fineness(call: Exercise) -> float:
+    """The kinks can meet. An American's boundary lies on the one at par, and its notice must span a few steps."""
+    if not isinstance(call, American):
+        return 2.0
+    return min(max(45 / call.notice_days, 1.5), 15.0) if call.notice_days else 1.5
 
 
 class WholeFlows:
@@ -26,7 +30,7 @@ class WholeFlows:
         self.flows, self.call, self.spread = flows, call, terms.spread
         self.end = flows.end if terms.par_call is None else min(flows.end, point(terms.par_call))
         self.row = program.new_rows(1, WITHOUT_SPREAD)
-        program.fineness = _FINER_WINDOW if isinstance(call, American) else _FINER
+        program.fineness = _fineness(call)
 
     def write_flows(self, program: Program, first_call: float) -> None:
         flows = self.flows

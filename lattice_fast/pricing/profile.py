@@ -1,6 +1,7 @@
 """`exercise_profile`: when, and at what rates, options are exercised."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -135,7 +136,7 @@ def _decisions(taped: Recording, make_whole: bool) -> tuple[Ints, Floats]:
     ending = ramps & ((ops["other"] != NONE) | (ops["row"] == FLOWS))
     # Delivery into a sinking fund moves the value with the market price, but leaves the bond alive.
     ops["weight"][ramps & ~ending & (ops["row"] == OPTION) & (ops["sign"] < 0)] = 0.0
-    arguments = *plan._replace(ops=ops)._arguments(*taped.inputs), taped.tape, False, False
+    arguments: Any = *plan._replace(ops=ops)._arguments(*taped.inputs), taped.tape, False, False
     by_strike = sweep_forward(*arguments)[0]
     decisions = np.flatnonzero(ending)[::-1]
     for m in decisions[ops["weight"][decisions] < 0] if make_whole else ():

@@ -130,7 +130,6 @@ def _count_from_settlement(flows: BondFlows, points: Floats) -> Floats:
 
 def _yield_days(flows: BondFlows, name: str, exercise: Exercise) -> Floats:
     """The open exercise dates. Of an American's: the ends of its window, coupon dates and steps in the price."""
-    days: Floats
     days, steps = flows.chances(name, exercise).points, break_points(exercise.price)
     if isinstance(exercise.price, MakeWhole):
         # A make-whole price is not known in advance, so only the par call has a yield.
@@ -141,8 +140,8 @@ def _yield_days(flows: BondFlows, name: str, exercise: Exercise) -> Floats:
         days = days[np.diff(days, prepend=-np.inf) > SAME_TIME]
     if isinstance(exercise.price, MakeWhole):
         days = days[days > steps[0] - SAME_TIME]
-    days = days[(days < flows.end - SAME_TIME) & (flows.outstanding(days) > 0)]
-    return days
+    still_open: Floats = days[(days < flows.end - SAME_TIME) & (flows.outstanding(days) > 0)]
+    return still_open
 
 
 def _yield(times: Floats, amounts: Floats, dirty: float, compounding: int | str) -> float:

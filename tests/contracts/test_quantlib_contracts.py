@@ -6,7 +6,7 @@ import pytest
 import QuantLib as ql
 from pytest import approx
 from random_contracts import Draw
-from slow_contracts import DAY_COUNTS, RULES, WEEKENDS, days, fraction, peer, schedule
+from slow_contracts import DAY_COUNTS, RULES, WEEKENDS, days, fraction, peer, periods, schedule
 
 import lattice_fast as lf
 
@@ -63,8 +63,8 @@ def peer_bond(bond, rule):
 
 def has_uneven_periods(bond):
     """QuantLib pays a regular 30/360 period by its count, which February can make other than a whole period."""
-    end = bond.last_coupon or bond.maturity
-    return bond.day_count == "30/360" and end.day >= 28
+    cycle = periods(dt.date(2020, 1, 1), bond.last_coupon or bond.maturity, bond.frequency)[1:]
+    return bond.day_count == "30/360" and any(fraction("30/360", *each) != 1 / bond.frequency for each in cycle)
 
 
 @pytest.mark.parametrize("day_count", DAY_COUNTS)

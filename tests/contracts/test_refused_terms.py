@@ -56,6 +56,7 @@ FUTURE = lf.BondFuture(1, [BOND], [0.9])
         ("kind", lambda: lf.BondOption("payer", BOND, lf.European(1))),
         ("side", lambda: lf.Swap("call", 1, 5, 0.04)),
         ("start", lambda: lf.Swap("payer", 5, 5, 0.04)),
+        ("business_day", lambda: lf.Swap("payer", "2025-03-01", "2025-03-02", 0.04, business_day="following")),
         ("cancelled_by", lambda: lf.Swap("payer", 1, 5, 0.04, cancelled_by="counterparty")),
         ("price", lambda: lf.Swaption(SWAP, lf.European(1, 100))),
         ("exercise begins", lambda: lf.Swaption(SWAP, lf.European(4.8))),
