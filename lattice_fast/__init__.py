@@ -7,7 +7,6 @@ from lattice_fast import analytic, scenarios
 from lattice_fast.batch.measures import BookRisk, BookSpreads, book_oas, book_risk
 from lattice_fast.batch.repricing import read_repricing, reprice
 from lattice_fast.batch.results import CellError, ProfitAndLoss, Repricing
-from lattice_fast.batch.warming import warm_up
 from lattice_fast.book import Book
 from lattice_fast.calendars import Calendar
 from lattice_fast.calibration import (
@@ -50,6 +49,7 @@ from lattice_fast.pricing.valuation import Valuation, oas, price
 from lattice_fast.pricing.yields import Yields, yields, z_spread
 from lattice_fast.sensitivities import Risk, risk
 from lattice_fast.simulation import Simulation, simulate
+from lattice_fast.warming import warm_up
 
 __version__ = "0.1.0"
 
