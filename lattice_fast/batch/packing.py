@@ -25,6 +25,8 @@ class Packed(NamedTuple):
     least: float
     arrays: tuple[Any, ...]
     nbytes: int
+    tabulated: bool
+    """Even an empty table selects the kernels for states that are not Gaussian."""
 
 
 def pack(plan: Plan) -> Packed | None:
@@ -42,7 +44,7 @@ def pack(plan: Plan) -> Packed | None:
     # NumPy joins bytes many times faster than it joins records.
     arrays = stages.view(np.uint8), plan.ops.view(np.uint8), plan.times, scales, table.ravel()
     sizes, nbytes = (*lengths, *table.shape, plan.rows, nodes), sum(array.nbytes for array in arrays)
-    return Packed(sizes, plan.program.least, arrays, nbytes)
+    return Packed(sizes, plan.program.least, arrays, nbytes, lattice.table is not None)
 
 
 def join_trades(packs: Sequence[Packed], spreadings: Sequence[Spreading]) -> tuple[Trades, Floats | None]:
@@ -56,7 +58,7 @@ def join_trades(packs: Sequence[Packed], spreadings: Sequence[Spreading]) -> tup
     )
     least = np.array([p.least for p in packs])
     trades = Trades(sizes, starts, least, compoundings, stages.view(STAGE), ops.view(OPERATION), times, scales)
-    return trades, tables if tables.size else None
+    return trades, tables if any(p.tabulated for p in packs) else None
 
 
 def join_curves(curves: Sequence[Curve]) -> tuple[Curves, list[Formula]]:

@@ -141,7 +141,11 @@ def test_a_call_that_pauses_for_interrupts_loses_no_cell():
     assert same_bits(found.values, lf.reprice(book, NORMAL, curves, method=method, chunk_size=10).values)
 
 
-@pytest.mark.parametrize("model", [NORMAL, LOGNORMAL], ids=repr)
+@pytest.mark.parametrize(
+    "model",
+    [NORMAL, LOGNORMAL, lf.ShiftedCIR(0.03, 0.2, 0.03, 0.05), lf.GeneralizedHullWhite(0.05, 0.5)],
+    ids=repr,
+)
 def test_the_loop_is_compiled_and_the_book_is_resolved_once(model, monkeypatch):
     made = []
     monkeypatch.setattr(resolved, "pack", lambda plan, pack=resolved.pack: made.append(plan) or pack(plan))
