@@ -11,6 +11,7 @@ from lattice_fast.kernels.fit import fit_scales
 from lattice_fast.kernels.gaussian import centre_discounting, lay_levels, set_rule, step_moments, weigh_slopes
 from lattice_fast.kernels.nodes import set_series
 from lattice_fast.kernels.stages import LOGNORMAL, MAPPED, NORMAL, Stages
+from lattice_fast.lattice.grids import is_among, scale_jumps
 from lattice_fast.lattice.lattice import NO_TABLE, Lattice
 from lattice_fast.lattice.method import Request
 from lattice_fast.models.parameters import as_steps, call_on_arrays, sample
@@ -53,7 +54,8 @@ def lay_stages(process: GaussianState, levels: Floats, moments: Floats, layout: 
     exact = layout.busy is None and not layout.textbook
     stages = lay_levels(levels, moments, layout.up, cut, tilt, layout.jmax, layout.textbook, layout.events, exact)
     if layout.busy is not None:
-        stages = centre_discounting(stages, layout.busy.view(np.int8))
+        busy, jumps = layout.busy.view(np.int8), scale_jumps(process)
+        stages = centre_discounting(stages, busy | is_among(levels, jumps) if jumps.size else busy)
     elif exact:
         weigh_slopes(stages, moments)
     rule = NORMAL if process.normal else LOGNORMAL if process.transform is None else MAPPED

@@ -3,12 +3,14 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lattice_fast.checks import Floats
 from lattice_fast.kernels.grid import choose_times
-from lattice_fast.kernels.operations import TIME
+from lattice_fast.kernels.operations import SAME_TIME, TIME
 from lattice_fast.models.parameters import as_steps, call_on_arrays, sample
 from lattice_fast.models.process import GaussianState, GeneralState, Process, SquareRootState
+from lattice_fast.piecewise import Piecewise, break_points
 
 Limits = tuple[float, float, float, float, float]
 """See `choose_times`."""
@@ -30,6 +32,8 @@ def second_order_levels(process: Process, written: Floats, steps: int | None, fi
     else:
         breaks, reversions, clock = as_steps(np.linspace(0.0, horizon, 9), a=process.a, sigma=process.sigma)
         a, sigma = (float(reversions.min()), float(reversions.max())), float(clock.max())
+        # Each change of spacing leaves a ripple in the state prices, and a fall in sigma a large one.
+        fineness *= 2.5 if clock.min() < 0.4 * sigma else 1.5 if clock.min() < sigma else 1.0
     if steps is None and not fineness:
         steps = max(round(24 * horizon), 96)
     if steps is None:
@@ -37,9 +41,25 @@ def second_order_levels(process: Process, written: Floats, steps: int | None, fi
     else:
         step = horizon / steps
         limits = step, step, step, max(steps / 8, 1.0), 2.0 if steps >= 48 else 1e-3
-    return choose_times(
-        written, order, not isinstance(process, GeneralState), breaks, clock, limits, steps is None
-    )
+    early_cash = not isinstance(process, GeneralState)
+    levels = choose_times(written, order, early_cash, breaks, clock, limits, steps is None)
+    if not isinstance(process, GaussianState) or (process.scale is None and process.yield_vols is None):
+        return levels
+    jumps = scale_jumps(process)
+    jumps = jumps[(jumps > 0) & (jumps < levels[-1])]
+    return np.union1d(levels, jumps[~is_among(jumps, levels)])
+
+
+def scale_jumps(process: GaussianState) -> Floats:
+    """The times at which every rate jumps with the scale, so that no stage may span one."""
+    if process.yield_vols is not None:
+        return np.array([maturity for maturity, _ in process.yield_vols])
+    return break_points(process.scale) if isinstance(process.scale, Piecewise) else _NO_BREAKS
+
+
+def is_among(times: Floats, others: Floats) -> NDArray[np.bool_]:
+    """`others` are sorted."""
+    return others.searchsorted(times + SAME_TIME) > others.searchsorted(times - SAME_TIME)
 
 
 def _default_limits(

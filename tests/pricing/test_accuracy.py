@@ -40,6 +40,9 @@ def test_the_default_grid_on_random_trades(seed):
         lf.BlackKarasinski(a, lambda t: 0.15 + 0.1 * np.exp(-t / 3), shift=0.02),
         lf.BlackDermanToy(lambda t: 0.12 + 0.1 * np.exp(-t / 10)),
         lf.BlackDermanToy(lf.Piecewise(dips.times, 0.2 * np.array(dips.values))),
+        lf.BlackDermanToy(yield_vols={1: 0.2, 4.4: 0.17, 10: 0.14, 30: 0.09}),
+        lf.DiscreteHoLee(yield_vols={1: 0.01, 4.4: 0.011, 10: 0.009}),
+        lf.GeneralizedHullWhite(a, rng.uniform(0.5, 1.2)),
     ]
     for model in models:
         for kind, trade in trades.items():
