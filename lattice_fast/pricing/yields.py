@@ -125,7 +125,8 @@ def _count_from_settlement(flows: BondFlows, points: Floats) -> Floats:
         plain = schedule._replace(day_count=schedule.day_count.replace("ICMA", "ISDA"))
         part[0] = -plain.fractions(points[:1], starts[:1])[0]
     counts: Floats = np.append(0.0, flows.accruals.cumsum())[period] + part
-    return np.maximum(counts[1:] - counts[0], 0.0)
+    since: Floats = np.maximum(counts[1:] - counts[0], 0.0)
+    return since
 
 
 def _yield_days(flows: BondFlows, name: str, exercise: Exercise) -> Floats:
