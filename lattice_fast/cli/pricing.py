@@ -68,9 +68,10 @@ def price(
     if output.plot is not None and found[0] is not None:
         trade: Any = trades.book[0]
         panels: list[Any] = [plot.shifts]
-        if any(getattr(trade, name, None) for name in ("call", "put", "exercise", "cancel")):
-            panels.append(plot.exercise)
         spread = spreads[0] if trades.stated[0] is not None else solved[0] or 0.0
+        if any(getattr(trade, name, None) for name in ("call", "put", "exercise", "cancel")):
+            profile = lf.exercise_profile(trade, spread=spread, **terms)
+            panels += [plot.exercise] if profile.calls or profile.puts else []
         output.draw(*(partial(panel, trade, spread=spread, **terms) for panel in panels))
     return trades.status()
 

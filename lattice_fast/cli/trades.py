@@ -1,5 +1,6 @@
 """The book that a command works on, and the failures of its rows."""
 
+import datetime as dt
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -93,6 +94,9 @@ class Trades:
         self._passed = {name: [cells[n] for n in kept] for name, cells in book.columns.items()}
         ids, prices = [book.ids[n] for n in kept], [book.prices[n] for n in kept]
         self.book = lf.Book([book[n] for n in kept], ids=ids, prices=prices, errors=self.errors)
+        ends = (getattr(getattr(trade, "swap", trade), "maturity", None) for trade in self.book)
+        if getattr(setting.model, "date", True) is None and any(isinstance(end, dt.date) for end in ends):
+            raise InputError(f"the book has dates, and {type(setting.model).__name__} has none; pass --date")
         self.terms: dict[str, Any] = {
             "method": method,
             "spread_compounding": values.whole_or_text(flags.spread_compounding),

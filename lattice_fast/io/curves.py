@@ -181,6 +181,10 @@ def _days(table: Table, series: Series, order: bool | None, default: dt.date | N
     days: Days = {}
     undated = []
     has_dates = any(strip.day for strip in series.strips)
+    if not has_dates and default is not None:
+        with suppress(InputError):
+            if (stated := _title_date(table, series)) not in (None, default):
+                warn(f"{table.name}: its title gives the date {stated}, but it is taken as the curve of {default}")
     if not has_dates and (default := default or _title_date(table, series)) is None:
         raise InputError(f"it has no date; give the day of the curve, as in {option('date', '2025-09-26')}")
     for strip in series.strips:

@@ -47,7 +47,15 @@ def test_a_diffusion_agrees_with_the_closed_form_of_the_same_process():
 
 
 @pytest.mark.parametrize(
-    "method", [lf.Trinomial(40), lf.Binomial(40), lf.Binomial(40, up_probability=0.3)], ids=repr
+    "method",
+    [
+        lf.Trinomial(40),
+        lf.Binomial(40),
+        lf.Binomial(40, up_probability=0.3),
+        lf.FixedGridTrinomial(40),
+        lf.VariableStepBinomial(40),
+    ],
+    ids=repr,
 )
 @pytest.mark.parametrize("model", [lf.HoLee(0.01), lf.BlackDermanToy(0.2)], ids=repr)
 def test_paths_on_the_textbook_trees(model, method):

@@ -262,6 +262,7 @@ def test_a_message_names_the_flag_of_its_own_file_and_that_flag_settles_it():
         ("price book.csv --curve curve.csv --model book.csv", "not JSON"),
         ("price book.csv --curve curve.csv --model book.csv --a 0.1", "--a has no use"),
         ("price book.csv --curve curve.csv --model vasicek --r0 0 --a 0 --mean 0 --sigma 0", "--curve has no use"),
+        ("price book.csv --model vasicek --r0 0 --a 0 --mean 0 --sigma 0", "pass --date"),
         ("price . HW", "cannot be read"),
         ("price curve.csv HW", "coupon"),
         ("price book.csv HW --date 2025-13-01", "2025-13-01"),
@@ -334,6 +335,16 @@ def test_each_command_draws(command):
     Path("book.csv").write_text(BOOK + BAD_ROWS)
     assert run(f"{command} {HULL_WHITE} --plot out.svg").exit_code < 2
     assert "<svg" in Path("out.svg").read_text()
+
+
+def test_a_bond_whose_calls_are_past_is_drawn_without_them():
+    pytest.importorskip("matplotlib")
+    Path("book.csv").write_text("coupon,maturity,call_start,call_style\n5,2030-01-15,2020-01-15,european\n")
+    assert run(f"price book.csv {HULL_WHITE} --plot out.png").exit_code == 0 and Path("out.png").exists()
+
+
+def test_a_date_that_the_curves_title_contradicts_is_warned_of():
+    assert "its title gives the date 2025-09-26" in run(f"price book.csv {HULL_WHITE} --date 2025-09-29").stderr
 
 
 def test_a_missing_extra_is_named_before_any_work(monkeypatch):

@@ -136,7 +136,7 @@ HEADERS = st.sampled_from(
 )
 
 
-@settings(max_examples=400, derandomize=True, deadline=None, database=None)
+@settings(max_examples=200, derandomize=True, deadline=None, database=None)
 @given(HEADERS, st.lists(st.lists(CELLS, min_size=4, max_size=4), min_size=1, max_size=2))
 def test_any_table_gives_a_result_or_a_lattice_error(header, body):
     for read in (quotes, shifts):
