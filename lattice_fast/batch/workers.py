@@ -3,6 +3,7 @@
 import collections
 import concurrent.futures
 import itertools
+import operator
 import os
 import pickle
 import queue
@@ -95,9 +96,7 @@ class Workers:
         elif isinstance(self._executor, concurrent.futures.ThreadPoolExecutor):
             self._on_threads(self._executor, job, chunks, finish)
         elif self._dask:
-            # A task, unlike scattered data, is run again if the workers that hold its result die.
-            shared = self._executor.submit(pickle.loads, _pickled(job), pure=False)
-            self._drive(lambda c, _: self._executor.submit(_run, shared, _Sealed(c), pure=False), chunks, finish)
+            self._on_dask(_Shipped(_pickled(job)), chunks, finish)
         else:
             self._on_processes(_pickled(job), chunks, finish)
 
@@ -108,13 +107,24 @@ class Workers:
         finally:
             stop.set()
 
+    def _on_dask(self, job: "_Shipped", chunks: Iterator[Chunk], finish: Receiver) -> None:
+        # A task, unlike scattered data, is run again if the workers that hold its result die.
+        shared = self._executor.submit(pickle.loads, pickle.dumps(job), pure=False)
+
+        def submit(chunk: Chunk, again: bool) -> Any:
+            # The task names nothing of ours: a worker's event loop would import it while a thread is importing
+            # the job, which can deadlock.
+            return self._executor.submit(operator.call, shared, pickle.dumps(chunk), pure=False)
+
+        self._drive(submit, chunks, finish)
+
     def _on_processes(self, pickled: bytes, chunks: Iterator[Chunk], finish: Receiver) -> None:
         """The job goes with each worker's first chunk, and again only if a worker says that it lacks it."""
         name, sent = os.urandom(16), itertools.count()
 
         def submit(chunk: Chunk, again: bool) -> Any:
             carried = pickled if again or next(sent) < self.count else None
-            return self._executor.submit(_run_received, name, carried, _Sealed(chunk))
+            return self._executor.submit(_run_received, name, carried, chunk)
 
         self._drive(submit, chunks, finish)
 
@@ -148,25 +158,29 @@ class Workers:
                 future.cancel()
 
 
-class _Sealed:
-    """Dask takes tuples apart in search of its own futures."""
+class _Shipped:
+    """A job that travels as the bytes that it was first pickled to, and takes its chunks as bytes."""
 
-    def __init__(self, chunk: Chunk) -> None:
-        self.chunk = chunk
+    def __init__(self, pickled: bytes) -> None:
+        self._pickled = pickled
+        self._job: Job | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Shipped, (self._pickled,)
+
+    def __call__(self, chunk: bytes) -> Any:
+        job = self._job = self._job or pickle.loads(self._pickled)
+        return job(pickle.loads(chunk), None)
 
 
-def _run(job: Job, sealed: _Sealed) -> Any:
-    return job(sealed.chunk, None)
-
-
-def _run_received(name: bytes, pickled: bytes | None, sealed: _Sealed) -> Any:
+def _run_received(name: bytes, pickled: bytes | None, chunk: Chunk) -> Any:
     """None if this worker has not been sent the job."""
     job = _received.get(name)
     if job is None and pickled is not None:
         job = _received[name] = pickle.loads(pickled)
         while len(_received) > _JOBS_KEPT:
             _received.popitem(last=False)
-    return None if job is None else _run(job, sealed)
+    return None if job is None else job(chunk, None)
 
 
 def _pickled(job: Job) -> bytes:
