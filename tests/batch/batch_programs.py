@@ -73,6 +73,13 @@ def interrupt(threads):
     assert same_bits(table().values, expected)
 
 
+def on_cluster(address):
+    from distributed import Client
+
+    with Client(address) as client:
+        assert same_bits(table(executor=client).values, table().values)
+
+
 def few_kernels():
     """A kernel that compiles quickly, for two signatures, in an order of this process's own."""
     from lattice_fast.kernels.curve import log_discounts

@@ -167,3 +167,17 @@ def test_import_loads_no_heavy_library():
     ).stdout.split()
     assert "lattice_fast.batch.repricing" in loaded
     assert not heavy & set(loaded)
+
+
+def test_a_dask_worker_that_has_not_imported_the_library():
+    pytest.importorskip("distributed")
+    host = """
+import subprocess, sys
+from distributed import LocalCluster
+
+quiet = {"dashboard_address": None, "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"}}
+with LocalCluster(n_workers=2, processes=False, protocol="tcp", host="127.0.0.1", **quiet) as cluster:
+    code = subprocess.run([sys.executable, sys.argv[1], "on_cluster", cluster.scheduler_address]).returncode
+sys.exit(code)
+"""
+    subprocess.run([sys.executable, "-c", host, PROGRAMS], check=True, timeout=900)
