@@ -16,10 +16,13 @@ from lattice_fast.kernels.stages import (
     IDLE,
     KINKED,
     KINKS,
+    NO_CORRECTION,
     SPLINE,
     STAGE,
     STILL,
+    Stage,
     Stages,
+    int64,
 )
 
 DECAY, VARIANCE, WEIGHT = range(3)
@@ -54,12 +57,13 @@ def step_moments(times: Floats, breaks: Floats, a: Floats, sigma: Floats, exact:
                 piece += 1
             end = min(times[k + 1], breaks[piece]) if piece < breaks.size else times[k + 1]
             length, t = end - t, end
-            if not exact:
-                decay, variance = decay - a[piece] * length, variance + sigma[piece] ** 2 * length
-                weight += length
-                continue
+            # Equal steps get equal moments to the last bit, which lets later passes skip them.
             if a[piece] != last_a or not abs(length - last_length) < 1e-14:
-                last_a, last_length, decayed = a[piece], length, _decayed(a[piece], length)
+                last_a, last_length, decayed = a[piece], length, _decayed(a[piece], length) if exact else length
+            if not exact:
+                decay, variance = decay - a[piece] * decayed, variance + sigma[piece] ** 2 * decayed
+                weight += decayed
+                continue
             kept = 1 - a[piece] * decayed
             variance = variance * kept * kept + sigma[piece] ** 2 * decayed * 0.5 * (1 + kept)
             weight, decay = weight + decay * decayed, decay * kept
@@ -68,12 +72,22 @@ def step_moments(times: Floats, breaks: Floats, a: Floats, sigma: Floats, exact:
 
 
 @inner
-def _is_dip(moments: Floats, k: int, usual: float) -> bool:
-    """Whether step k is far shorter than those around it."""
-    ahead = usual if k + 3 >= moments.shape[0] else 0.0
-    for later in range(k + 1, min(k + 4, moments.shape[0])):
+def _keeps_spacing(moments: Floats, events: NDArray[np.int8], k: int, usual: float) -> bool:
+    """Whether step k, whose variance is below the `usual` one, had better not have finer nodes of its own."""
+    steps, variance = moments.shape[0], moments[k, VARIANCE]
+    ahead = usual if k + 3 >= steps else 0.0
+    for later in range(k + 1, min(k + 4, steps)):
         ahead = max(ahead, moments[later, VARIANCE])
-    return moments[k, VARIANCE] < 0.3 * min(usual, ahead)  # type: ignore[no-any-return]
+    if variance < 0.3 * min(usual, ahead):
+        return True
+    # Finer nodes leave a comb in the state prices, which takes some variance to smooth before the next kink.
+    for later in range(k + 1, min(k + 200, events.size)):
+        if variance > 1.35 * usual:
+            break
+        if events[later] == KINKED or later == steps:
+            return True
+        variance += moments[later, VARIANCE]
+    return False
 
 
 @inner
@@ -97,6 +111,73 @@ def _between_kinks(moments: Floats, events: NDArray[np.int8], k: int, move: floa
     return 0.0 if graded else node_variance, min(max(move, -most), most) / summed
 
 
+@inner
+def _set_binomial_steps(stages: Stages, moments: Floats, up: float) -> None:
+    share = up * (1 - up)
+    stages[0]["spacing"] = math.sqrt(moments[0, VARIANCE] / share)
+    for k in range(stages.size - 1):
+        stage, following = stages[k], stages[k + 1]
+        # Stepping up and down in turn keeps the level in the middle of the row.
+        stage["variance"], stage["push"] = share, up if stage["centre"] + up <= 0.5 else up - 1
+        following["centre"] = stage["centre"] + stage["push"]
+        following["spacing"] = math.sqrt(moments[k, VARIANCE] / share)
+
+
+@inner
+def _set_steps(stages: Stages, moments: Floats, textbook: bool, events: NDArray[np.int8], moving: int) -> None:
+    """Each level's spacing and centre, and each step's mean and variance in nodes. Steps end at level `moving`."""
+    stages[0]["spacing"] = spacing = math.sqrt(3 * moments[0, VARIANCE])
+    # `spread` is the variance so far, in nodes.
+    node_variance = push = spread = centre = pull = share = last_decay = 0.0
+    kinks, last_variance = 0, -1.0
+    for k in range(stages.size - 1):
+        stage, decay, variance = stages[k], moments[k, DECAY], moments[k, VARIANCE]
+        if events.size and events[k] == KINKED:
+            kinks, last_variance = kinks + 1, -1.0
+            node_variance, push = _between_kinks(moments, events, k, _OFFSETS[kinks % 4] - centre)
+        if k >= moving:
+            spacing, pull, share = spacing * decay, 0.0, 0.0
+        elif variance != last_variance or decay != last_decay:
+            kept, share = spacing * decay, variance / node_variance if node_variance else 1 / 3
+            usual, last_variance = kept * kept * (1 / 3), -1.0
+            # Below a quarter, some drifts would give a negative probability.
+            short = share < 0.25 and variance < 0.9 * usual
+            if variance < 0.8 * usual and not textbook:
+                short = short or (not node_variance and _keeps_spacing(moments, events, k, usual))
+            if short or spread * usual >= _WIDEST**2 * variance:
+                # A spacing of its own would make a step with hardly any variance explode the width. Between two
+                # kinks it keeps the drift, where it can, so that the steps' kurtosis still cancels.
+                steady = (
+                    node_variance > 0 and 3 * abs(1 - decay) * math.sqrt(spread) * spacing * spacing < variance
+                )
+                spacing, pull = (spacing, decay - 1) if steady else (kept, 0.0)
+                share = variance / (spacing * spacing) if variance else 0.0
+            else:
+                share = 1 / 3 if share < 0.25 else share
+                new_spacing = math.sqrt(variance / share)
+                if new_spacing == spacing:
+                    last_decay, last_variance = decay, variance
+                spacing, pull = new_spacing, kept / new_spacing - 1
+        stage["pull"], stage["variance"] = pull, share
+        if push:
+            stage["push"] = math.copysign(min(abs(push) * variance, 0.8 * share), push)
+            centre += stage["push"]
+        stages[k + 1]["spacing"], stages[k + 1]["centre"] = spacing, centre
+        spread = spread * ((1 + pull) * (1 + pull)) + share
+
+
+@inline
+def _shape(stage: Stage, following: Stage, jmax: int, textbook: bool, splines: bool) -> int:
+    """While `lo` and `hi` still count from the mean."""
+    lo, hi, variance = stage["lo"], stage["hi"], stage["variance"]
+    if splines and variance > 0.25 and abs(following["spacing"] - stage["spacing"]) > 0.03 * stage["spacing"]:
+        return SPLINE
+    drift = abs(stage["pull"]) * (hi if hi > -lo else -lo)
+    # The textbook's middle branch is the nearest node. Ours stays put as long as its probability is positive.
+    near = drift < 0.5 if textbook else (drift + abs(stage["push"])) ** 2 < 0.98 - variance
+    return CENTRED if near and following["lo"] <= lo and hi <= following["hi"] < jmax else GENERAL
+
+
 @kernel
 def lay_levels(
     times: Floats,
@@ -108,129 +189,84 @@ def lay_levels(
     textbook: bool,
     events: NDArray[np.int8],
     exact: bool,
+    rule: int,
+    shift: float,
+    periodic: bool,
+    spare: int,
 ) -> Stages:
-    """One stage for each step: binomial with the probability `up`, or trinomial if that is zero.
+    """One stage for each step: binomial with the probability `up`, or trinomial if that is zero. `spare` blank
+    ones follow.
 
     Tails are cut at `cut` standard deviations. The lower one gets more room, as long bonds weigh low rates
     heavily: `tilt` is the longest duration, in units of the state.
 
-    A lattice that only prices gets the `events` of its levels, and suits its stages to them. If it is `exact` in
-    time, its state stops moving once all that is left is linear: the fit absorbs the variance that is left out.
+    A stage that is `exact` in time discounts a normal rate by its expected integral over the step. What this
+    leaves out is the same at every node, and the fit absorbs it. A lattice that only prices gets the `events` of
+    its levels, and suits its stages to them: if it is `exact`, its state stops once all that is left is linear.
     """
-    steps = times.size - 1
-    stages = np.zeros(steps + 1, STAGE)
-    share = up * (1 - up) if up else 1 / 3
-    spacing, centre, spread, reach, home = math.sqrt(moments[0, VARIANCE] / share), 0.0, 0.0, 0.0, 0
-    moving, kinks, node_variance, push = steps, 0, 0.0, 0.0
+    room = np.zeros(times.size + spare, STAGE)
+    stages, moving = room[: times.size], times.size - 1
     while exact and events.size and moving and events[moving] < CURVED:
         moving -= 1
-    for k in range(steps + 1):
+    if up:
+        _set_binomial_steps(stages, moments, up)
+    else:
+        _set_steps(stages, moments, textbook, events, moving)
+    spread, reach, home, lo, hi = 0.0, 0.0, 0, 0, 0
+    for k in range(times.size):
         stage = stages[k]
-        # `spread` is the variance so far, in nodes.
-        deviation = math.sqrt(spread)
-        lean = min(deviation * spacing * min(tilt, times[-1] - 0.5 * times[k]), 40.0)
-        lo = -LANES * (int(min(reach, (cut + lean) * deviation) - 0.001) // LANES + 1)
-        hi = LANES * (int(min(reach, cut * deviation) + 0.999) // LANES + 1) - 1
-        if -lo >= jmax:
-            lo, hi = -jmax, jmax
-        elif up and k:
-            lo, hi = min(lo, stages[k - 1]["lo"]), max(hi, stages[k - 1]["hi"])
-        if k > moving:
-            lo, hi = stages[moving]["lo"], stages[moving]["hi"]
-        home = max(home, -(lo & -LANES))
+        if k <= moving:
+            deviation = math.sqrt(spread)
+            lean = min(deviation * stage["spacing"] * min(tilt, times[-1] - 0.5 * times[k]), 40.0)
+            below = -(int64(min(reach, (cut + lean) * deviation) - 0.001) + LANES & -LANES)
+            above = int64(min(reach, cut * deviation) + 0.999) | (LANES - 1)
+            lo, hi = (
+                (-jmax, jmax) if -below >= jmax else (min(lo, below), max(hi, above)) if up else (below, above)
+            )
+            home = max(home, -(lo & -LANES))
         stage["time"], stage["level"], stage["lo"], stage["hi"] = times[k], k, lo, hi
-        stage["centre"], stage["spacing"], stage["slope"] = centre, spacing, spacing
-        if not textbook:
-            stage["correction"] = KINKS if spread > 0.6 else BOUNDARY
-        if k == steps:
-            break
-        decay, variance = moments[k, DECAY], moments[k, VARIANCE]
-        if events.size and events[k] == KINKED:
-            kinks += 1
-            node_variance, push = _between_kinks(moments, events, k, _OFFSETS[kinks % 4] - centre)
-        kept = spacing * decay
-        own = variance / node_variance if node_variance else share
-        # Below a quarter, some drifts would give a negative probability.
-        dip = own < 0.25 and variance < 0.3 * kept**2
-        stage["span"], stage["variance"] = times[k + 1] - times[k], share if own < 0.25 else own
-        new_spacing = math.sqrt(variance / stage["variance"])
-        if up:
-            # Stepping up and down in turn keeps the level in the middle of the row.
-            stage["push"] = up if centre + up <= 0.5 else up - 1
-            centre += stage["push"]
-        elif k >= moving:
-            new_spacing, stage["variance"] = kept, 0.0
-        elif deviation * kept >= _WIDEST * new_spacing or (
-            not textbook and (dip or _is_dip(moments, k, kept**2 / 3))
-        ):
-            # A spacing of its own would make a step with hardly any variance explode the width.
-            # Between two kinks it keeps the drift, where it can, so that the steps' kurtosis still cancels.
-            steady = node_variance and 3 * abs(1 - decay) * deviation * spacing**2 < variance
-            new_spacing = spacing if steady else kept
-            stage["variance"] = variance / new_spacing**2 if variance else 0.0
-            stage["pull"] = decay - 1 if steady else 0.0
-        else:
-            stage["pull"] = kept / new_spacing - 1
-        if push:
-            stage["push"] = math.copysign(min(abs(push) * variance, 0.8 * stage["variance"]), push)
-            centre += stage["push"]
-        spread = spread * (1 + stage["pull"]) ** 2 + stage["variance"]
-        reach = min(np.floor(reach * abs(1 + stage["pull"]) + 0.5) + (1.5 if events.size else 1), 1e9)
-        spacing = new_spacing
-    for k in range(steps + 1):
+        stage["rule"], stage["shift"], stage["periodic"] = rule, shift, periodic
+        stage["correction"] = NO_CORRECTION if textbook else KINKS if spread > 0.6 else BOUNDARY
+        growth = 1 + stage["pull"]
+        spread = spread * (growth * growth) + stage["variance"]
+        reach = min(np.floor(reach * abs(growth) + 0.5) + (1.5 if events.size else 1), 1e9)
+    for k in range(times.size):
         stage = stages[k]
-        if k < steps:
-            lo, hi, following = stage["lo"], stage["hi"], stages[k + 1]
-            nested = following["lo"] <= lo and hi <= following["hi"] < jmax
-            # The textbook's middle branch is the nearest node. Probabilities stay positive to 0.816.
-            near = abs(stage["pull"]) * max(-lo, hi + 1) + abs(stage["push"]) < math.sqrt(0.98 - stage["variance"])
-            if textbook:
-                near = abs(stage["pull"]) * max(-lo, hi) < 0.5
-            stage["shape"] = CENTRED if nested and near else GENERAL
-            if k >= moving:
-                stage["shape"] = STILL
-            elif events.size and abs(following["spacing"] - stage["spacing"]) > 0.03 * stage["spacing"]:
-                stage["shape"] = SPLINE if stage["variance"] > 0.25 and stage["pull"] else stage["shape"]
+        stage["slope"] = stage["spacing"]
+        if k < times.size - 1:
+            stage["span"] = times[k + 1] - times[k]
+            stage["slope"] *= moments[k, WEIGHT] / stage["span"] if exact else 1.0
+            stage["shape"] = (
+                STILL if k >= moving else _shape(stage, stages[k + 1], jmax, textbook, events.size > 0)
+            )
         stage["lo"] += home
         stage["hi"] += home
         stage["centre"] += home
         stage["home"] = home
-    return stages
+    return room
 
 
 @kernel
-def set_rule(stages: Stages, rule: int, shift: float, periodic: bool) -> None:
-    for k in range(stages.size):
-        stages[k]["rule"], stages[k]["shift"], stages[k]["periodic"] = rule, shift, periodic
+def centre_discounting(stages: Stages, busy: NDArray[np.int8]) -> Stages:
+    """Have each level discount over half a step on either side, with the two halves apart where it is `busy`.
 
-
-@kernel
-def weigh_slopes(stages: Stages, moments: Floats) -> None:
-    """Discount a normal rate by its expected integral over the step.
-
-    What this leaves out is the same at every node, and the fit absorbs it: the step is exact in time.
+    It works in place: `stages` starts with the levels, and has room for two more and for one for each busy level.
     """
-    for k in range(stages.size - 1):
-        stages[k]["slope"] *= moments[k, WEIGHT] / stages[k]["span"]
-
-
-@kernel
-def centre_discounting(levels: Stages, busy: NDArray[np.int8]) -> Stages:
-    """Have each level discount over half a step on either side, with the two halves apart where it is `busy`."""
-    last, count = levels.size - 1, levels.size + 1
+    last, count = busy.size - 1, busy.size + 1
     for k in range(1, last):
         count += busy[k] != IDLE
-    stages, n = np.empty(count, STAGE), 0
-    for k in range(last + 1):
-        if k:
-            stages[n] = levels[k]
-            stages[n]["time"], stages[n]["level"] = 0.5 * (levels[k - 1]["time"] + levels[k]["time"]), -1
-            n += 1
-        if k == 0 or k == last or busy[k]:
-            if k:
-                stages[n - 1]["shape"] = STILL
-            stages[n] = levels[k]
-            n += 1
+    n = count
+    for k in range(last, 0, -1):
+        middle = 0.5 * (stages[k - 1]["time"] + stages[k]["time"])
+        if k == last or busy[k]:
+            n -= 1
+            stages[n] = stages[k]
+        n -= 1
+        if n != k:
+            stages[n] = stages[k]
+        stages[n]["time"], stages[n]["level"] = middle, -1
+        if k == last or busy[k]:
+            stages[n]["shape"] = STILL
     for n in range(count - 1):
         stages[n]["span"] = stages[n + 1]["time"] - stages[n]["time"]
-    return stages
+    return stages[:count]

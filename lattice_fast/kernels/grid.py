@@ -22,6 +22,12 @@ from lattice_fast.kernels.operations import (
     first_choice,
 )
 from lattice_fast.kernels.options import inline, inner, kernel
+from lattice_fast.kernels.stages import int64
+
+Limits = tuple[float, float, float, float, float]
+"""The longest step before the last decision, in an American window and after the last decision; then the fewest
+steps to the first decision and between two.
+"""
 
 # The columns of the events. The last three describe the interval that starts at the event.
 _WHEN, _KINK, _CLOCK, _ARRIVAL, _OPEN, _INSIDE = range(6)
@@ -88,45 +94,14 @@ def _collect(written: Floats, order: Ints, early_cash: bool, events: Floats) -> 
     return n + 1, last
 
 
-@kernel
-def choose_times(
-    written: Floats,
-    order: Ints,
-    early_cash: bool,
-    breaks: Floats,
-    sigma: Floats,
-    limits: tuple[float, float, float, float, float],
-    scaled: bool,
-) -> Floats:
-    """`order` sorts the operations by time. `limits` are the longest step before the last decision, in an
-    American window and after the last decision; then the fewest steps to the first decision and between two.
-
-    If `scaled`, the counts are for a wait of one year, and grow with the wait as the error at stake does. Steps
-    in a window lengthen with time, as the boundary is ever less likely to be met.
-    """
-    longest, in_window, coarse, to_first, between = limits
-    events = np.zeros((order.size + 2, 6))
-    count, last = _collect(written, order, early_cash, events)
-    if count == 1:
-        events[1, _WHEN], count = _CLOSEST, 2
-    horizon = events[count - 1, _WHEN]
-    peak = _clock(breaks, sigma, 0.0, horizon)[1]
-    first = math.inf
-    for n in range(count):
-        if n:
-            passed = _clock(breaks, sigma, events[n - 1, _WHEN], events[n, _WHEN])[0]
-            events[n, _CLOCK] = events[n - 1, _CLOCK] + passed
-        if events[n, _OPEN]:
-            # An American boundary has no kink, so it needs no finer start than a window's own steps give.
-            first = min(first, max(events[n, _CLOCK], peak * in_window * 2))
-        elif events[n, _KINK] and events[n, _CLOCK] > 0:
-            first = min(first, max(events[n, _CLOCK], peak * _CLOSEST))
-    if scaled and first < math.inf:
-        to_first = max(to_first * _fourth_root(first / peak), _FEWEST) if peak else _FEWEST
+@inner
+def _set_limits(events: Floats, peak: float, limits: Limits, scaled: bool) -> None:
+    """The most variance of a step between two decisions, and on arrival at each event."""
+    _, in_window, _, to_first, between = limits
     next_kink, limit = -1, math.inf
-    for n in range(count - 1, -1, -1):
+    for n in range(events.shape[0] - 1, -1, -1):
         events[n, _INSIDE] = math.inf
-        if n < count - 1:
+        if n < events.shape[0] - 1:
             limit += _WIDENING * (events[n + 1, _CLOCK] - events[n, _CLOCK])
         if events[n, _KINK] and next_kink >= 0:
             gap = max(events[next_kink, _CLOCK] - events[n, _CLOCK], peak * _CLOSEST)
@@ -144,24 +119,72 @@ def choose_times(
             # Where a window opens, the value's curvature jumps at the boundary.
             limit = min(limit, peak * in_window * (2 if scaled else 1))
         events[n, _ARRIVAL] = limit
-    times, used = np.zeros(int(horizon / min(longest, in_window)) + 4 * count + 64), 1
-    for n in range(count - 1):
+
+
+@inner
+def _fill_times(
+    events: Floats, breaks: Floats, sigma: Floats, last: float, limits: Limits, scaled: bool, times: Floats
+) -> int:
+    """Returns the count of levels, which may be more than `times` holds. `last` is the last decision."""
+    longest, in_window, coarse, to_first, between = limits
+    peak, first, used = _clock(breaks, sigma, 0.0, events[-1, _WHEN])[1], math.inf, 1
+    for n in range(events.shape[0]):
+        if n:
+            passed = _clock(breaks, sigma, events[n - 1, _WHEN], events[n, _WHEN])[0]
+            events[n, _CLOCK] = events[n - 1, _CLOCK] + passed
+        if events[n, _OPEN]:
+            # An American boundary has no kink, so it needs no finer start than a window's own steps give.
+            first = min(first, max(events[n, _CLOCK], peak * in_window * 2))
+        elif events[n, _KINK] and events[n, _CLOCK] > 0:
+            first = min(first, max(events[n, _CLOCK], peak * _CLOSEST))
+    if scaled and first < math.inf:
+        to_first = max(to_first * _fourth_root(first / peak), _FEWEST) if peak else _FEWEST
+    _set_limits(events, peak, (longest, in_window, coarse, to_first, between), scaled)
+    first_share = 1 / to_first
+    for n in range(events.shape[0] - 1):
         t, end, clock = events[n, _WHEN], events[n + 1, _WHEN], events[n, _CLOCK]
+        steps = last_step = length = 0.0
         while t < end:
             step = in_window if events[n, _OPEN] else longest if t < last - SAME_TIME else coarse
             if scaled and events[n, _OPEN]:
                 step = min(longest, step * _fourth_root(1 + t * (1 + t * _LENGTHENING)))
             rate = _clock(breaks, sigma, t, min(t + step, end))[1] if breaks.size else peak
-            if t < last - SAME_TIME and rate > 0:
-                arrival = events[n + 1, _ARRIVAL] + _WIDENING * max(events[n + 1, _CLOCK] - clock, 0.0)
-                step = min(step, min(max(clock, first) / to_first, events[n, _INSIDE], arrival) / rate)
-            steps = np.ceil((end - t) / step - 1e-6)
-            later = end if steps <= 1 else t + (end - t) / steps
-            clock += _clock(breaks, sigma, t, later)[0] if breaks.size else peak * (later - t)
-            if used == times.size:
-                grown = np.zeros(2 * used)
-                for k in range(used):
-                    grown[k] = times[k]
-                times = grown
-            times[used], used, t = later, used + 1, later
+            arrival = events[n + 1, _ARRIVAL] + _WIDENING * max(events[n + 1, _CLOCK] - clock, 0.0)
+            most = min(min(max(clock, first) * first_share, events[n, _INSIDE]), arrival)
+            if t < last - SAME_TIME and most < step * rate:
+                step = most / rate
+            if step != last_step:
+                last_step, steps = step, max(np.ceil((end - t) / step - 1e-6), 1.0)
+                length = (end - t) / steps
+            # Where no limit can change before the next event, its steps are laid at once.
+            lasting = not (breaks.size or events[n, _OPEN]) and step * rate <= events[n + 1, _ARRIVAL]
+            lasting = lasting and (step >= longest or events[n, _INSIDE] <= max(clock, first) * first_share)
+            for _ in range(int64(steps) if lasting else 1):
+                steps -= 1
+                if used < times.size:
+                    times[used] = end - steps * length
+                used += 1
+            clock += _clock(breaks, sigma, t, end - steps * length)[0] if breaks.size else peak * length
+            t = end - steps * length
+    return used
+
+
+@kernel
+def choose_times(
+    written: Floats, order: Ints, early_cash: bool, breaks: Floats, sigma: Floats, limits: Limits, scaled: bool
+) -> Floats:
+    """`order` sorts the operations by time.
+
+    If `scaled`, the counts in `limits` are for a wait of one year, and grow with the wait as the error at stake
+    does. Steps in a window lengthen with time, as the boundary is ever less likely to be met.
+    """
+    events = np.zeros((order.size + 2, 6))
+    count, last = _collect(written, order, early_cash, events)
+    if count == 1:
+        events[1, _WHEN], count = _CLOSEST, 2
+    times = np.zeros(int64(events[count - 1, _WHEN] / limits[1]) + 8 * count + 200)
+    used = _fill_times(events[:count], breaks, sigma, last, limits, scaled, times)
+    if used > times.size:
+        times = np.zeros(used)
+        _fill_times(events[:count], breaks, sigma, last, limits, scaled, times)
     return times[:used]

@@ -29,21 +29,26 @@ def eighth_power(x: float) -> float:
     return x * x
 
 
+@inline
+def _exponents(stage: Stage) -> tuple[float, float]:
+    log_ratio = stage["slope"] * (-stage["span"] if stage["rule"] == NORMAL else 1.0)
+    return log_ratio, log_ratio * (start_of(stage) - stage["centre"])
+
+
 @kernel
 def set_series(stages: Stages) -> None:
     """Derive `first` and `growth` from the slopes."""
-    last_ratio = last_first = math.nan
-    growth = first = 1.0
-    for k in range(stages.size):
-        stage = stages[k]
-        log_ratio = stage["slope"] * (-stage["span"] if stage["rule"] == NORMAL else 1.0)
-        log_first = log_ratio * (start_of(stage) - stage["centre"])
+    k = 0
+    while k < stages.size:
+        last_ratio, last_first = _exponents(stages[k])
+        growth, first = math.exp(last_ratio), math.exp(last_first)
         # Equal steps repeat their exponents, but for rounding.
-        if not abs(log_ratio - last_ratio) <= 2e-16:
-            last_ratio, growth = log_ratio, math.exp(log_ratio)
-        if not abs(log_first - last_first) <= 2e-15:
-            last_first, first = log_first, math.exp(log_first)
-        stage["first"], stage["growth"] = first, growth
+        while k < stages.size:
+            log_ratio, log_first = _exponents(stages[k])
+            if abs(log_ratio - last_ratio) > 2e-16 or abs(log_first - last_first) > 2e-15:
+                break
+            stages[k]["first"], stages[k]["growth"] = first, growth
+            k += 1
 
 
 @inner

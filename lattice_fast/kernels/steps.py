@@ -36,37 +36,44 @@ def _drifts(stage: Stage) -> Vector:
     return (lanes() + (start_of(stage) - stage["centre"])) * stage["pull"] + stage["push"]
 
 
+@inline
+def _series(first: float, growth: float) -> tuple[Vector, float]:
+    """The first vector of factors and the ratio to the next: ones, where the factors are in the row."""
+    return (splat(1.0), 1.0) if first < 0 else (powers(growth) * first, eighth_power(growth))
+
+
 @inner
 def step_back(stage: Stage, following: Stage, values: Floats, work: Floats, first: float, growth: float) -> None:
-    start, stop, discounts = start_of(stage), stop_of(stage), work[DISCOUNT]
-    series, ratio = powers(growth) * first, eighth_power(growth)
+    start, stop, discounts, from_row = start_of(stage), stop_of(stage), work[DISCOUNT], first < 0
+    series, ratio = _series(first, growth)
     if stage["shape"] == CENTRED:
-        drift, more, variance = _drifts(stage), LANES * stage["pull"], stage["variance"]
+        drift, more, variance, series = _drifts(stage), LANES * stage["pull"], stage["variance"], series * 0.5
         previous, current = splat(values[np.uint64(max(start - 1, following["lo"]))]), load(values, start)
         beyond = splat(values[np.uint64(min(stop, following["hi"]))])
         for i in range(start, stop, LANES):
             coming = load(values, i + LANES) if i + LANES < stop else beyond
-            down, up = below(previous, current) - current, above(current, coming) - current
-            mean = current + 0.5 * (drift * (up - down) + (variance + drift * drift) * (up + down))
-            store(values, i, mean * (load(discounts, i) if first < 0 else series))
+            down, up, twice = below(previous, current), above(current, coming), current + current
+            mean = (twice + (variance + drift * drift) * (up + down - twice) + drift * (up - down)) * series
+            store(values, i, mean * load(discounts, i) if from_row else mean)
             previous, current, drift, series = current, coming, drift + more, series * ratio
         return
-    means = values
+    means = values if stage["shape"] == STILL else work[SCRATCH]
     if stage["shape"] >= GENERAL:
-        means, middles, downs, ups, four = (
-            work[SCRATCH],
-            work[MIDDLE],
-            work[DOWN],
-            work[UP],
-            stage["shape"] == SPLINE,
-        )
+        middles, downs, ups, four = work[MIDDLE], work[DOWN], work[UP], stage["shape"] == SPLINE
         for j in range(np.uint64(start), np.uint64(stop)):
             k, one = np.uint64(middles[j]), np.uint64(1)
             value = values[k] + downs[j] * (values[k - one] - values[k]) + ups[j] * (values[k + one] - values[k])
             means[j] = value + work[FURTHER, j] * (values[k + one + one] - values[k]) if four else value
     for i in range(start, stop, LANES):
-        store(values, i, load(means, i) * (load(discounts, i) if first < 0 else series))
+        store(values, i, load(means, i) * (load(discounts, i) if from_row else series))
         series *= ratio
+
+
+@inline
+def _spread(half: Vector, drift: Vector, variance: float) -> tuple[Vector, Vector, Vector]:
+    """From half of each state price: what falls, half of what stays, and what rises."""
+    moving = half * (variance + drift * drift)
+    return moving - half * drift, half - moving, moving + half * drift
 
 
 @inner
@@ -74,37 +81,36 @@ def step_forward(
     stage: Stage, following: Stage, prices: Floats, work: Floats, first: float, growth: float
 ) -> float:
     """Returns the sum of the new state prices."""
-    start, stop, discounts = start_of(stage), stop_of(stage), work[DISCOUNT]
-    series, ratio, mass = powers(growth) * first, eighth_power(growth), splat(0.0)
+    start, stop, discounts, from_row = start_of(stage), stop_of(stage), work[DISCOUNT], first < 0
+    (series, ratio), nothing = _series(first, growth), splat(0.0)
     if stage["shape"] == CENTRED:
-        drift, more, variance = _drifts(stage), LANES * stage["pull"], stage["variance"]
-        stay = rise = earlier_rise = fall = splat(0.0)
+        drift, more, variance, series = _drifts(stage), LANES * stage["pull"], stage["variance"], series * 0.5
+        mass = load(prices, start) * (series * load(discounts, start) if from_row else series)
+        fall, stay, rise = _spread(mass, drift, variance)
+        earlier_rise = above(nothing, fall)
+        if start > following["lo"]:
+            store(prices, start - LANES, earlier_rise)
+            earlier_rise = nothing
         # Each pass finishes the vector before it, which needs what falls from this one.
-        for i in range(start, stop, LANES):
-            price = load(prices, i) * (load(discounts, i) if first < 0 else series)
-            moving, tilt = price * (variance + drift * drift), price * drift
-            coming_fall = 0.5 * (moving - tilt)
-            if i > start:
-                store(prices, i - LANES, stay + below(earlier_rise, rise) + above(fall, coming_fall))
-            elif start > following["lo"]:
-                store(prices, i - LANES, above(fall, coming_fall))
-            else:
-                rise = above(fall, coming_fall)
-            earlier_rise, rise, fall, stay = rise, 0.5 * (moving + tilt), coming_fall, price - moving
-            mass, drift, series = mass + price, drift + more, series * ratio
-        spilled = below(rise, splat(0.0))
+        for i in range(start + LANES, stop, LANES):
+            drift, series = drift + more, series * ratio
+            half = load(prices, i) * (series * load(discounts, i) if from_row else series)
+            coming_fall, coming_stay, coming_rise = _spread(half, drift, variance)
+            store(prices, i - LANES, 2.0 * stay + below(earlier_rise, rise) + above(fall, coming_fall))
+            earlier_rise, fall, stay, rise, mass = rise, coming_fall, coming_stay, coming_rise, mass + half
+        spilled = below(rise, nothing)
         if stop <= following["hi"]:
             store(prices, stop, spilled)
-            spilled = splat(0.0)
-        store(prices, stop - LANES, stay + below(earlier_rise, rise) + above(fall, spilled))
+            spilled = nothing
+        store(prices, stop - LANES, 2.0 * stay + below(earlier_rise, rise) + above(fall, spilled))
         for i in range(start_of(following), start - LANES, LANES):
             store(prices, i, 0.0)
         for i in range(stop + LANES, stop_of(following), LANES):
             store(prices, i, 0.0)
-        return total(mass)
-    discounted = prices if stage["shape"] == STILL else work[SCRATCH]
+        return 2 * total(mass)
+    discounted, mass = prices if stage["shape"] == STILL else work[SCRATCH], nothing
     for i in range(start, stop, LANES):
-        price = load(prices, i) * (load(discounts, i) if first < 0 else series)
+        price = load(prices, i) * (load(discounts, i) if from_row else series)
         store(discounted, i, price)
         mass, series = mass + price, series * ratio
     if stage["shape"] >= GENERAL:

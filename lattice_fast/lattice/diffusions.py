@@ -50,7 +50,7 @@ def square_root_lattice(
         _check_drift(
             request, stages["push"][:-1] / moments[:, WEIGHT], (spread * moments[:, WEIGHT]).max() * forwards.max()
         )
-    stages = stages if binomial else centre_discounting(stages, request.busy.view(np.int8))
+    stages = stages if binomial else _centred(stages, request)
     if binomial and not process.shifted:
         return _unfitted(request, stages, _BLANK_TABLE)
     scales = None if periodic else fit_scales(stages, _BLANK_TABLE)
@@ -82,9 +82,7 @@ def general_lattice(
         origins = chart.origins * np.ones(levels.size)
         reached = grow(stages, table, process.start, origins, _NONE, _least(request, binomial))
         if not np.logical_and(reached, chart.open_ends).any():
-            return _unfitted(
-                request, stages if binomial else centre_discounting(stages, request.busy.view(np.int8)), table
-            )
+            return _unfitted(request, stages if binomial else _centred(stages, request), table)
         reach *= 4
 
 
@@ -185,3 +183,7 @@ def _check_drift(request: Request, thetas: Floats, error: float) -> None:
             f"forward rates fall too fast {_between(np.array([start, end]), 0)}: ExtendedCIR would need a "
             f"negative θ of {np.diff(pushed)[n] / np.diff(edges)[n]:.3g}; use ShiftedCIR, or raise a"
         )
+
+
+def _centred(levels: Stages, request: Request) -> Stages:
+    return centre_discounting(np.resize(levels, 2 * levels.size), request.busy.view(np.int8)).copy()

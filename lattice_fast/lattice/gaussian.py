@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from lattice_fast.checks import Floats
 from lattice_fast.errors import InputError
 from lattice_fast.kernels.fit import fit_scales
-from lattice_fast.kernels.gaussian import centre_discounting, lay_levels, set_rule, step_moments, weigh_slopes
+from lattice_fast.kernels.gaussian import centre_discounting, lay_levels, step_moments
 from lattice_fast.kernels.nodes import set_series
 from lattice_fast.kernels.stages import LOGNORMAL, MAPPED, NORMAL, Stages
 from lattice_fast.lattice.grids import is_among, scale_jumps
@@ -19,6 +19,9 @@ from lattice_fast.models.process import GaussianState
 from lattice_fast.models.transforms import Transform
 
 NO_JMAX = 2**30
+
+_LARGE = 2500
+"""Levels beyond which a textbook tree that only prices is cut closer, which moves a price by under 1e-7."""
 
 
 class Layout(NamedTuple):
@@ -39,27 +42,33 @@ class Layout(NamedTuple):
 
 
 def moments_of(process: GaussianState, levels: Floats, exact: bool) -> Floats:
-    return step_moments(levels, *as_steps(levels, a=process.a, sigma=process.sigma), exact)
+    breaks, a, sigma = as_steps(levels, a=process.a, sigma=process.sigma)
+    return step_moments(levels, breaks, a, sigma, exact)
 
 
 def lay_stages(process: GaussianState, levels: Floats, moments: Floats, layout: Layout) -> Stages:
     """The stages, with any known scale in their slopes."""
-    tilt = 0.0
-    if process.normal:
+    tilt, normal = 0.0, process.normal
+    if normal:
         a = process.a if isinstance(process.a, float) else 0.0
         tilt = 1.5 / a if a > 0 else np.inf
         # With a scale, or a fitted one, the state is W and a rate moves by some hundredths of it.
         tilt *= 1.0 if process.scale is None and process.yield_vols is None else 0.0
-    cut = layout.cut + (2.0 if process.normal and not tilt else 0.0)
+    cut = layout.cut + (2.0 if normal and not tilt else 0.0)
     exact = layout.busy is None and not layout.textbook
-    stages = lay_levels(levels, moments, layout.up, cut, tilt, layout.jmax, layout.textbook, layout.events, exact)
-    if layout.busy is not None:
-        busy, jumps = layout.busy.view(np.int8), scale_jumps(process)
-        stages = centre_discounting(stages, busy | is_among(levels, jumps) if jumps.size else busy)
-    elif exact:
-        weigh_slopes(stages, moments)
-    rule = NORMAL if process.normal else LOGNORMAL if process.transform is None else MAPPED
-    set_rule(stages, rule, process.shift or 0.0, layout.periodic)
+    rule = NORMAL if normal else LOGNORMAL if process.transform is None else MAPPED
+    busy, jumps = None if layout.busy is None else layout.busy.view(np.int8), scale_jumps(process)
+    if busy is not None and jumps.size:
+        busy = busy | is_among(levels, jumps)
+    rates = (
+        exact,
+        rule,
+        process.shift or 0.0,
+        layout.periodic,
+        0 if busy is None else int(np.count_nonzero(busy)) + 2,
+    )
+    stages = lay_levels(levels, moments, layout.up, cut, tilt, layout.jmax, layout.textbook, layout.events, *rates)
+    stages = stages if busy is None else centre_discounting(stages, busy)
     if process.scale is not None:
         when = stages["time"] + (0.0 if layout.textbook else 0.5 * stages["span"])
         stages["slope"] *= sample("sigma", process.scale, when)
@@ -69,6 +78,8 @@ def lay_stages(process: GaussianState, levels: Floats, moments: Floats, layout: 
 def gaussian_lattice(process: GaussianState, request: Request, moments: Floats, layout: Layout) -> Lattice:
     if not (layout.textbook or request.shown):
         layout = layout._replace(events=request.busy.view(np.int8))
+    elif layout.textbook and not request.shown and request.levels.size > _LARGE:
+        layout = layout._replace(cut=6.0)
     stages, uncut, table = lay_stages(process, request.levels, moments, layout), None, NO_TABLE
     set_series(stages)
     if request.shown and layout.textbook:

@@ -6,14 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lattice_fast.checks import Floats
-from lattice_fast.kernels.grid import choose_times
+from lattice_fast.kernels.grid import Limits, choose_times
 from lattice_fast.kernels.operations import SAME_TIME, TIME
 from lattice_fast.models.parameters import as_steps, call_on_arrays, sample
 from lattice_fast.models.process import GaussianState, GeneralState, Process, SquareRootState
 from lattice_fast.piecewise import Piecewise, break_points
-
-Limits = tuple[float, float, float, float, float]
-"""See `choose_times`."""
 
 _NO_BREAKS, _ONE = np.empty(0), np.ones(1)
 

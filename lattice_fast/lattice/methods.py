@@ -58,7 +58,8 @@ class SecondOrder(Method):
             return square_root_lattice(process, request, moments)
         unscaled = process.scale is None and process.yield_vols is None
         exact_in_time = process.normal and unscaled and not request.risk_neutral
-        cut = 7.0 if request.shown else 5.0 if self.steps is None else 6.0
+        # The cut moves a price by about 1e-5, 5e-7 and 1e-9: far less than the steps do.
+        cut = 7.0 if request.shown else 5.0 if self.steps is None else 5.5 if self.steps < 10_000 else 6.5
         layout = Layout(cut, textbook=False, busy=None if exact_in_time else request.busy)
         return any_gaussian_lattice(process, request, moments_of(process, request.levels, True), layout)
 
@@ -121,9 +122,9 @@ class Trinomial(EqualSteps):
     def _lattice(self, request: Request) -> Lattice:
         process = gaussian_only(request, self)
         moments = first_order(process, request, self)
-        least, most = moments.min(axis=0), moments.max(axis=0)
-        steady = most[DECAY] < 1 and (most - least <= 1e-9 * most).all()
-        jmax = min(math.floor(0.184 / (1 - most[DECAY]) + 1e-9) + 1, NO_JMAX) if steady else NO_JMAX
+        decay, constant = moments.item(0, DECAY), type(process.a) is type(process.sigma) is float
+        steady = (constant and self.fine_until is None) or np.allclose(moments, moments[0], rtol=1e-9, atol=0)
+        jmax = min(math.floor(0.184 / (1 - decay) + 1e-9) + 1, NO_JMAX) if steady and decay < 1 else NO_JMAX
         return any_gaussian_lattice(process, request, moments, Layout(periodic=self._periodic, jmax=jmax))
 
 

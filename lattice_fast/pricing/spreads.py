@@ -6,6 +6,7 @@ import numpy as np
 
 from lattice_fast.checks import Floats
 from lattice_fast.errors import InputError
+from lattice_fast.kernels.spreads import SIMPLE, fill_log_spreads
 
 
 class Spreading(NamedTuple):
@@ -20,10 +21,11 @@ class Spreading(NamedTuple):
             return np.zeros(times.size)
         if self.compounding == "continuous":
             return times * -spread
-        periods, extra = self._periods(times, log_discounts)
-        if (spread * extra <= -1).any():
+        logs = np.empty(times.size)
+        compounding = SIMPLE if isinstance(self.compounding, str) else float(self.compounding)
+        if not fill_log_spreads(compounding, float(spread), times, log_discounts, logs):
             raise InputError(f"spread is {spread:g}, which leaves no positive discount factor; pass a higher one")
-        return -periods * np.log1p(spread * extra)
+        return logs
 
     def slopes(self, spread: float, times: Floats, log_discounts: Floats) -> tuple[Floats, Floats | float]:
         """The derivatives of ln S by the spread and by ln P."""
