@@ -93,7 +93,8 @@ def risk(
     Key-rate shifts are triangles that sum to the parallel shift.
 
     >>> from lattice_fast import Bond, Curve, HullWhite
-    >>> risk(Bond(7, 0), HullWhite(0.03, 0.01), Curve.flat(0.04), keys=[5, 10]).key_rate_durations.round(6).tolist()
+    >>> measures = risk(Bond(7, 0), HullWhite(0.03, 0.01), Curve.flat(0.04), keys=[5, 10])
+    >>> measures.key_rate_durations.round(6).tolist()
     [4.2, 2.8]
     """
     spread, fitted = checks.rate("spread", spread), curve_for(model, curve)

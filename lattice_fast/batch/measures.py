@@ -127,7 +127,7 @@ def book_oas(
         raise InputError("the book has no prices; pass clean_prices")
     prices = by_instrument("clean_prices", book.prices if clean_prices is None else clean_prices, book.ids)
     solve = partial(oas, model=model, curve=curve, method=method, spread_compounding=compounding)
-    spreads, errors = _each(book, partial(_at_price, solve), prices, Workers(threads, executor, progress))
+    spreads, errors = measure_each(book, partial(_at_price, solve), prices, Workers(threads, executor, progress))
     return BookSpreads(np.array(spreads, np.float64), errors, book.ids)
 
 
@@ -158,7 +158,9 @@ def book_risk(
     # A bond that is already repaid needs no lattice, so only an argument that all the rows share can fail here.
     risk(Bond(1e-11, 0.0), **terms)
     measure = partial(_at_spread, partial(risk, **terms))
-    risks, errors = _each(book, measure, as_spreads(spreads, book.ids), Workers(threads, executor, progress))
+    risks, errors = measure_each(
+        book, measure, as_spreads(spreads, book.ids), Workers(threads, executor, progress)
+    )
     return BookRisk(tuple(risks), errors, book.ids, keys)
 
 
@@ -194,7 +196,7 @@ class _Rows:
         return results
 
 
-def _each(
+def measure_each(
     book: Book, function: Callable[[Any, float], Any], numbers: Floats, workers: Workers
 ) -> tuple[list[Any], tuple[CellError, ...]]:
     results: list[Any] = [None] * len(book)

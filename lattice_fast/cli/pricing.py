@@ -11,7 +11,7 @@ import numpy as np
 import lattice_fast as lf
 from lattice_fast import plot
 from lattice_fast.batch.inputs import check_method
-from lattice_fast.batch.measures import _each
+from lattice_fast.batch.measures import measure_each
 from lattice_fast.batch.workers import Workers
 from lattice_fast.cli import values
 from lattice_fast.cli.output import Column, OutputFlags
@@ -56,7 +56,7 @@ def price(
     with work.started() as where:
         with progress_bar("Prices") as progress:
             workers = Workers(progress=progress, **where)
-            found, errors = _each(trades.book, partial(_valued, **terms), np.array(spreads), workers)
+            found, errors = measure_each(trades.book, partial(_valued, **terms), np.array(spreads), workers)
         trades.fail(errors)
         solved = trades.oas(where, lambda n: found[n] is not None)
     prices = {name: [getattr(valuation, name, None) for valuation in found] for name in _PRICES}

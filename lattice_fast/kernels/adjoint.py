@@ -43,6 +43,7 @@ from lattice_fast.kernels.stages import (
     KINKS,
     Stage,
     Stages,
+    int64,
     start_of,
     stop_of,
     workspace,
@@ -228,7 +229,7 @@ def sweep_forward(
         work[FIRST_FREE_ROW + row, stages[0]["home"]] = 1.0
     for k in range(stages.size - 1 if through_fit else 0):
         nodes += stop_of(stages[k]) - start_of(stages[k])
-    prices, sums, filled = np.empty(nodes), np.zeros((stages.size, 2)), np.int64(0)
+    prices, sums, filled = np.empty(nodes), np.zeros((stages.size, 2)), int64(0)
     if through_fit:
         # The state prices ride along as one more row.
         modes[rows] = WITHOUT_SPREAD
@@ -248,10 +249,8 @@ def sweep_forward(
                     store(work[FIRST_FREE_ROW + op["row"]], i, 0.0)
             else:
                 slope = _unapply(op, op["amount"] * factors[m], stage, tape, top, work)
-                by_amount[m], logarithmic = (
-                    slope * factors[m] if discounted else slope,
-                    slope * op["amount"] * factors[m],
-                )
+                by_amount[m] = slope * factors[m] if discounted else slope
+                logarithmic = slope * op["amount"] * factors[m]
                 by_curve[op["pay"]] += logarithmic
                 by_curve[op["base"]] -= logarithmic
                 by_spread[op["spread_pay"]] += logarithmic
@@ -272,10 +271,8 @@ def sweep_forward(
         if through_fit:
             common = by_alpha = splat(0.0)
             for i in range(start, stop, LANES):
-                common, by_alpha = (
-                    common + load(work[GAIN], i),
-                    by_alpha + load(work[GAIN], i) * load(work[DURATION], i),
-                )
+                common += load(work[GAIN], i)
+                by_alpha += load(work[GAIN], i) * load(work[DURATION], i)
             sums[k, 0], sums[k, 1] = total(common), total(by_alpha)
     if through_fit:
         _through_fit(stages, table, fit, sums, prices, work, by_curve[by_curve.size - stages.size :])

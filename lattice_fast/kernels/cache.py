@@ -39,7 +39,7 @@ class DiskCache(NullCache):  # type: ignore[misc]
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         for path in self._paths(signature, context.codegen()):
-            with contextlib.suppress(OSError):
+            with contextlib.suppress(Exception):
                 content = path.read_bytes()
                 if hashlib.sha256(content[_SEAL:]).digest() == content[:_SEAL]:
                     # Compiled code needs Numba's allocator, but not its slow-loading library of implementations.

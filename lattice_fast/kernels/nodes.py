@@ -43,12 +43,14 @@ def set_series(stages: Stages) -> None:
         last_ratio, last_first = _exponents(stages[k])
         growth, first = math.exp(last_ratio), math.exp(last_first)
         # Equal steps repeat their exponents, but for rounding.
-        while k < stages.size:
-            log_ratio, log_first = _exponents(stages[k])
-            if abs(log_ratio - last_ratio) > 2e-16 or abs(log_first - last_first) > 2e-15:
-                break
+        while True:
             stages[k]["first"], stages[k]["growth"] = first, growth
             k += 1
+            if k == stages.size:
+                break
+            log_ratio, log_first = _exponents(stages[k])
+            if not (abs(log_ratio - last_ratio) <= 2e-16 and abs(log_first - last_first) <= 2e-15):
+                break
 
 
 @inner

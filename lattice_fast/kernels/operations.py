@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from lattice_fast.checks import Floats, Ints
 from lattice_fast.kernels.options import inner, kernel
-from lattice_fast.kernels.stages import BUSY, CURVED, KINKED
+from lattice_fast.kernels.stages import BUSY, CURVED, KINKED, int64
 
 Operations = NDArray[np.void]
 
@@ -81,12 +81,8 @@ def _locate(written: Floats, levels: Floats, nearest: bool, early: float, entrie
             if nearest:
                 k -= part < 0.5
             elif written[m, CODE] == SMALL_CASH:
-                entries[count, 0], entries[count, 1], entries[count, 2], entries[count, 3] = (
-                    k - 1,
-                    time,
-                    m,
-                    1 - part,
-                )
+                entries[count, 0], entries[count, 1] = k - 1, time
+                entries[count, 2], entries[count, 3] = m, 1 - part
                 count, share = count + 1, part
         entries[count, 0], entries[count, 1], entries[count, 2], entries[count, 3] = k, time, m, share
         count += 1
@@ -143,7 +139,7 @@ def place(
     for e in range(count):
         size += written[int(entries[e, 2]), CODE] == CLOSE
     operations, times, busy = np.zeros(size, OPERATION), np.zeros(4 * count + 1), np.zeros(levels.size, np.int8)
-    n, used = 0, np.int64(1)
+    n, used = 0, int64(1)
     for e in range(count):
         level, m = int(entries[order[e], 0]), int(entries[order[e], 2])
         code, row = int(written[m, CODE]), int(written[m, ROW])

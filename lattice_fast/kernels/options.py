@@ -10,11 +10,18 @@ from typing import Any, TypeVar, cast
 import numba
 
 from lattice_fast.kernels.cache import DiskCache
+from lattice_fast.kernels.compiler import KernelCompiler
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # "contract" allows fused multiply-adds but keeps NaN, infinity and the order of sums.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
+_OPTIONS = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"contract"},
+    "no_cfunc_wrapper": True,
+    "pipeline_class": KernelCompiler,
+}
 
 
 @functools.cache

@@ -35,6 +35,7 @@ from lattice_fast.kernels.stages import (
     KINKS,
     Stage,
     Stages,
+    int64,
     is_geometric,
     start_of,
     stop_of,
@@ -144,7 +145,7 @@ def run(
     `spread` is added at the nodes. `modes` has a zero for each row, and ends with those left open. A `tape` that
     is not empty gets the rows that the adjoint needs: see `adjoint.tape_marks`.
     """
-    k, top, cash, taping = stages.size - 1, np.int64(0), 0.0, tape.size > 0
+    k, top, cash, taping = stages.size - 1, int64(0), 0.0, tape.size > 0
     for m in range(ops.size + 1):
         while stages[k]["level"] != (ops[m]["level"] if m < ops.size else 0):
             k -= 1

@@ -60,13 +60,8 @@ def lay_stages(process: GaussianState, levels: Floats, moments: Floats, layout: 
     busy, jumps = None if layout.busy is None else layout.busy.view(np.int8), scale_jumps(process)
     if busy is not None and jumps.size:
         busy = busy | is_among(levels, jumps)
-    rates = (
-        exact,
-        rule,
-        process.shift or 0.0,
-        layout.periodic,
-        0 if busy is None else int(np.count_nonzero(busy)) + 2,
-    )
+    spare = 0 if busy is None else int(np.count_nonzero(busy)) + 2
+    rates = exact, rule, process.shift or 0.0, layout.periodic, spare
     stages = lay_levels(levels, moments, layout.up, cut, tilt, layout.jmax, layout.textbook, layout.events, *rates)
     stages = stages if busy is None else centre_discounting(stages, busy)
     if process.scale is not None:

@@ -17,6 +17,7 @@ from lattice_fast.instruments.swaps import Cap, Collar, Floor, Swap, Swaption
 from lattice_fast.kernels.adjoint import sweep_forward, tape_marks
 from lattice_fast.kernels.operations import UNDISCOUNTED, Operations, place
 from lattice_fast.kernels.rollback import roll_back
+from lattice_fast.kernels.stages import Stages
 from lattice_fast.lattice.lattice import Lattice
 from lattice_fast.lattice.method import Method, Request
 from lattice_fast.models.process import GeneralState, Model
@@ -173,7 +174,9 @@ class Plan(NamedTuple):
             raise FitError(f"the value overflows in {self.request.model}; lower sigma or the spread, or raise a")
         return max(flows + option, self.program.least)
 
-    def _arguments(self, market: Market, spread: float, spreading: Spreading) -> Any:
+    def _arguments(
+        self, market: Market, spread: float, spreading: Spreading
+    ) -> tuple[Stages, Floats, Floats, Operations, int, Floats, Floats, float]:
         logs, lattice = spreading.logs(spread, self.times, market.log_discounts), self.lattice
         logs = logs if market.log_shifts is None else logs + market.log_shifts
         at_nodes = spread if spreading.at_nodes else 0.0

@@ -36,7 +36,7 @@ class Spreading(NamedTuple):
         return -periods * share, -spread * share
 
     def _periods(self, times: Floats, log_discounts: Floats) -> tuple[Floats, Floats]:
-        """The periods to each time, and what a spread of one adds to a period's growth, relative to that growth."""
+        """The periods to each time, and the share by which a spread of one raises a period's growth."""
         periods = (
             np.ones(times.size)
             if isinstance(self.compounding, str)

@@ -63,12 +63,10 @@ def price(
     spread, fitted = checks.rate("spread", spread), curve_for(model, curve)
     plan = Plan.of(resolve(instrument, fitted, method), model, fitted, method)
     strip = isinstance(instrument, Cap | Floor | Collar)
+    if plan is None and isinstance(instrument, Bond):
+        return Valuation(0.0, clean=0.0, dirty=0.0, accrued=0.0, straight=0.0, option_value=0.0)
     if plan is None:
-        return (
-            Valuation(*[0.0] * 6)
-            if isinstance(instrument, Bond)
-            else Valuation(0.0, caplets=() if strip else None)
-        )
+        return Valuation(0.0, caplets=() if strip else None)
     market, spreading = plan.market(), plan.spreading(spread_compounding)
     value, straight = plan.roll(market, spread, spreading)
     if strip:

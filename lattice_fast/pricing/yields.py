@@ -1,6 +1,5 @@
 """`yields` and `z_spread`: what a price says of a bond, with no model."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -12,11 +11,15 @@ from lattice_fast.curves.curve import Curve, log_discount
 from lattice_fast.errors import FitError, InputError
 from lattice_fast.instruments.bonds import Bond
 from lattice_fast.instruments.exercise import American, Exercise, MakeWhole
+from lattice_fast.kernels.roots import find_roots
 from lattice_fast.piecewise import break_points
 from lattice_fast.pricing.flows import BondFlows
 from lattice_fast.pricing.program import Setting
 from lattice_fast.pricing.spreads import Spreading
 from lattice_fast.times import SAME_TIME, DateLike, Time, point
+
+_HIGHEST = 1e5
+"""A distressed bond that is due tomorrow has a continuous yield in the thousands."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -63,15 +66,16 @@ def yields(
     def to_exercises(name: str, exercise: Exercise | None) -> tuple[tuple[Time, float], ...]:
         if exercise is None or bond.called is not None:
             return ()
-        days, found = _yield_days(flows, name, exercise), []
+        days = _yield_days(flows, name, exercise)
         ends, owed = _count_from_settlement(flows, days), flows.owed(exercise, days)
-        for day, end, amount in zip(days[ends > 0], ends[ends > 0], owed[ends > 0], strict=True):
-            kept = earned < day + SAME_TIME
-            rate = _yield(np.append(times[kept], end), np.append(amounts[kept], amount), dirty, periods)
-            found.append((flows.axis.time(day), rate))
-        return tuple(found)
+        days, ends, owed = days[ends > 0], ends[ends > 0], owed[ends > 0]
+        kept = earned < days[:, None] + SAME_TIME
+        rates = _solve(
+            np.column_stack((kept * times, ends)), np.column_stack((kept * amounts, owed)), dirty, periods
+        )
+        return tuple(zip(map(flows.axis.time, days), rates, strict=True))
 
-    to_maturity, calls = _yield(times, amounts, dirty, periods), to_exercises("call", bond.call)
+    (to_maturity,), calls = _solve(times[None], amounts[None], dirty, periods), to_exercises("call", bond.call)
     worst_date, to_worst = min(((flows.axis.time(flows.end), to_maturity), *calls), key=lambda pair: pair[1])
     return Yields(to_maturity, to_worst, worst_date, calls, to_exercises("put", bond.put))
 
@@ -96,14 +100,16 @@ def z_spread(
     times = flows.axis.years(np.append(flows.settlement, paid))
     logs = log_discount(curve, times)
 
-    def excess(spread: float) -> float:
+    def shortfall(spreads: Floats) -> tuple[Floats, Floats]:
         try:
-            spread_logs = logs + spreading.logs(spread, times, logs)
+            spread_logs = logs + spreading.logs(float(spreads[0]), times, logs)
         except InputError:
-            return math.inf
-        return float(amounts @ np.exp(spread_logs[1:] - spread_logs[0])) - dirty
+            return np.array([-np.inf]), np.ones(1)
+        slopes = spreading.slopes(float(spreads[0]), times, logs)[0]
+        values = amounts * np.exp(spread_logs[1:] - spread_logs[0])
+        return _log_shortfall(values[None], slopes[1:] - slopes[0], dirty)
 
-    return _root(excess, "spread")
+    return float(_roots(shortfall, np.array([-_HIGHEST]), "spread")[0])
 
 
 def _quoted(bond: Bond, curve: Curve, clean_price: float) -> tuple[BondFlows, float]:
@@ -145,30 +151,30 @@ def _yield_days(flows: BondFlows, name: str, exercise: Exercise) -> Floats:
     return still_open
 
 
-def _yield(times: Floats, amounts: Floats, dirty: float, compounding: int | str) -> float:
-    if compounding == "simple":
-        return _root(
-            lambda y: float(amounts @ (1 / (1 + y * times))) - dirty if y * times.max() > -1 else math.inf, "yield"
-        )
-    rate = _root(lambda y: float(amounts @ np.exp(-y * times)) - dirty, "yield")
-    if isinstance(compounding, str):
-        return rate
-    return compounding * math.expm1(min(rate / compounding, 700.0))
+def _solve(times: Floats, amounts: Floats, dirty: float, compounding: int | str) -> list[float]:
+    """The yield of each row of flows."""
+    simple = compounding == "simple"
+
+    def shortfall(rates: Floats) -> tuple[Floats, Floats]:
+        factors = 1 / np.maximum(1 + rates[:, None] * times, 0.0) if simple else np.exp(-rates[:, None] * times)
+        return _log_shortfall(amounts * factors, -times * factors if simple else -times, dirty)
+
+    rates = _roots(shortfall, (-1.0 if simple else -600.0) / times.max(axis=1), "yield")
+    if not isinstance(compounding, str):
+        rates = compounding * np.expm1(np.minimum(rates / compounding, 700.0))
+    return list(map(float, rates))
 
 
-def _root(excess: Callable[[float], float], name: str) -> float:
-    """Where a falling function is zero. It is infinite where the rate is too low to discount with."""
-    from scipy.optimize import brentq
+def _log_shortfall(values: Floats, log_slopes: Floats, dirty: float) -> tuple[Floats, Floats]:
+    """ln(price / the sum of each row), which is nearly linear in a rate, and its slope."""
+    totals = values.sum(axis=1)
+    excess = np.where(np.isnan(totals), -np.inf, np.log(dirty / np.maximum(totals, 0.0)))
+    return excess, -(values * log_slopes).sum(axis=1) / totals
 
-    with np.errstate(over="ignore", invalid="ignore"):
-        near, rising = 0.0, excess(0.0) > 0
-        far = 0.125 if rising else -0.125
-        for _ in range(80):
-            value = excess(far)
-            if not math.isfinite(value):
-                far = 0.5 * (near + far)
-            elif (value > 0) == rising:
-                near, far = far, 2 * far
-            else:
-                return float(brentq(excess, near, far, xtol=1e-15))
-    raise FitError(f"no {name} gives clean_price; check the price")
+
+def _roots(shortfall: Callable[[Floats], tuple[Floats, Floats]], lowest: Floats, name: str) -> Floats:
+    roots = find_roots(shortfall, lowest, _HIGHEST, start=np.zeros(lowest.size))
+    with np.errstate(all="ignore"):
+        if not (np.abs(shortfall(roots)[0]) < 1e-8).all():
+            raise FitError(f"no {name} gives clean_price; check the price")
+    return roots
