@@ -8,7 +8,7 @@ demo: .venv/ready
 	$(BIN)/lattice-fast demo
 
 test: .venv/has-test
-	$(BIN)/pytest -q
+	$(BIN)/pytest -q -n 2
 
 # A kernel must not read outside its arrays.
 test-kernels: .venv/has-test

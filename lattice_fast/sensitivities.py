@@ -13,7 +13,7 @@ from lattice_fast import checks
 from lattice_fast.checks import Floats
 from lattice_fast.curves.bootstrap import bootstrap
 from lattice_fast.curves.curve import Curve
-from lattice_fast.errors import InputError
+from lattice_fast.errors import InputError, warn
 from lattice_fast.instruments.base import Instrument
 from lattice_fast.instruments.swaps import Collar, Swap
 from lattice_fast.kernels.operations import HOLD, RAMP
@@ -117,7 +117,12 @@ def risk(
     by_key, by_shape = moves.slopes(years, shift)
     parallel = by_key.sum(axis=0) if shift is None else (up - down) / (2 * step)
     by_spread, value, by_key = moves.spread_slope(shift), moves.value, by_key[rank]
-    bend, (vega, buckets) = (up + down - 2 * value) / step**2, _vega(moves)
+    bend = (up + down - 2 * value) / step**2
+    try:
+        vega, buckets = _vega(moves)
+    except InputError as error:
+        warn(f"vega is None, as {method} refuses any other sigma: {error}")
+        vega = buckets = None
     dv01, spread_dv01 = float(0 - parallel[0] * BASIS_POINT), float(0 - by_spread[0] * BASIS_POINT)
     in_currency = value, dv01, float(bend[0]), spread_dv01, keys, 0 - by_key[:, 0] * BASIS_POINT, vega, buckets
     # Below this share of its amounts an option's value comes from the lattice's cut tails.

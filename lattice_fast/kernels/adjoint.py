@@ -121,7 +121,7 @@ def _unexercise(op: Stage, stage: Stage, tape: Floats, top: int, work: Floats) -
             store(premium, i, 0.0)
         weight = load(row, i) * op["weight"] + waited
         store(by_excess, i, weight)
-        store(by_gain, i, weight * at_most(at_least(gain, 0.0) * 1e300 * 1e300, 1.0) - waited)
+        store(by_gain, i, weight * at_most(at_least(gain, 0.0) * 1e300, 1.0) - waited)
         if signs(gain) != 255 * last:
             low, high = min(low, i - 1), i + LANES
         last = signs(gain) >> 7
@@ -183,7 +183,7 @@ def _through_fit(
         if stage["shape"] >= GENERAL:
             fill_branches(stage, stages[k + 1], table, work)
         step_back(stage, stages[k + 1], by_price, work, np.float64(FROM_ROW), 1.0)
-        common = by_alpha = slope = splat(0.0)
+        common, by_alpha, slope = splat(0.0), splat(0.0), splat(0.0)
         for i in range(start, stop, LANES):
             price = load(prices, top + i - start)
             common += price * load(by_price, i)
@@ -269,7 +269,7 @@ def sweep_forward(
                     store(work[GAIN], i, load(work[GAIN], i) + worth)
         step_rows(stages, table, fit, k, spread, modes, work, True)
         if through_fit:
-            common = by_alpha = splat(0.0)
+            common, by_alpha = splat(0.0), splat(0.0)
             for i in range(start, stop, LANES):
                 common += load(work[GAIN], i)
                 by_alpha += load(work[GAIN], i) * load(work[DURATION], i)

@@ -217,3 +217,11 @@ def test_a_forward_near_zero_still_has_a_convexity():
 def test_bad_settings(settings, message):
     with pytest.raises(lf.InputError, match=message):
         lf.risk(CALLABLE, HULL_WHITE, CURVE, **settings)
+
+
+def test_a_tree_that_takes_no_other_sigma_has_all_but_vega():
+    sigma = lf.VariableStepBinomial.steady_volatility(a=0.05, sigma=0.1, step=0.5, horizon=5)
+    with pytest.warns(lf.LatticeWarning, match="vega is None"):
+        risk = lf.risk(lf.Bond(5, 0), lf.BlackKarasinski(0.05, sigma), CURVE, method=lf.Binomial(10))
+    assert risk.vega is None
+    assert risk.duration == pytest.approx(5)
