@@ -55,11 +55,31 @@ def fit_scales(stages: Stages, table: Floats) -> Floats:
     return fit
 
 
+@inline
+def _correct_linearly(stage: Stage, prices: Floats, work: Floats) -> float:
+    """Move a lognormal stage's factors by Newton's step and return it, or NaN if that would not be exact."""
+    discounts, durations, start, stop = work[DISCOUNT], work[DURATION], start_of(stage), stop_of(stage)
+    summed = slope = splat(0.0)
+    for i in range(start, stop, LANES):
+        price = load(prices, i) * load(discounts, i)
+        summed, slope = summed + price, slope + price * load(durations, i)
+    excess = total(summed) - 1
+    step = excess / total(slope)
+    if not (excess * step * durations[stop - 1] < 1e-16 and abs(step) < 1e-5):
+        return math.nan
+    for i in range(start, stop, LANES):
+        store(discounts, i, load(discounts, i) * (1.0 - load(durations, i) * step))
+    return step
+
+
 @inner
-def solve_stage(stage: Stage, table: Floats, prices: Floats, alpha: float, scale: float, work: Floats) -> float:
+def solve_stage(
+    stage: Stage, table: Floats, prices: Floats, alpha: float, scale: float, close: bool, work: Floats
+) -> float:
     """The alpha at which the discounted `prices` sum to one, or NaN. Leaves its factors in the DISCOUNT row.
 
-    One pass of exponentials gives the sum's series in alpha. Near the root that series finishes the work.
+    One pass of exponentials gives the sum's series in alpha. Near the root that series finishes the work, and
+    if the guess is likely to be very `close`, its first term is tried alone.
     """
     discounts, durations = work[DISCOUNT], work[DURATION]
     start, stop, relative = start_of(stage), stop_of(stage), stage["rule"] == LOGNORMAL
@@ -69,6 +89,11 @@ def solve_stage(stage: Stage, table: Floats, prices: Floats, alpha: float, scale
         low, high = table[0, 0, 0], table[0, -1, 0]
     for _ in range(200):
         fill_discounts(stage, table, alpha, scale, 0.0, work)
+        if close:
+            step = _correct_linearly(stage, prices, work)
+            if not math.isnan(step):
+                return alpha * (1 + step)
+        close = False
         sum0 = sum1 = sum2 = sum3 = splat(0.0)
         for i in range(start, stop, LANES):
             price, duration = load(prices, i) * load(discounts, i), load(durations, i)
@@ -98,7 +123,7 @@ def fill_alphas(stages: Stages, table: Floats, log_discounts: Floats, fit: Float
     """Fit to ln P at the stages' times. Returns FITTED, or the first stage that has no fit."""
     prices = work[FIRST_FREE_ROW]
     start_prices(stages[0], prices)
-    alpha, last_forward = 0.0, 0.0
+    alpha, last_forward, trend, close = 0.0, 0.0, 1.0, False
     for k in range(stages.size - 1):
         stage = stages[k]
         growth = log_discounts[k] - log_discounts[k + 1]
@@ -107,14 +132,17 @@ def fill_alphas(stages: Stages, table: Floats, log_discounts: Floats, fit: Float
         if stage["rule"] == LOGNORMAL:
             if not forward > 0:
                 return k
-            alpha = alpha * (forward / last_forward) if k else forward
+            alpha = alpha * (trend * forward / last_forward) if k else forward
         elif stage["rule"] != MAPPED:
             alpha += forward - last_forward
         elif table is not None and k == 0:
             alpha = table[0, table.shape[1] // 2, 0]
-        alpha, last_forward = solve_stage(stage, table, prices, alpha, scale, work), forward
+        guess, last_forward = alpha, forward
+        alpha = solve_stage(stage, table, prices, guess, scale, close, work)
         if math.isnan(alpha):
             return k
+        if stage["rule"] == LOGNORMAL:
+            close, trend = abs(alpha - guess) < 5e-6 * guess, min(max(trend * alpha / guess, 0.998), 1.002)
         fit[k, 0], fit[k, 1] = alpha, scale
         if stage["shape"] >= GENERAL:
             fill_branches(stage, stages[k + 1], table, work)

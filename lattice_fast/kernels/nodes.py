@@ -4,7 +4,7 @@ import math
 
 from lattice_fast.checks import Floats
 from lattice_fast.kernels.options import inline, inner, kernel
-from lattice_fast.kernels.simd import LANES, at_least, at_most, exp, lanes, load, powers, splat, store
+from lattice_fast.kernels.simd import LANES, at_least, at_most, exp, lanes, load, powers, signs, splat, store
 from lattice_fast.kernels.stages import (
     DISCOUNT,
     DURATION,
@@ -20,6 +20,8 @@ from lattice_fast.kernels.states import state_at
 
 LEAST_GROWTH = 1e-6
 """The floor on 1 + r Δt, which nodes that are stored but never reached can fall below."""
+
+_LITTLE = 2.5e-3
 
 
 @inline
@@ -87,6 +89,17 @@ def fill_discounts(stage: Stage, table: Floats, alpha: float, scale: float, spre
     if lognormal:
         series, ratio = powers(stage["growth"]) * (stage["first"] * alpha * span), eighth_power(stage["growth"])
         spread -= stage["shift"]
+        # On a fine lattice all but the highest nodes earn so little in a step that five terms are exact.
+        least = spread * span
+        while start < stop and not periodic and least > -_LITTLE and signs(series + (least - _LITTLE)) == 0:
+            x = series + least
+            store(
+                discounts,
+                start,
+                scale - x * (scale - x * (scale / 2 - x * (scale * (1 / 6) - x * (scale * (1 / 24))))),
+            )
+            store(durations, start, series)
+            start, series = start + LANES, series * ratio
     else:
         series = ((lanes() + (start - stage["centre"])) * stage["slope"] + alpha) * span
         ratio = LANES * stage["slope"] * span
