@@ -53,6 +53,10 @@ def against_stencil():
     plan = Plan.of(resolve(BOND, CURVE, method), HULL_WHITE, CURVE, method)
     stages = plan.lattice.stages[:-1]
     widths = (stages["hi"] - stages["lo"] + 1)[::-1].copy()
-    rows = [np.full(widths.max() + 2, value) for value in (1.0, 1.0, 1 / 6, 2 / 3, 1 / 6)]
+    # The loop starts at node 1, which is put at the start of a cache line.
+    width = (widths.max() + 9) // 8 * 8
+    memory = np.empty(5 * width + 8)
+    rows = memory[(7 - memory.ctypes.data // 8) % 8 :][: 5 * width].reshape(5, width)
+    rows[:] = np.array([1.0, 1.0, 1 / 6, 2 / 3, 1 / 6])[:, None]
     sides = partial(plan.roll, plan.market(), 0.0, plan.spreading(None)), partial(_stencil, widths, *rows)
     return [1e9 * timed.seconds / widths.sum() for timed in race(*sides)]

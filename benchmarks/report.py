@@ -20,11 +20,15 @@ def table(header, *parts):
 
 
 def machine(_):
-    processor = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
+    cpu = dict(re.findall(r"^([\w ]+?)\s*: (.*)", Path("/proc/cpuinfo").read_text(), re.M))
+    processor = platform.machine()
+    if "cpu family" in cpu:
+        vectors = "with" if "avx512f" in cpu["flags"] else "without"
+        processor = f"{cpu['model name']} (family {cpu['cpu family']}, model {cpu['model']}) {vectors} AVX-512"
     code = "from importlib.metadata import version as v; print(v('financepy'), 'on Numba', v('numba'))"
     financepy = subprocess.run([PYTHON, "-c", code], capture_output=True, text=True, check=True).stdout.strip()
     return (
-        f"{processor[1] if processor else platform.machine()}, {len(os.sched_getaffinity(0))} cores. "
+        f"{processor}, {len(os.sched_getaffinity(0))} cores. "
         f"Python {platform.python_version()}, NumPy {version('numpy')}, Numba {version('numba')}, "
         f"QuantLib {version('QuantLib')}, FinancePy {financepy}."
     )

@@ -109,7 +109,7 @@ def _regression(history: Floats, gaps: Floats, square_root: bool) -> tuple[Float
     """A first guess at (a, a × mean, ln σ), and a square root of its covariance, from each change on its rate."""
     spread = np.sqrt(gaps * (history[:-1] if square_root else 1.0))
     design, changes = np.column_stack((-history[:-1] * gaps, gaps)) / spread[:, None], np.diff(history) / spread
-    slopes, _, rank, _ = np.linalg.lstsq(design, changes)
+    slopes, _, rank, _ = np.linalg.lstsq(design, changes, rcond=None)
     sigma, gap = float(np.std(changes - design @ slopes)), float(gaps.mean())
     if rank < 2 or sigma <= 1e-9 * np.abs(changes).max():
         raise FitError("the rates are constant or follow an exact rule, so they have no volatility to estimate")

@@ -12,6 +12,7 @@ from lattice_fast.checks import Floats, Ints
 from lattice_fast.kernels.branching import fill_branches
 from lattice_fast.kernels.exercise import boundary_correction, kink_correction
 from lattice_fast.kernels.fit import start_prices
+from lattice_fast.kernels.memory import zeros
 from lattice_fast.kernels.nodes import fill_discounts
 from lattice_fast.kernels.operations import (
     ADD,
@@ -56,7 +57,7 @@ _NUDGE = 2e-8
 @kernel
 def tape_marks(stages: Stages, ops: Operations, tape_stages: bool) -> Ints:
     """Where each operation's rows start on the tape, and then the tape's length."""
-    marks, k, top, rows = np.zeros(ops.size + 1, np.int64), stages.size - 1, 0, 0
+    marks, k, top, rows = zeros(ops.size + 1, np.int64), stages.size - 1, 0, 0
     for m in range(ops.size + 1):
         while stages[k]["level"] != (ops[m]["level"] if m < ops.size else 0):
             k -= 1
@@ -217,7 +218,7 @@ def sweep_forward(
     `through_fit` needs a tape of the stages too, and their times at the end of `log_discounts`. If not
     `discounted`, the derivative by a strike is the probability that it is paid.
     """
-    factors, modes = np.zeros(ops.size + LANES), np.zeros(rows + 1, np.int64)
+    factors, modes = zeros(ops.size + LANES), zeros(rows + 1, np.int64)
     fill_factors(ops, log_discounts, log_spreads, factors)
     work, marks, nodes = workspace(stages, rows + 1), tape_marks(stages, ops, through_fit), 0
     for m in range(ops.size):
@@ -229,12 +230,12 @@ def sweep_forward(
         work[FIRST_FREE_ROW + row, stages[0]["home"]] = 1.0
     for k in range(stages.size - 1 if through_fit else 0):
         nodes += stop_of(stages[k]) - start_of(stages[k])
-    prices, sums, filled = np.empty(nodes), np.zeros((stages.size, 2)), int64(0)
+    prices, sums, filled = np.empty(nodes), zeros((stages.size, 2)), int64(0)
     if through_fit:
         # The state prices ride along as one more row.
         modes[rows] = WITHOUT_SPREAD
         start_prices(stages[0], work[FIRST_FREE_ROW + rows])
-    by_amount, by_curve, by_spread = np.zeros(ops.size), np.zeros(log_discounts.size), np.zeros(log_spreads.size)
+    by_amount, by_curve, by_spread = zeros(ops.size), zeros(log_discounts.size), zeros(log_spreads.size)
     m, top = ops.size - 1, marks[ops.size]
     for k in range(stages.size):
         stage = stages[k]

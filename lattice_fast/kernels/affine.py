@@ -8,6 +8,7 @@ import math
 import numpy as np
 
 from lattice_fast.checks import Floats, Ints
+from lattice_fast.kernels.memory import zeros
 from lattice_fast.kernels.options import inner, kernel
 from lattice_fast.kernels.roots import safeguard
 
@@ -31,12 +32,12 @@ def _advance(a: float, sigma: float, h: float, variance: float, convexity: float
 @kernel
 def gaussian_moments(breaks: Floats, a: Floats, sigma: Floats, times: Floats) -> Floats:
     """For dx = −a x dt + σ dW from 0, three rows: Var x(t), Cov(x(t), ∫x) and ∫a."""
-    starts, known = np.zeros(a.size), np.zeros((3, a.size))
+    starts, known = zeros(a.size), zeros((3, a.size))
     for k in range(breaks.size):
         starts[k + 1], h = breaks[k], breaks[k] - starts[k]
         known[0, k + 1], known[1, k + 1] = _advance(a[k], sigma[k], h, known[0, k], known[1, k])
         known[2, k + 1] = known[2, k] + a[k] * h
-    out = np.empty((3, times.size))
+    out = zeros((3, times.size))
     for i in range(times.size):
         k = int(np.searchsorted(breaks, times[i]))
         h = times[i] - starts[k]
@@ -48,10 +49,10 @@ def gaussian_moments(breaks: Floats, a: Floats, sigma: Floats, times: Floats) ->
 @kernel
 def gaussian_loadings(breaks: Floats, a: Floats, starts: Floats, ends: Floats) -> Floats:
     """B(t, T) = ∫ exp(−∫a) du, summed step by step: a difference of two running totals would cancel."""
-    whole = np.zeros(breaks.size)
+    whole = zeros(breaks.size)
     for k in range(1, breaks.size):
         whole[k] = _decayed(a[k], breaks[k] - breaks[k - 1])
-    out = np.empty(starts.size)
+    out = zeros(starts.size)
     for i in range(starts.size):
         first, last = np.searchsorted(breaks, starts[i]), np.searchsorted(breaks, ends[i])
         b = _decayed(a[last], ends[i] - (breaks[last - 1] if last > first else starts[i]))
@@ -67,7 +68,7 @@ def square_root_terms(
     breaks: Floats, a: Floats, sigma: Floats, mean: float, starts: Floats, ends: Floats
 ) -> Floats:
     """For dx = a (mean − x) dt + σ √x dW, four rows: A(t, T), B(t, T), −∂A/∂T and ∂B/∂T."""
-    out = np.empty((4, starts.size))
+    out = zeros((4, starts.size))
     for i in range(starts.size):
         first, last = np.searchsorted(breaks, starts[i]), np.searchsorted(breaks, ends[i])
         level, b, level_slope, b_slope = 0.0, 0.0, 0.0, 1.0
@@ -165,8 +166,8 @@ def positive_regions(
     least `low` of its terms, or above the greatest `high`, count as that end does. Returns an entry for each
     term and interval of its sum: the term's position, and the interval's ends in two rows.
     """
-    terms, edges = np.empty(b.size), np.empty(b.size + 2)
-    positions, ends = np.empty(b.size, np.int64), np.empty((2, b.size))
+    terms, edges = zeros(b.size), zeros(b.size + 2)
+    positions, ends = zeros(b.size, np.int64), zeros((2, b.size))
     first = used = 0
     while first < b.size:
         last, least, most = first, math.inf, -math.inf
@@ -176,7 +177,7 @@ def positive_regions(
         needed = used + count * (last - first)
         if needed > positions.size:
             old_positions, old_ends = positions, ends
-            positions, ends = np.empty(2 * needed, np.int64), np.empty((2, 2 * needed))
+            positions, ends = zeros(2 * needed, np.int64), zeros((2, 2 * needed))
             for j in range(used):
                 positions[j], ends[0, j], ends[1, j] = old_positions[j], old_ends[0, j], old_ends[1, j]
         for k in range(count):

@@ -8,6 +8,7 @@ import numpy as np
 from lattice_fast.checks import Floats, Ints
 from lattice_fast.kernels.curve import fill_log_discounts
 from lattice_fast.kernels.fit import FITTED, fill_alphas
+from lattice_fast.kernels.memory import zeros
 from lattice_fast.kernels.operations import Operations
 from lattice_fast.kernels.options import inline, inner, kernel
 from lattice_fast.kernels.rollback import fill_factors, run
@@ -105,10 +106,10 @@ def fill_values(
         stop = min(count, first + budget // size[NODES] + 1)
         shape = size[TABLE_0], size[TABLE_1], size[TABLE_2]
         table: Any = None if tables is None else tables[start[TABLE] : end[TABLE]].reshape(shape)
-        fit = trades.scales[start[SCALES] : end[SCALES]] if size[SCALES] else np.zeros((size[STAGES], 2))
+        fit = trades.scales[start[SCALES] : end[SCALES]] if size[SCALES] else zeros((size[STAGES], 2))
         work = workspace(trades.stages[start[STAGES] : end[STAGES]], size[ROWS])
-        logs, log_spreads, factors = np.zeros(size[TIMES]), np.zeros(size[TIMES]), np.zeros(size[OPS] + LANES)
-        room = logs, log_spreads, factors, np.zeros(size[ROWS], np.int64), work
+        logs, log_spreads, factors = zeros(size[TIMES]), zeros(size[TIMES]), zeros(size[OPS] + LANES)
+        room = logs, log_spreads, factors, zeros(size[ROWS], np.int64), work
         _fill_trade(trades, n, table, fit, curves, spreads[n], values[n], first, stop, room)
         cell, budget = cell + stop - first, budget - (stop - first) * size[NODES]
     return cell

@@ -1,8 +1,7 @@
 """Rows of a written contract. Filling them a column at a time in NumPy takes four times as long."""
 
-import numpy as np
-
 from lattice_fast.checks import Floats
+from lattice_fast.kernels.memory import zeros
 from lattice_fast.kernels.operations import (
     AMOUNT,
     BASE,
@@ -36,7 +35,7 @@ def block_of(
     spread_pay: Floats,
 ) -> Floats:
     """An operation at each of `times`, with no bases. Each of the last three arrays may have one entry for all."""
-    block = np.empty((times.size, SPREAD_BASE + 1))
+    block = zeros((times.size, SPREAD_BASE + 1))
     for k in range(times.size):
         op = block[k]
         op[CODE], op[TIME], op[ROW], op[SOURCE], op[OTHER], op[EXTRA] = code, times[k], row, source, other, extra

@@ -1,8 +1,7 @@
 """Evaluation of curves, which are piecewise cubics in ln P(t)."""
 
-import numpy as np
-
 from lattice_fast.checks import Floats
+from lattice_fast.kernels.memory import zeros
 from lattice_fast.kernels.options import inner, kernel
 
 
@@ -23,6 +22,6 @@ def fill_log_discounts(pieces: Floats, times: Floats, out: Floats) -> None:
 
 @kernel
 def log_discounts(pieces: Floats, times: Floats) -> Floats:
-    out = np.empty(times.size)
+    out = zeros(times.size)
     fill_log_discounts(pieces, times, out)
     return out

@@ -1,8 +1,7 @@
 """Calendar arithmetic on day numbers (`datetime.date.toordinal`)."""
 
-import numpy as np
-
 from lattice_fast.checks import Floats
+from lattice_fast.kernels.memory import zeros
 from lattice_fast.kernels.options import inner, kernel
 
 
@@ -28,7 +27,7 @@ def add_months(day: float, first: int, step: int, count: int, month_end_rule: bo
     offset = int(day) - _month_start(month)
     if month_end_rule and int(day) + 1 == _month_start(month + 1):
         offset = 30
-    days = np.empty(count)
+    days = zeros(count)
     for k in range(count):
         target = month + first + k * step
         days[k] = min(_month_start(target) + offset, _month_start(target + 1) - 1)

@@ -6,6 +6,7 @@ import numpy as np
 
 from lattice_fast.checks import Floats
 from lattice_fast.kernels.branching import fill_branches
+from lattice_fast.kernels.memory import zeros
 from lattice_fast.kernels.nodes import fill_discounts
 from lattice_fast.kernels.options import inline, inner, kernel
 from lattice_fast.kernels.roots import safeguard
@@ -40,7 +41,7 @@ def start_prices(stage: Stage, prices: Floats) -> None:
 @kernel
 def fit_scales(stages: Stages, table: Floats) -> Floats:
     """The fit with alpha = 0, which serves every curve where a shift of the rates is a common factor."""
-    work, fit = workspace(stages, int64(1)), np.zeros((stages.size, 2))
+    work, fit = workspace(stages, int64(1)), zeros((stages.size, 2))
     prices, mass = work[FIRST_FREE_ROW], 1.0
     start_prices(stages[0], prices)
     for k in range(stages.size - 1):
@@ -152,5 +153,5 @@ def fill_alphas(stages: Stages, table: Floats, log_discounts: Floats, fit: Float
 
 @kernel
 def fit_alphas(stages: Stages, table: Floats, log_discounts: Floats) -> tuple[Floats, int]:
-    fit = np.zeros((stages.size, 2))
+    fit = zeros((stages.size, 2))
     return fit, fill_alphas(stages, table, log_discounts, fit, workspace(stages, int64(1)))

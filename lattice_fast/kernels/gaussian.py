@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lattice_fast.checks import Floats
+from lattice_fast.kernels.memory import zeros
 from lattice_fast.kernels.options import inline, inner, kernel
 from lattice_fast.kernels.simd import LANES
 from lattice_fast.kernels.stages import (
@@ -48,7 +49,7 @@ def _decayed(a: float, t: float) -> float:
 @kernel
 def step_moments(times: Floats, breaks: Floats, a: Floats, sigma: Floats, exact: bool) -> Floats:
     """For each step: E[x'] / x, Var[x'] and E[∫x] / x. Unless `exact`, they are first order in the step."""
-    moments = np.empty((times.size - 1, 3))
+    moments = zeros((times.size - 1, 3))
     piece, last_a, last_length, decayed = 0, math.nan, math.nan, 0.0
     for k in range(times.size - 1):
         t, decay, variance, weight = times[k], 1.0, 0.0, 0.0
@@ -204,7 +205,7 @@ def lay_levels(
     leaves out is the same at every node, and the fit absorbs it. A lattice that only prices gets the `events` of
     its levels, and suits its stages to them: if it is `exact`, its state stops once all that is left is linear.
     """
-    room = np.zeros(times.size + spare, STAGE)
+    room = zeros(times.size + spare, STAGE)
     stages, moving = room[: times.size], times.size - 1
     while exact and events.size and moving and events[moving] < CURVED:
         moving -= 1

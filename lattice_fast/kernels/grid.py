@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from lattice_fast.checks import Floats, Ints
+from lattice_fast.kernels.memory import zeros
 from lattice_fast.kernels.operations import (
     AMOUNT,
     CODE,
@@ -178,13 +179,13 @@ def choose_times(
     If `scaled`, the counts in `limits` are for a wait of one year, and grow with the wait as the error at stake
     does. Steps in a window lengthen with time, as the boundary is ever less likely to be met.
     """
-    events = np.zeros((order.size + 2, 6))
+    events = zeros((order.size + 2, 6))
     count, last = _collect(written, order, early_cash, events)
     if count == 1:
         events[1, _WHEN], count = _CLOSEST, 2
-    times = np.zeros(int64(events[count - 1, _WHEN] / limits[1]) + 8 * count + 200)
+    times = zeros(int64(events[count - 1, _WHEN] / limits[1]) + 8 * count + 200)
     used = _fill_times(events[:count], breaks, sigma, last, limits, scaled, times)
     if used > times.size:
-        times = np.zeros(used)
+        times = zeros(used)
         _fill_times(events[:count], breaks, sigma, last, limits, scaled, times)
     return times[:used]

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lattice_fast.checks import Floats, Ints
+from lattice_fast.kernels.memory import zeros
 from lattice_fast.kernels.options import inner, kernel
 from lattice_fast.kernels.stages import BUSY, CURVED, KINKED, int64
 
@@ -128,9 +129,9 @@ def place(
 
     An operation between two levels goes to the `nearest` one, or else to the later one.
     """
-    entries = np.empty((2 * written.shape[0], 4))
+    entries = zeros((2 * written.shape[0], 4))
     count, missed = _locate(written, levels, nearest, first_choice(written) if early_cash else 0.0, entries)
-    order = np.zeros(count + levels.size + 1 + modes.size, np.int64)
+    order = zeros(count + levels.size + 1 + modes.size, np.int64)
     starts, live = order[count : count + levels.size + 1], order[count + levels.size + 1 :]
     for e in range(count):
         order[e] = -1
@@ -138,7 +139,7 @@ def place(
     size = count + modes.size
     for e in range(count):
         size += written[int(entries[e, 2]), CODE] == CLOSE
-    operations, times, busy = np.zeros(size, OPERATION), np.zeros(4 * count + 1), np.zeros(levels.size, np.int8)
+    operations, times, busy = zeros(size, OPERATION), zeros(4 * count + 1), zeros(levels.size, np.int8)
     n, used = 0, int64(1)
     for e in range(count):
         level, m = int(entries[order[e], 0]), int(entries[order[e], 2])

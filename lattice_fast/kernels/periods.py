@@ -5,10 +5,9 @@
 
 import math
 
-import numpy as np
-
 from lattice_fast.checks import Floats
 from lattice_fast.kernels.dates import _calendar_years, _month_of, _month_start
+from lattice_fast.kernels.memory import zeros
 from lattice_fast.kernels.options import inner, kernel
 
 BOND_BASIS, EUROBOND_BASIS, ACTUAL_360, ACTUAL_365, ACTUAL_ICMA, ACTUAL_ISDA, YEARS = range(7)
@@ -35,7 +34,7 @@ def cycle(dated: bool, anchor: float, frequency: int, low: float, high: float, m
     else:
         first = math.floor((low - anchor + _SAME_TIME) * frequency)
         last = math.ceil((high - anchor - _SAME_TIME) * frequency)
-    points = np.empty(max(last - first, 0) + 1)
+    points = zeros(max(last - first, 0) + 1)
     for k in range(points.size):
         points[k] = _day_in(month + (first + k) * step, offset) if dated else (first + k) / frequency + anchor
     return points
@@ -89,7 +88,7 @@ def _fraction(count: int, regular: Floats, frequency: int, start: float, end: fl
 @kernel
 def fractions(count: int, regular: Floats, frequency: int, starts: Floats, ends: Floats) -> Floats:
     """The day count between points. Within a day it grows linearly."""
-    result = np.empty(starts.size)
+    result = zeros(starts.size)
     for k in range(starts.size):
         result[k] = _fraction(count, regular, frequency, starts[k], ends[k])
     return result
@@ -98,7 +97,7 @@ def fractions(count: int, regular: Floats, frequency: int, starts: Floats, ends:
 @kernel
 def accruals(count: int, regular: Floats, frequency: int, edges: Floats) -> Floats:
     """The fraction of a year that each period pays."""
-    result, j = np.empty(edges.size - 1), 0
+    result, j = zeros(edges.size - 1), 0
     for k in range(result.size):
         while j < regular.size - 2 and regular[j] < edges[k]:
             j += 1
@@ -112,7 +111,7 @@ def accruals(count: int, regular: Floats, frequency: int, edges: Floats) -> Floa
 @kernel
 def interest(count: int, regular: Floats, frequency: int, edges: Floats, rates: Floats, points: Floats) -> Floats:
     """What has accrued at each point, at the rate of the period then running."""
-    result = np.empty(points.size)
+    result = zeros(points.size)
     for m in range(points.size):
         k = _period_of(edges, points[m])
         result[m] = rates[k] * _fraction(count, regular, frequency, edges[k], max(points[m], edges[k]))

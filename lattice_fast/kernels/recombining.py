@@ -2,9 +2,8 @@
 
 import math
 
-import numpy as np
-
 from lattice_fast.checks import Floats
+from lattice_fast.kernels.memory import zeros
 from lattice_fast.kernels.options import inner, kernel
 
 KNOT, REVERSION, VOLATILITY = range(3)
@@ -36,7 +35,7 @@ def _march(terms: Floats, step: float, horizon: float, times: Floats) -> int:
 @kernel
 def recombining_times(terms: Floats, horizon: float, first: float, steps: int, most: int) -> Floats:
     """Up to `most` steps from a `first` one. If that is zero, it is chosen so that `steps` reach the horizon."""
-    times = np.zeros(most + 1)
+    times = zeros(most + 1)
     if not first:
         first, high = horizon * 1e-12, horizon
         for _ in range(56):

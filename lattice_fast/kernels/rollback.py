@@ -7,6 +7,7 @@ import numpy as np
 from lattice_fast.checks import Floats, Ints
 from lattice_fast.kernels.branching import fill_branches
 from lattice_fast.kernels.exercise import boundary_correction, kink_correction
+from lattice_fast.kernels.memory import zeros
 from lattice_fast.kernels.nodes import fill_discounts
 from lattice_fast.kernels.operations import (
     ADD,
@@ -202,6 +203,6 @@ def roll_back(
     tape: Floats,
     tape_stages: bool,
 ) -> tuple[float, float, float]:
-    factors, modes = np.zeros(ops.size + LANES), np.zeros(rows, np.int64)
+    factors, modes = zeros(ops.size + LANES), zeros(rows, np.int64)
     fill_factors(ops, log_discounts, log_spreads, factors)
     return run(stages, table, fit, ops, factors, spread, modes, workspace(stages, rows), tape, tape_stages)

@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lattice_fast.checks import Floats
+from lattice_fast.kernels.memory import zeros
 from lattice_fast.kernels.options import inline, kernel
 from lattice_fast.kernels.simd import LANES
 
@@ -105,6 +106,6 @@ def workspace(stages: Stages, free_rows: int) -> Floats:
     for k in range(stages.size):
         width = max(width, stop_of(stages[k]))
     size = (FIRST_FREE_ROW + free_rows) * width
-    memory = np.zeros(size + LANES)
+    memory = zeros(size + LANES)
     offset = -(np.int64(memory.ctypes.data) // 8) % LANES
     return memory[offset : offset + size].reshape(FIRST_FREE_ROW + free_rows, width)

@@ -4,6 +4,7 @@ import numpy as np
 
 from lattice_fast.checks import Floats, Ints
 from lattice_fast.kernels.branching import fill_branches
+from lattice_fast.kernels.memory import zeros
 from lattice_fast.kernels.nodes import rate_at
 from lattice_fast.kernels.operations import WITH_SPREAD
 from lattice_fast.kernels.options import inner, kernel
@@ -38,7 +39,7 @@ def _targets(stage: Stage, work: Floats, j: int) -> tuple[int, int]:
 @kernel
 def reach(stages: Stages, table: Floats) -> Ints:
     """The lowest and the highest node of each stage that today's node leads to."""
-    nodes, work = np.empty((stages.size, 2), np.int64), workspace(stages, int64(0))
+    nodes, work = zeros((stages.size, 2), np.int64), workspace(stages, int64(0))
     lo = hi = int64(stages[0]["home"])
     for k in range(stages.size):
         stage = stages[k]
@@ -59,7 +60,7 @@ def reach(stages: Stages, table: Floats) -> Ints:
 
 @kernel
 def rates_at(stages: Stages, table: Floats, k: int, alpha: float, lo: int, hi: int) -> Floats:
-    rates = np.empty(hi + 1 - lo)
+    rates = zeros(hi + 1 - lo)
     for j in range(lo, hi + 1):
         rates[j - lo] = rate_at(stages[k], table, alpha, j)[0]
     return rates
@@ -72,8 +73,8 @@ def branches_at(stages: Stages, table: Floats, k: int, lo: int, hi: int) -> tupl
     fill_branches(stage, following, table, work)
     least, most = _targets(stage, work, lo)
     targets, chances = (
-        np.empty((hi + 1 - lo, most + 1 - least), np.int64),
-        np.empty((hi + 1 - lo, most + 1 - least)),
+        zeros((hi + 1 - lo, most + 1 - least), np.int64),
+        zeros((hi + 1 - lo, most + 1 - least)),
     )
     for j in range(lo, hi + 1):
         down, up, middle, least = work[DOWN, j], work[UP, j], int(work[MIDDLE, j]), _targets(stage, work, j)[0]
