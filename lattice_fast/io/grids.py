@@ -5,13 +5,15 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from lattice_fast.errors import InputError, warn
-from lattice_fast.io.labels import parse_label
+from lattice_fast.io.labels import parse_label, words
 from lattice_fast.io.numbers import is_missing, is_number, unit_named
 from lattice_fast.io.options import listing, quoted
 from lattice_fast.io.table import Table
 
 _UNIT = r"(?:in )?(?:bps?|basis points|percent|pct|decimals?)"
 _SUMMARY = re.compile(r"(?:grand |sub ?)?(?:totals?|sum|average|mean|count):?")
+_NOTE = re.compile(r"(?:sources?|notes?|as of|generated|exported|printed|created|page|disclaimer)\b|.*:(?: |$)")
+_COUNTER = re.compile(r"|no|nr|num|number|index|row|unnamed 0")
 
 
 def tenor_named(text: str) -> str | None:
@@ -47,8 +49,19 @@ class Grid(NamedTuple):
         texts = self.units_row[c], self.headings[c], self.headings[0], self.title
         return next(filter(None, map(unit_named, texts)), None)
 
+    def cells(self, c: int) -> list[str]:
+        return [self.table.rows[k][c] for k in self.body]
+
+    @property
+    def counts_rows(self) -> bool:
+        """Whether the first column only numbers the rows, as the index of a saved frame does."""
+        counts = [[str(first + n) for n in range(len(self.body))] for first in (0, 1)]
+        return bool(_COUNTER.fullmatch(words(self.headings[0]))) and self.cells(0) in counts
+
     def leave_out(self, c: int, wanted: str) -> None:
         """A column of notes is passed over, but one of numbers may be a misspelt part of the block."""
+        if c == 0 and self.counts_rows:
+            return
         cells = [k for k in self.body if not is_missing(self.table.rows[k][c])]
         for k in cells:
             if is_number(self.table.rows[k][c]):
@@ -57,9 +70,18 @@ class Grid(NamedTuple):
             warn(f"{self.table.name}: the column {quoted(self.headings[c])} is not used")
 
 
+def _header(rows: list[list[str]], is_header: Callable[[list[str]], bool]) -> int | None:
+    found = [k for k, row in enumerate(rows[:200]) if is_header(row)]
+    for k in found:
+        # A setting above the table, such as "Horizon,1Y", looks like a header but has no numbers below it.
+        if k == found[-1] or sum(map(bool, rows[k])) > 2 or any(map(is_number, rows[k + 1])):
+            return k
+    return None
+
+
 def find_grid(table: Table, is_header: Callable[[list[str]], bool], example: str) -> Grid:
     rows = table.rows
-    header = next((k for k, row in enumerate(rows[:200]) if is_header(row)), None)
+    header = _header(rows, is_header)
     if header is None:
         raise InputError(f"it has no header that is understood; write one such as {example}")
     first, units = header + 1, [""] * len(rows[header])
@@ -70,7 +92,15 @@ def find_grid(table: Table, is_header: Callable[[list[str]], bool], example: str
     skipped: list[int] = []
     for k in range(first, len(rows)):
         filled = [cell for cell in rows[k] if cell]
-        is_note = len(filled) < 3 and k > last and " " in filled[0] and not tenor_named(filled[0])
+        # Two words right below the block are more likely the name of a row that was left unfilled.
+        is_prose = filled[0].count(" ") > (table.lines[k] == table.lines[k - 1] + 1)
+        is_note = len(filled) < 3 and k > last and (is_prose or _NOTE.match(filled[0].lower()))
+        is_note = is_note and not tenor_named(filled[0])
+        above = rows[k - 1]
+        if rows[k] == rows[header] and body[-1:] == [k - 1] and not (any(above[1:]) or tenor_named(above[0])):
+            raise InputError(
+                f"{table.place(k - 1)}: a second table begins; keep one table in a file, or one on each sheet"
+            )
         is_rule = not any(map(str.isalnum, "".join(filled))) or (len(filled) == 1 and filled[0].startswith("#"))
         is_summary = _SUMMARY.fullmatch(filled[0].lower())
         (skipped if is_note or is_rule or is_summary or rows[k] == rows[header] else body).append(k)

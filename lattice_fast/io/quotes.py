@@ -2,65 +2,54 @@
 
 import re
 import statistics
-from typing import Any, NamedTuple
+from contextlib import suppress
+from typing import Any
 
 from lattice_fast import checks
 from lattice_fast.calibration import Quote, par_rate
 from lattice_fast.curves import Curve
-from lattice_fast.errors import InputError
+from lattice_fast.errors import InputError, warn
 from lattice_fast.instruments.exercise import European
 from lattice_fast.instruments.swaps import Cap, Floor, Swap, Swaption
-from lattice_fast.io.grids import Grid, find_grid, tenor_named
+from lattice_fast.io.dates import is_date, parse_date
+from lattice_fast.io.grids import Grid, tenor_named
 from lattice_fast.io.labels import time_unit_named, words
 from lattice_fast.io.numbers import (
     UNITS,
+    Stored,
     as_decimal,
     decimal_mark,
-    is_missing,
     is_number,
     parse_number,
     plain,
     unit_named,
 )
 from lattice_fast.io.options import option, quoted
-from lattice_fast.io.table import Table, doubt_code_page, find_table, located
+from lattice_fast.io.quote_layouts import (
+    KINDS,
+    OFFSET,
+    Cell,
+    Record,
+    check_convention,
+    find_records,
+    is_strike,
+    quote_kind,
+    recognise,
+    term_named,
+)
+from lattice_fast.io.table import doubt_code_page, find_table, located
 from lattice_fast.schedules import as_frequency
 from lattice_fast.times import tenor_time
 
-_KINDS = {
-    "normal": r"(?<!log )normal|bachelier|nvols?",
-    "lognormal": r"log ?normal|black",
-    "price": r"prices?|premiums?",
-}
-_TERMS = {
-    "id": r"id|name|ticker",
-    "type": r"type|side|instrument",
-    "expiry": r"(?:option )?(?:expiry|expiration)|option (?:tenor|term|maturity)",
-    "tenor": r"(?:swap |underlying |cap )?(?:tenor|term|maturity|length)",
-    "strike": r"strike(?: rate)?",
-    "weight": r"weight",
-    "shift": r"shift",
-    "quote": r"(?!atm$)(?:(?:atm|cap|swaption|implied|market|mid|flat|shifted|"
-    r"log ?normal|normal|black|bachelier) ?)*(?:n?vol(?:atility)?|price|premium|quote|(?<=[a-z]))",
-}
-_TRAILING_UNIT = re.compile(r"(?: in)? (?:bps?|basis points|percent|pct|decimal|years|yrs|months)$")
-_MOST_BARE_YEARS = 50
+_MOST_BARE_YEARS = _MOST_BARE_PRICE = 50
+_OTHER_UNIT = 30
+"""A volatility this many times off the median is in another unit."""
 _TYPES = ("payer", "receiver", "swaption", "cap", "floor")
-_OFFSET = re.compile(r"atmf?(?: ?([-+]) ?(.+))?")
 # The median volatility that each unit can have.
 _RANGES: dict[str, dict[str, tuple[float, float]]] = {
     "normal": {"decimal": (0, 0.05), "percent": (0.1, 4), "bp": (10, 1000)},
     "lognormal": {"decimal": (0, 1.5), "percent": (5, 1000)},
 }
-
-
-class _Cell(NamedTuple):
-    text: str
-    place: str
-    column: int
-
-
-Record = dict[str, _Cell]
 
 
 def load_quotes(
@@ -85,18 +74,18 @@ def load_quotes(
     >>> [(q.name, q.normal_volatility) for q in load_quotes(text, Curve.flat(0.04, date="2025-09-26"))[0]]
     [('1Yx5Y', 0.0095)]
     """
-    for name, value, allowed in (("kind", kind, _KINDS), ("units", units, UNITS)):
+    for name, value, allowed in (("kind", kind, KINDS), ("units", units, UNITS)):
         if value is not None:
             checks.choice(name, value, allowed)
-    table, grid = find_table(source, _recognise, sheet=sheet, encoding=encoding)
+    table, grid = find_table(source, recognise, sheet=sheet, encoding=encoding)
     doubt_code_page(table)
     with located(table.name):
-        records, shape = _rows(grid) if _is_list(grid.headings) else _matrix(grid)
-        if not records:
-            raise InputError("every quote is missing; fill in at least one")
+        records, shape = find_records(grid)
+        _doubt_date(grid, curve)
         numeric = [cell.text for record in records for term, cell in record.items() if term not in ("id", "type")]
         reader = _Reader(grid, decimal_mark(numeric, given=decimal, separator=table.separator or ","))
-        kind = kind or _kind(grid, records[0]["quote"].column)
+        kind = quote_kind(grid, records[0]["quote"].column, kind)
+        check_convention(grid, kind)
         if kind == "price" and units is not None:
             raise InputError(f"prices are per 100 of notional; drop {option('units')}")
         if shift is not None and (kind != "lognormal" or all("shift" in record for record in records)):
@@ -126,100 +115,16 @@ def load_quotes(
     return list(quotes.values()), f"Read {table.name}: {'; '.join(phrases)}{grid.skipped}."
 
 
-def _term(heading: str) -> str | None:
-    text = _TRAILING_UNIT.sub("", words(heading))
-    return next((term for term, pattern in _TERMS.items() if re.fullmatch(pattern, text)), None)
-
-
-def _is_list(row: list[str]) -> bool:
-    return {"quote", "tenor"} <= set(map(_term, row))
-
-
-def _is_strike(text: str) -> bool:
-    return bool(_OFFSET.fullmatch(plain(text))) or (is_number(text) and "%" in text)
-
-
-def _is_matrix(row: list[str]) -> bool:
-    across = [cell for cell in row[1:] if cell]
-    if tenor_named(row[0]) or is_number(row[0]) or not across:
-        return False
-    bare = all(map(is_number, across)) and "expir" in row[0].lower()
-    return bare or 2 * sum(bool(tenor_named(cell) or _is_strike(cell)) for cell in across) >= len(across)
-
-
-def _recognise(table: Table) -> Grid:
-    example = "expiry,1Y,5Y,10Y or expiry,tenor,normal_volatility or maturity,strike,lognormal_volatility"
-    return find_grid(table, lambda row: _is_list(row) or _is_matrix(row), example)
-
-
-def _cell(grid: Grid, k: int, c: int) -> _Cell:
-    return _Cell(grid.table.rows[k][c], grid.place(k, c), c)
-
-
-def _rows(grid: Grid) -> tuple[list[Record], str]:
-    columns: dict[str, int] = {}
-    for c, heading in enumerate(grid.headings):
-        if (term := _term(heading)) is None:
-            grid.leave_out(c, f"one of {', '.join(list(_TERMS)[:-1])} or a kind of quote")
-        elif columns.setdefault(term, c) != c:
-            raise InputError(f"{grid.headings[columns[term]]!r} and {heading!r} both give the {term}; remove one")
-    records = []
-    for k in grid.body:
-        record = {term: cell for term, c in columns.items() if not is_missing((cell := _cell(grid, k, c)).text)}
-        # With no type to go by, a swaption that has lost its expiry would pass for a cap.
-        needed = ["tenor", "strike", "shift", "weight"] + ["expiry"] * ("type" not in record)
-        for term in (term for term in needed if "quote" in record and term in columns and term not in record):
-            mend = "write a rate, or ATM" if term == "strike" else "fill it in"
-            raise InputError(f"{grid.place(k, columns[term])}: the {term} is missing; {mend}")
-        records.append(record)
-    kept = [record for record in records if "quote" in record]
-    return kept, "one a row" + _blanks(len(records) - len(kept))
-
-
-def _blanks(count: int) -> str:
-    return f"; {count:,} missing and left out" if count else ""
-
-
-def _matrix(grid: Grid) -> tuple[list[Record], str]:
-    headings, corner = grid.headings, words(grid.headings[0])
-    if any(map(_is_strike, headings[1:])):
-        down, across, shape = "tenor", "strike", "caps, maturities down and strikes across"
-        if "expir" in corner or "swaption" in words(grid.title):
-            raise InputError(
-                "a matrix with strikes across is of caps; give swaptions one a row: expiry,tenor,strike"
-            )
-    elif re.match(r"(?:swap |underlying )?tenors?\b", corner):
-        down, across, shape = "tenor", "expiry", "swaptions, tenors down and expiries across"
-    else:
-        down, across, shape = "expiry", "tenor", "swaptions, expiries down and tenors across"
-    columns = []
-    for c, heading in enumerate(headings[1:], 1):
-        if is_number(heading) or (_is_strike(heading) if across == "strike" else tenor_named(heading)):
-            columns.append(c)
-        else:
-            grid.leave_out(c, "a strike, such as 4% or ATM" if across == "strike" else "a tenor, such as 10Y")
-    fixed = {"type": _Cell("floor", "", 0)} if across == "strike" and _only_floors(grid) else {}
-    records = [
-        {down: _cell(grid, k, 0), across: _cell(grid, grid.header, c), "quote": _cell(grid, k, c), **fixed}
-        for k in grid.body
-        for c in columns
-        if not is_missing(grid.table.rows[k][c])
-    ]
-    shape = shape.replace("caps", "floors") if fixed else shape
-    return records, shape + _blanks(len(grid.body) * len(columns) - len(records))
-
-
-def _only_floors(grid: Grid) -> bool:
-    said = words(f"{grid.title} {grid.headings[0]}")
-    return bool(re.search(r"\bfloors?\b", said)) and not re.search(r"\bcaps?\b", said)
-
-
-def _kind(grid: Grid, column: int) -> str:
-    for text in (grid.headings[column], f"{grid.title} {grid.headings[0]}"):
-        found = [kind for kind, pattern in _KINDS.items() if re.search(rf"\b(?:{pattern})\b", words(text))]
-        if len(found) == 1:
-            return found[0]
-    raise InputError(f"it does not say what kind of quote it holds; pass {option('kind', *_KINDS)}")
+def _doubt_date(grid: Grid, curve: Curve) -> None:
+    for row in grid.table.rows[: grid.header]:
+        match = re.search(r"(?:\bas (?:of|at)|\bdate)[: ]+(.+)$", " ".join(row).strip().lower())
+        if match and is_date(match[1]) and curve.date:
+            days = set()
+            for day_first in (True, False):
+                with suppress(InputError):
+                    days.add(parse_date(match[1], day_first))
+            if curve.date not in days:
+                warn(f"{grid.table.name}: its quotes are of {match[1]}, but the curve is of {curve.date}")
 
 
 class _Reader:
@@ -229,7 +134,7 @@ class _Reader:
         self.grid, self.mark, self.rate_unit = grid, mark, "decimal"
         self.phrases: list[str] = []
 
-    def plain(self, cell: _Cell) -> float:
+    def plain(self, cell: Cell) -> float:
         with located(cell.place):
             number = parse_number(cell.text, self.mark)
             if number.unit:
@@ -243,12 +148,17 @@ class _Reader:
                 numbers.append(parse_number(cell.text, self.mark))
         column = cells[0].column
         # The heading of a column of caps is its strike, whose unit is not the quotes'.
-        stated = units or self.grid.unit(0 if _is_strike(self.grid.headings[column]) else column)
+        stated = units or self.grid.unit(0 if is_strike(self.grid.headings[column]) else column)
         if kind == "price":
             scales = [100 if (number.unit or stated) == "bp" else 1 for number in numbers]
-            return [
-                n.value / scale for n, scale in zip(numbers, scales, strict=True)
-            ], "prices per 100 of notional"
+            for cell, number in zip(cells, numbers, strict=True):
+                if number.value > _MOST_BARE_PRICE and not (number.unit or stated):
+                    raise InputError(
+                        f"{cell.place}: {cell.text} is too high a price per 100 of notional; put (bp) or (%) in "
+                        "the heading or the title"
+                    )
+            prices = [number.value / scale for number, scale in zip(numbers, scales, strict=True)]
+            return prices, "prices in bp of notional" if 100 in scales else "prices per 100 of notional"
         if (bare := [number.value for number in numbers if not number.unit]) and not units:
             middle = statistics.median(bare)
             likely = next((unit for unit, (low, high) in _RANGES[kind].items() if low <= middle <= high), None)
@@ -260,11 +170,34 @@ class _Reader:
             stated = stated or likely
         used = [number.unit or stated or "" for number in numbers]
         values = [as_decimal(number.value, unit) for number, unit in zip(numbers, used, strict=True)]
+        middle = statistics.median_high(values)
+        for cell, number, value in zip(cells, numbers, values, strict=True):
+            if not number.unit and min(value, middle) > 0 and max(value / middle, middle / value) > _OTHER_UNIT:
+                raise InputError(
+                    f"{cell.place}: {cell.text} is {value / middle:.2g} times the median volatility; correct it, "
+                    "or write its unit, as in 95bp or 0.95%"
+                )
+        if kind == "normal" and not units and 0 < middle < 0.001:
+            warn(
+                f"{self.grid.table.name}: its volatilities, around {1e4 * middle:g} bp, are read as yearly; "
+                "multiply daily ones by √252"
+            )
         return values, f"{kind} volatilities, in {' and '.join(sorted(set(used)))}"
 
     def find_rate_units(self, records: list[Record]) -> None:
         """The unit of the strikes and shifts that have none of their own."""
         cells = [record[term] for record in records for term in ("strike", "shift") if term in record]
+        headed = [
+            abs(self.plain(cell))
+            for cell in cells
+            if is_number(cell.text) and self._own_unit(cell) == "percent" and isinstance(cell.text, Stored)
+        ]
+        # A sheet stores a cell that shows 4% as 0.04.
+        if 0 < max(headed, default=0) < 0.1:
+            raise InputError(
+                f"its strikes are headed as percent, but the largest is only {max(headed):g}; if they are "
+                "decimals, take the unit out of the heading"
+            )
         bare = [cell for cell in cells if is_number(cell.text) and not self._own_unit(cell)]
         sizes = [abs(self.plain(cell)) for cell in bare]
         if any(sizes):
@@ -274,20 +207,20 @@ class _Reader:
             self.rate_unit = "percent" if max(sizes) >= 0.5 else "decimal"
             self.phrases.append(f"strikes in {self.rate_unit}")
 
-    def _own_unit(self, cell: _Cell) -> str | None:
+    def _own_unit(self, cell: Cell) -> str | None:
         heading, below = self.grid.headings[cell.column], self.grid.units_row[cell.column]
         with located(cell.place):
             own = parse_number(cell.text, self.mark).unit
-        return own or (unit_named(f"{heading} {below}") if _term(heading) else None)
+        return own or (unit_named(f"{heading} {below}") if term_named(heading) else None)
 
-    def rate(self, cell: _Cell) -> float:
+    def rate(self, cell: Cell) -> float:
         unit = self._own_unit(cell) or self.rate_unit
         return as_decimal(parse_number(cell.text, self.mark).value, unit)
 
-    def tenor(self, cell: _Cell) -> str:
+    def tenor(self, cell: Cell) -> str:
         if is_number(cell.text):
             heading = self.grid.headings[cell.column]
-            unit = time_unit_named(heading if _term(heading) else self.grid.headings[0])
+            unit = time_unit_named(heading if term_named(heading) else self.grid.headings[0])
             if unit is None and self.plain(cell) > _MOST_BARE_YEARS:
                 raise InputError(f"{cell.place}: {cell.text} has no unit; write the times as in 6M or 5Y")
             return f"{self.plain(cell):g}{(unit or 'years')[0].upper()}"
@@ -297,11 +230,11 @@ class _Reader:
             )
         return tenor
 
-    def _strike(self, cell: _Cell | None) -> tuple[bool, float]:
+    def _strike(self, cell: Cell | None) -> tuple[bool, float]:
         """Whether it counts from the money, and the amount."""
         if cell is None:
             return True, 0.0
-        if offset := _OFFSET.fullmatch(plain(cell.text)):
+        if offset := OFFSET.fullmatch(plain(cell.text)):
             if offset[2] is None:
                 return True, 0.0
             with located(cell.place):

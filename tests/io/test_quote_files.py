@@ -32,6 +32,11 @@ def shifts(text, **keywords):
         "normal vols,1Y,5Y\n6M,0.00995,0.0094\n2Y,0.0097,0.00925\n10Y,,N/A\n",
         "tenor \\ expiry (normal),6M,2Y\n1Y,99.5bp,97bp\n5Y,94bp,92.5bp\n",
         "Expiry,Tenor,normal_volatility\n6M,1,0.995%\n6M,5,0.94%\n2Y,1,0.97%\n2Y,5,0.925%\n",
+        "normal vols\nSwap \\ Option,6M,2Y\n1Y,99.5,97\n5Y,94,92.5\n",
+        "normal vols\n,Option expiry\n,6M,2Y\n1Y,99.5,97\n5Y,94,92.5\n",
+        "normal vols\nNo,expiry,1Y,5Y\n1,6M,99.5,94\n2,2Y,97,92.5\n",
+        "Index,3M\nAs of,26/09/2025\n" + MATRIX + "Source,Broker\n",
+        ",expiry,tenor,vol,vol type\n0,6M,1Y,99.5,Normal\n1,6M,5Y,94,Normal\n2,2Y,1Y,97,\n3,2Y,5Y,92.5,\n",
     ],
 )
 def test_the_spellings_of_one_matrix(text):
@@ -49,6 +54,47 @@ def test_a_matrix_of_caps():
     cap = lf.Cap("2025-12-26", "2027-09-26", 0.035)
     assert [quote.instrument for quote in found] == [lf.at_the_money(cap, CURVE), cap]
     assert [(quote.lognormal_volatility, quote.shift) for quote in found] == [(0.225, 0.01), (0.24, 0.01)]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Black cap vols\nexpiry,3,4\n2Y,24,22\n",
+        "Black vols\nstrike,2Y\n3%,24\n4%,22\n",
+        "Black cap vols\nmaturity,0.03,0.04\n2Y,0.24,0.22\n",
+    ],
+)
+def test_the_spellings_of_a_matrix_of_caps(text):
+    assert {quote.name: quote.lognormal_volatility for quote in quotes(text)} == {
+        "cap 2Y 3%": 0.24,
+        "cap 2Y 4%": 0.22,
+    }
+
+
+def test_the_title_gives_the_side():
+    assert quotes("Receivers\nexpiry,tenor,strike,price\n1Y,5Y,3%,0.2\n")[0].instrument.swap.side == "receiver"
+    assert isinstance(quotes("Floors\nmaturity,strike,price\n5Y,3%,0.2\n")[0].instrument, lf.Floor)
+
+
+@pytest.mark.parametrize(
+    ("read", "text", "message"),
+    [
+        (quotes, "Quotes as of 2024-01-05\n" + MATRIX, "the curve is of 2025-09-26"),
+        (quotes, "normal (bp),1Y\n1Y,6.2\n", "read as yearly"),
+        (shifts, "scenario,2Y (%)\nup,0.01\n", "headed as percent"),
+    ],
+)
+def test_what_looks_wrong_is_read_with_a_warning(read, text, message):
+    with pytest.warns(lf.LatticeWarning, match=message):
+        read(text)
+
+
+def test_stored_decimals_under_a_heading_that_says_percent():
+    frame = pytest.importorskip("pandas").DataFrame
+    with pytest.raises(lf.InputError, match="headed as percent"):
+        load_shifts(frame({"scenario": ["up"], "2Y (%)": [0.01]}))
+    with pytest.raises(lf.InputError, match="headed as percent"):
+        load_quotes(frame({"maturity": ["5Y"], "strike (%)": [0.04], "black vol": [0.2]}), CURVE)
 
 
 def test_rows_with_types_strikes_weights_and_prices():
@@ -81,6 +127,19 @@ def test_rows_with_types_strikes_weights_and_prices():
         ("expiry,tenor,strike,normal vol\n1Y,5Y,NaN,95\n", "or ATM"),
         ("expiry,tenor,strike,normal vol\n1Y,5Y,50bp,95\n", "ATM\\+50bp"),
         ("expiry,tenor,strik,normal vol\n1Y,5Y,4.5,95\n", "'strik'"),
+        ("normal\ntenor,1Y,5Y\n1M,99,94\n", "down or across"),
+        ("normal\nmaturity,3,4\n2Y,99,94\n", "strikes or tenors"),
+        ("normal\nmaturity,-0.5%,ATM,0.5%\n2Y,99,98,99\n", "count from the money"),
+        ("Swaptions\ntenor,normal vol\n2Y,99\n", "no expiries"),
+        ("Normal vols ATM+50bp\nexpiry,1Y\n1Y,95\n", "one a row"),
+        ("Straddle premiums (bp)\nexpiry,1Y\n1Y,75\n", "one side"),
+        ("Forward premiums (bp)\nexpiry,1Y\n1Y,75\n", "paid today"),
+        ("Caplet normal vols\nmaturity,ATM\n2Y,99\n", "whole caps"),
+        ("expiry,tenor,normal vol (bp/day)\n1Y,5Y,6\n", "yearly"),
+        ("premiums,1Y\n1Y,75\n", "too high a price"),
+        ("normal,1Y,2Y,5Y\n1Y,98,0.97,96\n", "column '2Y': 0.97 is 0.01 times"),
+        ("expiry,tenor,vol,model\n1Y,5Y,98,normal\n2Y,5Y,28,black\n", "mixes"),
+        ("normal,1Y\n1Y,95\nStrikes\nnormal,1Y\n2Y,4\n", "line 3: a second table"),
     ],
 )
 def test_quotes_that_are_unclear_are_refused(text, message):
@@ -96,10 +155,18 @@ def test_quotes_that_are_unclear_are_refused(text, message):
         "Shifts in percent\n\nscenario,2Y,10Y\nsteeper,-0.25,0.125\nSource: the risk desk\n",
         "scenario,2Y,10Y\n,decimal,decimal\nsteeper,-0.0025,0.00125\n",
         "scenario,shift_bp,2Y (bp),10Y (bp)\nsteeper,10,-35,2.5\n",
+        "tenor,steeper\n2Y,-25\n10Y,12.5\n",
+        "Tenor (years),steeper\n2,-25\n10,12.5\n",
+        "scenario,tenor,shock (bp)\nsteeper,2Y,-25\nsteeper,10Y,12.5\n",
+        "Horizon,1Y\n,scenario,2Y,10Y\n0,steeper,-25,12.5\n",
     ],
 )
 def test_the_spellings_of_one_scenario(text):
     assert shifts(text) == {"steeper": pytest.approx({"2Y": -0.0025, "10Y": 0.00125})}
+
+
+def test_a_title_tells_shifts_from_rates():
+    assert shifts("Shifts\ntenor,yields up\n2Y,100\n") == {"yields up": {"2Y": 0.01}}
 
 
 def test_parallel_shifts_and_their_units():
@@ -115,6 +182,12 @@ def test_parallel_shifts_and_their_units():
         ("scenario,1Y,12M\nup,100,50\n", "one tenor"),
         ("scenario,2Y,sigma\nup,100,0.01\n", "'sigma'"),
         ("scenario,2Y\nup,100\nup,50\n", "second scenario"),
+        ("scenario,2Y\nup,100\nbear flattener,\n", "line 3, column '2Y'"),
+        ("expiry,1Y,5Y\n1Y,99,94\n", "holds tenors"),
+        ("Date,2 Yr,10 Yr\n2025-09-26,3.63%,4.2%\n", "look like rates"),
+        ("tenor,par yield (%)\n2Y,3.63\n", "look like rates"),
+        ("tenor,up,up\n2Y,100,50\n", "two shifts"),
+        ("tenor,+25 bp\n2Y,0.25\n", "no unit"),
     ],
 )
 def test_scenarios_that_are_unclear_are_refused(text, message):
@@ -132,6 +205,9 @@ HEADERS = st.sampled_from(
         "expiry;tenor;strike;price",
         "type;maturity;shift;black vol",
         "id;shift;2Y;5Y",
+        "tenor;up;down;shift",
+        "scenario;tenor;shift;note",
+        "cap black strike;1Y;2Y;5Y",
     ]
 )
 
