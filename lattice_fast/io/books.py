@@ -22,6 +22,25 @@ from lattice_fast.io.trades import DERIVATIVES, STYLES, build, type_named
 _TOTAL = re.compile(r"(?:grand |sub ?)?(?:totals?|sum|summe|gesamt|average|mean|count)\b")
 _NOTE = re.compile(r"(?:sources?|notes?|generated|exported|printed|created|page|end of|disclaimer)\b|.*:(?: |$)")
 _UNIT_CELL = re.compile(r"[^\d]{0,14}|\W*(?:per 100|% of \w+)\W*")
+_USUAL_PRICES = 2, 500
+# A heading with these words, in a book with none of these terms, likely holds one of them.
+_TELLING = (
+    (
+        re.compile(r"\b(?:call|optional redemption|early redemption)\b"),
+        ("call_start", "call_schedule", "call_dates", "make_whole", "call_price", "callable"),
+        "no bond has a call; name its column call_start or call_schedule",
+    ),
+    (
+        re.compile(r"\bput\b"),
+        ("put_start", "put_schedule", "put_dates", "put_price"),
+        "no bond has a put; name its column put_start or put_schedule",
+    ),
+    (
+        re.compile(r"\b(?:dirty|full|bid|ask|offer|close|closing) (?:price|px)\b"),
+        ("price",),
+        "no bond has a market price; name the column of clean prices price",
+    ),
+)
 
 
 class Reading(NamedTuple):
@@ -106,6 +125,7 @@ def load_book(
     if "spread" in columns:
         passed["spread"] = list(spreads)
     _warn_of_text(table, ids or [])
+    _warn_of_prices(table, places, trades)
     styles = cells.get("call_style") or [""] * len(body)
     unstyled = any(
         isinstance(trade, Bond) and type(trade.call).__name__ == "American" and not style
@@ -250,7 +270,25 @@ def _passed_through(
             passed[name] = values
         if (term := misspelt(name)) and term not in columns:
             warn(f"{table.name}: the column {quoted(name)} is no term and only passes through; is it {term!r}?")
+        elif "coupon" in columns and not all(is_missing(value or "") for value in values):
+            for pattern, terms, effect in _TELLING:
+                if pattern.search(words(name)) and not any(t in columns or t in header.numbered for t in terms):
+                    warn(f"{table.name}: the column {quoted(name)} only passes through, so {effect}")
     return passed
+
+
+def _warn_of_prices(table: Table, places: list[str], trades: list[tuple[Any, float | None, Any]]) -> None:
+    """Of prices that look as if they were per 1 or per 1,000 of face."""
+    low, high = _USUAL_PRICES
+    odd = [
+        f"{price:g} on {place}"
+        for place, (bond, market, _) in zip(places, trades, strict=True)
+        if isinstance(bond, Bond)
+        for price in (market, getattr(bond.call, "price", None), getattr(bond.put, "price", None))
+        if isinstance(price, float) and not low <= price <= high
+    ]
+    if odd:
+        warn(f"{table.name}: prices are read per 100 of face, whatever the face; check {listing(odd, 3)}")
 
 
 def _warn_of_text(table: Table, ids: list[str]) -> None:

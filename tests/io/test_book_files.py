@@ -307,3 +307,18 @@ def test_the_reading_is_described():
     assert reading.places == ["line 2", "line 3"]
     for phrase in ("2 rows", "in percent", "are American", "skipped as notes: line 4"):
         assert phrase in reading.description
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell", "message"),
+    [
+        ("Optional Redemption Date", "2030-06-15", "no bond has a call"),
+        ("Investor put on", "2030-06-15", "no bond has a put"),
+        ("Dirty Price", "101", "no bond has a market price"),
+        ("price", "995", "995 on line 2"),
+        ("price", "0.995", "0.995 on line 2"),
+    ],
+)
+def test_a_column_that_is_likely_misread_draws_a_warning(heading, cell, message):
+    with pytest.warns(lf.LatticeWarning, match=message):
+        lf.read_book(io.StringIO(f"id,coupon,maturity,{heading}\nA,5,2035-06-15,{cell}\n"))
