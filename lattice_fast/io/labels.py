@@ -120,8 +120,8 @@ def words(text: str) -> str:
 def parse_label(text: str) -> Label | None:
     """The maturity or the parameter that a label names. A bare number names none by itself.
 
-    >>> [parse_label(text).key for text in ("1.5 Month", "DGS10", "Spot rate, 1Y6M", "Beta 0")]
-    ['1.5M', '10Y', '18M', 'beta0']
+    >>> [parse_label(text).key for text in ("1.5 Month", "DGS10", "Spot rate, 1Y6M", "Beta 0", "US2YT=RR")]
+    ['1.5M', '10Y', '18M', 'beta0', '2Y']
     """
     text = plain(text[:500])
     if text.endswith("flags"):
@@ -133,6 +133,8 @@ def parse_label(text: str) -> Label | None:
         return Label(_parameter(match), "Svensson")
     if text in ("on", "o/n", "overnight"):
         return Label("1D")
+    # The ending of a benchmark's ticker, as in US10YT=RR.
+    text = re.sub(r"(?<=\d[ym])t=[a-z]+$", "", text)
     text = _YEARS_AND_MONTHS.sub(lambda both: f"{12 * int(both[1]) + int(both[2])}m", text)
     terms = list(_TERM.finditer(text)) or list(filter(None, [_UNIT_FIRST.fullmatch(text)]))
     tenors = {

@@ -326,6 +326,7 @@ def _down(table: Table, tenor: int, top: int, day: int | None, dates: dict[int, 
     values = [c for c in free if any(is_number(rows[k][c]) for k in probe)]
     named = [c for c in values if not re.fullmatch(r"#\d+|unnamed.*|index", names[c].lower())] or values
     values = [c for c in named if not _MATURITY.fullmatch(words(names[c])) or _is_day(names[c])]
+    numeric = values
     if not any(kind_named(names[c]) for c in values):
         values = [c for c in values if _VALUE.fullmatch(words(names[c]))] or values
     if not values:
@@ -362,7 +363,8 @@ def _down(table: Table, tenor: int, top: int, day: int | None, dates: dict[int, 
     ]
     shape = "date-tenor-rate rows" if day is not None else "tenors down" + ", dates across" * bool(dated)
     units = " ".join(row[tenor] for row in rows[head:top]) if head is not None else ""
-    return Layout(shape, series, "\n".join(titles), units)
+    unused = [names[c] for c in numeric if c not in values and c != key]
+    return Layout(shape, series, "\n".join(titles), units, unused)
 
 
 def _is_maturity(text: str) -> bool:

@@ -1,6 +1,7 @@
 """The shapes of curve files. The figures are made up; the headers follow each publisher's."""
 
 import datetime as dt
+import io
 import pickle
 
 import numpy as np
@@ -321,3 +322,8 @@ def test_a_frame_indexed_by_date():
     pandas = pytest.importorskip("pandas")
     frame = pandas.DataFrame([RATES], index=pandas.to_datetime([DAY]), columns=[1, 5, 10])
     assert read_curves(frame, kind="zero")[DAY] == zero()
+
+
+def test_the_description_names_the_quotes_that_are_passed_over():
+    text = "tenor,Bid,Ask,Mid\n1Y,3.6,3.62,3.61\n5Y,3.3,3.32,3.31\n"
+    assert "not used: 'Bid', 'Ask'" in read_curves(io.StringIO(text), date="2025-09-26", kind="par").description
