@@ -6,7 +6,7 @@ import typer
 
 from lattice_fast import __version__
 from lattice_fast.cli import calibrating, pricing, repricing, trees
-from lattice_fast.cli.running import command
+from lattice_fast.cli.running import Command, command
 
 app = typer.Typer(
     help="Price callable bonds and interest-rate options on short-rate trees. Start with: lattice-fast demo",
@@ -34,7 +34,7 @@ def _root(
 
 
 for _function in (pricing.price, pricing.risk, repricing.reprice, calibrating.calibrate, trees.tree, pricing.demo):
-    app.command()(command(_function))
+    app.command(cls=Command)(command(_function))
 
 
 def main() -> None:

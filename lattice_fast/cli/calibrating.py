@@ -1,7 +1,7 @@
 """The command `calibrate`."""
 
 import textwrap
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import partial
 from typing import Annotated, Any
 
@@ -12,7 +12,7 @@ from lattice_fast.calibration.quotes import name_of
 from lattice_fast.cli import values
 from lattice_fast.cli.output import WIDTH, Column, OutputFlags, check_target
 from lattice_fast.cli.running import DONE, SOME_FAILED, progress_bar, reading, refuse, say
-from lattice_fast.cli.setting import CurveFlags, MethodFlags, ModelFlags, Text, option
+from lattice_fast.cli.setting import MODELS, CurveFlags, MethodFlags, ModelFlags, Text, option
 from lattice_fast.cli.trades import chosen
 from lattice_fast.errors import InputError
 from lattice_fast.io.options import listing
@@ -72,7 +72,13 @@ def calibrate(
     if bootstrap:
         refuse("--bootstrap fits sigma alone, and exactly", fit=fit, bounds=bounds or None, error=error)
     free = None if fit is None else [name.replace("-", "_") for name in values.listed("--fit", fit)]
-    guess = model.build({"sigma"} if bootstrap else {"a", "sigma"}.intersection(free or ("a", "sigma")))
+    # With a misspelt name, the fault to report is the name and not a parameter that then seems held.
+    is_misspelt = not set(free or ()) <= {field.name for kind in MODELS.values() for field in fields(kind)}
+    guess = model.build(
+        {"sigma"}
+        if bootstrap
+        else {"a", "sigma"}.intersection(("a", "sigma") if is_misspelt or not free else free)
+    )
     if isinstance(guess, Equilibrium):
         raise InputError(f"{type(guess).__name__} takes no market curve; use hull-white or shifted-cir")
     market = curve.load(guess).curve

@@ -13,6 +13,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import typer
+from typer.core import TyperCommand
 
 from lattice_fast.errors import InputError, LatticeError
 
@@ -21,6 +22,21 @@ _MOST_MESSAGES = 20
 
 _KEYWORD_AND_FLAG = re.compile(r'\b\w+=(?:(?:"[^"]*"|[\w.]+)(?: or )?)* \(--([a-z-]+[^()]*)\)')
 _KEYWORD = re.compile(r"\b(pass|use|as in) (shift|error|fit|shift_rates)=\[?'?([\w.]+)'?\]?")
+
+
+class Command(TyperCommand):
+    """Refuses a flag that is given twice, of which the parser would keep only the last value."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        given = self.make_parser(ctx).parse_args(list(args))[2]
+        rest = super().parse_args(ctx, args)
+        for parameter in given:
+            if given.count(parameter) > 1 and not parameter.multiple:
+                names = " or ".join([*parameter.opts, *parameter.secondary_opts])
+                commas = ", with commas between its values" * (parameter.metavar == "LIST")
+                say(f"Error: {names} is given more than once; pass it once{commas}")
+                raise typer.Exit(BAD_INPUT)
+        return rest
 
 
 def command(function: Callable[..., int]) -> Callable[..., None]:

@@ -15,13 +15,15 @@ from lattice_fast import checks
 from lattice_fast.calibration.unknowns import volatility_range
 from lattice_fast.cli import values
 from lattice_fast.cli.running import flag, refuse, say
-from lattice_fast.errors import InputError
+from lattice_fast.errors import InputError, warn
 from lattice_fast.io.history import CurveHistory
+from lattice_fast.io.numbers import is_number, parse_number
 from lattice_fast.lattice.method import Method
 from lattice_fast.models.equilibrium import Equilibrium
 from lattice_fast.models.process import Model
 
 Text = str | None
+_LEAST_DOUBTED_A, _LEAST_RELATIVE_SIGMA = 1, 0.02
 
 
 def option(panel: str, metavar: str | None, help: str, *names: str) -> Any:
@@ -48,10 +50,28 @@ def _built(kind: Any, given: dict[str, Any], flags: dict[str, str]) -> Any:
     """`kind(**given)`, with any surplus or lack put in terms of flags."""
     fields = dataclasses.fields(kind)
     for name in sorted(given.keys() - {field.name for field in fields}):
+        if name == "shift":
+            raise InputError(
+                f"--shift has no use, as {kind.__name__} has no such parameter; drop it, or move rates with "
+                "risk --shift-size or reprice --shifts"
+            )
         refuse(f"{kind.__name__} has no such parameter", **{flags.get(name, name): True})
     if lacking := [f.name for f in fields if f.default is dataclasses.MISSING and f.name not in given]:
         raise InputError(f"{kind.__name__} needs {' and '.join(map(flag, lacking))}; pass a value for each")
     return kind(**given)
+
+
+def _doubt_units(kind: Any, texts: dict[str, str], given: dict[str, Any]) -> None:
+    """Bare values that the model allows, but that are more often a slip. A stated unit settles them."""
+    bare = {name: given[name] for name, text in texts.items() if is_number(text) and not parse_number(text).unit}
+    if (a := bare.get("a", 0)) >= _LEAST_DOUBTED_A:
+        warn(f"--a is {a:g}, which means {a:.0%} a year; for {a:g}% pass {a / 100:g}, and if it is meant, {a:.0%}")
+    lognormal = kind in (lf.BlackKarasinski, lf.BlackDermanToy, lf.KalotayWilliamsFabozzi)
+    if lognormal and 0 < (sigma := bare.get("sigma", 0)) <= _LEAST_RELATIVE_SIGMA:
+        warn(
+            f"--sigma is {sigma:g}, which in {kind.__name__} is {100 * sigma:g}% of the rate, not "
+            f"{1e4 * sigma:g} bp; a usual value is 0.2, and if it is meant, pass {100 * sigma:g}%"
+        )
 
 
 @dataclass(frozen=True)
@@ -77,6 +97,7 @@ class ModelFlags:
             return lf.load_model(self.model)
         readers = {"a": values.stepped, "sigma": values.stepped, "yield_vols": values.by_time}
         given: dict[str, Any] = {n: readers.get(n, values.decimal)(flag(n), text) for n, text in texts.items()}
+        _doubt_units(kind, texts, given)
         if "lognormal_below" in given:
             given["transform"] = lf.Transform.lognormal_below(given.pop("lognormal_below"))
         guesses = {"a": 0.05, "sigma": volatility_range(object.__new__(kind))[0]}
