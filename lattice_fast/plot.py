@@ -1,6 +1,7 @@
 """Pictures, with the extra `plot`. Each draws on `ax`, or on a new pyplot figure, and returns the axes."""
 
 import datetime as dt
+import warnings
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
@@ -14,8 +15,9 @@ from lattice_fast.calibration.quotes import name_of
 from lattice_fast.calibration.result import Calibration
 from lattice_fast.checks import Floats
 from lattice_fast.curves.curve import Curve
-from lattice_fast.errors import FitError, InputError
+from lattice_fast.errors import FitError, InputError, LatticeWarning
 from lattice_fast.instruments.base import Instrument
+from lattice_fast.instruments.bonds import Bond
 from lattice_fast.lattice.method import Method
 from lattice_fast.lattice.methods import DEFAULT, SecondOrder, Trinomial
 from lattice_fast.lattice.tree import Tree
@@ -30,6 +32,8 @@ if TYPE_CHECKING:
 __all__ = ["calibration", "convergence", "exercise", "fan", "key_rates", "scenarios", "shifts", "tree"]
 
 _MOST_LEVELS, _MOST_LABELLED, _MOST_TICKS = 100, 15, 40
+_UNEVEN = 3
+"""A level whose widest gap is this many times its narrowest is spaced by ratios."""
 
 
 class MissingExtra(InputError, ImportError):
@@ -62,13 +66,31 @@ def _name_ticks(ax: "Axes", names: list[str]) -> None:
     ax.set_xticks(places, [names[k][:24] for k in places], rotation=90 * crowded, parse_math=False)
 
 
+def _date_ticks(ax: "Axes") -> None:
+    from matplotlib import dates
+
+    library: Any = dates
+    locator = library.AutoDateLocator(minticks=3, maxticks=10)
+    ax.xaxis.set_major_locator(locator)
+    ax.xaxis.set_major_formatter(library.ConciseDateFormatter(locator))
+
+
+def _group_thousands(ax: "Axes") -> None:
+    """Amounts in full, since an exponent or an offset in the corner is easily missed."""
+    ax.yaxis.set_major_formatter(lambda value, _: f"{round(value, 10):z,.12g}".replace("-", "−"))
+
+
 def tree(tree: Tree, *, ax: "Axes | None" = None) -> "Axes":
-    """The nodes and branches of a tree of up to 100 steps. A node's area follows its state price."""
+    """The nodes and branches of a tree of up to 100 steps. A node's area follows its state price.
+
+    The scale is logarithmic where the rates are spaced by ratios, as in a lognormal model.
+    """
     checks.instance("tree", tree, Tree, "a Tree, from build_tree")
     if tree.steps > _MOST_LEVELS:
         raise InputError(f"the tree has {tree.steps:,} steps, too many to draw; use fan, or {_MOST_LEVELS} steps")
     ax = _axes(ax, "The short-rate tree", "years", "rate (%)")
     from matplotlib.collections import LineCollection
+    from matplotlib.ticker import LogLocator
 
     times, rates = tree.times, [100 * tree.rates(i) for i in range(tree.steps + 1)]
     branches = [
@@ -78,13 +100,25 @@ def tree(tree: Tree, *, ax: "Axes | None" = None) -> "Axes":
         for child in children[chances > 0]
     ]
     ax.add_collection(LineCollection(branches, colors="0.75", linewidths=0.6, zorder=1))
-    labelled = max(tree.steps, *map(len, rates)) <= _MOST_LABELLED
+    gaps, lowest = np.abs(np.diff(rates[-1])), min(level.min() for level in rates)
+    if lowest > 0 and gaps.size and gaps.max() > _UNEVEN * gaps.min() and _by_ratios(rates[-1]):
+        ax.set(yscale="log", ylabel="rate (%), on a log scale")
+        ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if rates[-1].max() < 1000 * lowest else (1,)))
+        ax.yaxis.set_major_formatter("{x:g}")
+        ax.yaxis.set_minor_formatter("")
+    most = max(tree.steps, *map(len, rates))
+    labelled, area = most <= _MOST_LABELLED, min(1.0, _MOST_LABELLED / most)
     for i, (time, level) in enumerate(zip(times, rates, strict=True)):
-        ax.scatter(np.full(level.size, time), level, 3 + 120 * tree.state_prices(i), "C0", zorder=2)
+        ax.scatter(np.full(level.size, time), level, area * (3 + 120 * tree.state_prices(i)), "C0", zorder=2)
         for rate in level if labelled else ():
             ax.annotate(f"{rate:.2f}", (time, rate), (0, 6), textcoords="offset points", ha="center", size=8)
     ax.margins(0.06, 0.08)
     return ax
+
+
+def _by_ratios(rates: Floats) -> bool:
+    steps = np.abs(np.diff(np.log(rates)))
+    return bool(steps.max() < _UNEVEN * steps.min())
 
 
 def quantiles(rates: Floats, prices: Floats, shares: list[float]) -> Floats:
@@ -142,6 +176,7 @@ def shifts(
         ax.plot(x, straights, "--", color="0.4", label="straight")
         ax.fill_between(x, prices, straights, color="C0", alpha=0.1, linewidth=0)
         ax.legend()
+    _group_thousands(ax)
     return ax
 
 
@@ -163,21 +198,36 @@ def exercise(
         raise InputError("the instrument has no option that is still open, so there is no exercise to draw")
     dated = isinstance((profile.calls + profile.puts)[0].date, dt.date)
     ax = _axes(ax, "Exercise", "date" if dated else "years", "short rate at the boundary (%)")
+    # Room above the lines for the legend.
+    ax.set_title("Exercise", pad=38 if profile.calls and profile.puts else 24)
     second, lines = ax.twinx(), []
     second.set(ylabel="probability of exercise by then (%)", ylim=(0, 100))
-    for rows, side, where, colour in (
-        (profile.calls, "call", "below", "C0"),
-        (profile.puts, "put", "above", "C1"),
+    for rows, side, where, colours in (
+        (profile.calls, "call", "below", ("C0", "0.35")),
+        (profile.puts, "put", "above", ("C1", "C3")),
     ):
         if rows:
             dates: Any = [row.date for row in rows]
             rates = 100 * np.array([row.boundary for row in rows], float)
             chances, marker = 100 * np.cumsum([row.probability for row in rows]), "o" * (len(rows) < 60)
-            style: dict[str, Any] = {"color": colour, "marker": marker, "markersize": 4}
-            lines += ax.plot(dates, rates, label=f"{side} {where} this rate", **style)
-            style |= {"linestyle": "--", "markerfacecolor": "white", "drawstyle": "steps-post"}
-            lines += second.plot(dates, chances, label=f"probability of a {side}", **style)
-    second.legend(handles=lines, loc="upper left")
+            style: dict[str, Any] = {"color": colours[0], "marker": marker, "markersize": 4}
+            act = side if isinstance(instrument, Bond) else "exercise"
+            lines += ax.plot(dates, rates, label=f"{act} {where} this rate (left)", **style)
+            style |= {
+                "color": colours[1],
+                "clip_on": False,
+                "linestyle": "--",
+                "markerfacecolor": "white",
+                "drawstyle": "steps-post",
+            }
+            lines += second.plot(dates, chances, label=f"{act} probability (right)", **style)
+    if len(times := {row.date for row in profile.calls + profile.puts}) == 1:
+        only: Any = times.pop()
+        ax.set_xticks([only], [str(only) if dated else f"{only:g}"])
+    elif dated:
+        _date_ticks(ax)
+    handles = lines[::2] + lines[1::2]
+    second.legend(handles=handles, loc="lower center", bbox_to_anchor=(0.5, 0.99), ncols=2, frameon=False)
     return ax
 
 
@@ -189,6 +239,7 @@ def key_rates(risk: Risk | BookRisk, *, ax: "Axes | None" = None) -> "Axes":
     ax = _axes(ax, "Key-rate DV01", "key rate", "gain for a fall of 1 bp")
     ax.bar(range(len(risk.keys)), risk.key_rate_dv01s)
     ax.axhline(0, color="0.3", linewidth=0.8)
+    _group_thousands(ax)
     _name_ticks(ax, [f"{key:g}Y" if isinstance(key, int | float) else str(key) for key in risk.keys])
     return ax
 
@@ -205,6 +256,7 @@ def scenarios(repricing: Repricing, *, ax: "Axes | None" = None) -> "Axes":
     else:
         ax.plot(repricing.totals, "o")
         _name_ticks(ax, list(map(str, labels)))
+    _group_thousands(ax)
     return ax
 
 
@@ -232,10 +284,16 @@ def convergence(
         return found.value if found.clean is None else found.clean
 
     best = at(SecondOrder(4 * counts[-1]))
-    errors = [[max(abs(at(make(count)) - best), 1e-12) for count in counts] for make in makers]
+    with warnings.catch_warnings():
+        # Dates that miss a textbook grid are part of the error that the picture shows.
+        warnings.filterwarnings("ignore", ".* falls between two levels", LatticeWarning)
+        errors = [[max(abs(at(make(count)) - best), 1e-12) for count in counts] for make in makers]
     ax = _axes(ax, "Convergence", "steps", "error in the price")
     for make, row in zip(makers, errors, strict=True):
         ax.loglog(counts, row, "o-", markersize=4, label=type(make(counts[0])).__name__)
+    if len(counts) <= 10:
+        ax.set_xticks(counts, [f"{count:,}" for count in counts])
+        ax.set_xticks([], minor=True)
     ax.legend()
     return ax
 

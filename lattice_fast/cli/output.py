@@ -123,7 +123,7 @@ class OutputFlags:
         if self.out is not None:
             say(f"Wrote {self.out}.")
 
-    def draw(self, *panels: Callable[..., object]) -> None:
+    def draw(self, *panels: Callable[..., object], title: str = "") -> None:
         """Each panel is a function of `ax`."""
         if self.plot is None:
             return
@@ -132,6 +132,8 @@ class OutputFlags:
         figure, data = Figure((7 * len(panels), 4.5), layout="constrained"), io.BytesIO()
         for k, panel in enumerate(panels):
             panel(ax=figure.add_subplot(1, len(panels), k + 1))
+        if title:
+            figure.suptitle(printable(title), parse_math=False)
         figure.savefig(data, format=Path(self.plot).suffix[1:].lower(), dpi=130)
         replace_file(self.plot, data.getvalue())
         say(f"Wrote {self.plot}.")

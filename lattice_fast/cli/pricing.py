@@ -72,7 +72,9 @@ def price(
         if any(getattr(trade, name, None) for name in ("call", "put", "exercise", "cancel")):
             profile = lf.exercise_profile(trade, spread=spread, **terms)
             panels += [plot.exercise] if profile.calls or profile.puts else []
-        output.draw(*(partial(panel, trade, spread=spread, **terms) for panel in panels))
+        # The table's prices are at the row's own spread, and the picture's may be at its OAS.
+        title = f"{trades.book.ids[0][:60]}, at a spread of {1e4 * spread:z.1f} bp"
+        output.draw(*(partial(panel, trade, spread=spread, **terms) for panel in panels), title=title)
     return trades.status()
 
 

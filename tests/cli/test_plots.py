@@ -25,6 +25,20 @@ def test_the_tree_has_every_node_and_branch(ax):
         plot.tree(lf.build_tree(MODEL, CURVE, 30), ax=ax)
 
 
+def test_a_lognormal_tree_has_a_log_scale(ax):
+    tree = lf.build_tree(lf.BlackKarasinski(0.03, 0.2), CURVE, 5, lf.Trinomial(5))
+    assert plot.tree(tree, ax=ax).get_yscale() == "log"
+
+
+def test_amounts_are_shown_in_full(ax):
+    plot.key_rates(lf.risk(lf.Bond(10, 0.05, face=1e10), MODEL, CURVE), ax=ax).figure.draw_without_rendering()
+    assert "1,000,000" in [label.get_text() for label in ax.get_yticklabels()]
+
+
+def test_convergence_is_quiet_about_dates_off_the_grid(ax):
+    plot.convergence(BOND, MODEL, CURVE, steps=[33, 77], ax=ax)
+
+
 def test_the_fan_has_the_normal_quantiles(ax):
     plot.fan(lf.build_tree(MODEL, CURVE, 10, lf.SecondOrder(500)), ax=ax)
     band, deviation = ax.collections[0].get_paths()[0].vertices[:, 1], np.sqrt(-np.expm1(-2) / 0.2)
