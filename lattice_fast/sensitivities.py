@@ -1,5 +1,6 @@
 """`risk`: how a value moves with the curve, the spread and the volatility."""
 
+import contextlib
 import copy
 import dataclasses
 import math
@@ -13,7 +14,7 @@ from lattice_fast import checks
 from lattice_fast.checks import Floats
 from lattice_fast.curves.bootstrap import bootstrap
 from lattice_fast.curves.curve import Curve
-from lattice_fast.errors import InputError, warn
+from lattice_fast.errors import FitError, InputError, warn
 from lattice_fast.instruments.base import Instrument
 from lattice_fast.instruments.swaps import Collar, Swap
 from lattice_fast.kernels.operations import HOLD, RAMP
@@ -155,7 +156,8 @@ class _Moves:
         self.gradient = None
         exact = not (par or plan.lattice.follows_curve or (self.spreading.at_nodes and spread))
         if exact and plan.tape_length(through_fit) <= LONGEST_TAPE:
-            self.gradient = plan.gradient(self.market, spread, self.spreading, through_fit=through_fit)
+            with contextlib.suppress(FitError):  # Differences serve where the adjoint overflows.
+                self.gradient = plan.gradient(self.market, spread, self.spreading, through_fit=through_fit)
         self.value = (
             plan.roll(self.market, spread, self.spreading)[0] if self.gradient is None else self.gradient.value
         )

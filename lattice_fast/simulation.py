@@ -11,7 +11,7 @@ from lattice_fast.errors import InputError
 from lattice_fast.kernels.operations import CODE, MARK, SPREAD_BASE, TIME
 from lattice_fast.kernels.paths import walk
 from lattice_fast.lattice.lattice import curve_for
-from lattice_fast.lattice.method import Method, Request
+from lattice_fast.lattice.method import Method, Needs, Request
 from lattice_fast.lattice.methods import DEFAULT
 from lattice_fast.lattice.tree import Tree
 from lattice_fast.models.process import Model
@@ -76,7 +76,7 @@ def simulate(
     written = np.zeros((wanted.size, SPREAD_BASE + 1))
     written[:, CODE], written[:, TIME] = MARK, wanted
     process = model._process(fitted.date)
-    levels = method._levels(process, fitted, written, 0.0)
+    levels = method._levels(process, fitted, written, Needs())
     kept = _levels_at(wanted, levels, method) if years.ndim else np.arange(levels.size)
     if paths * kept.size > _MOST_VALUES:
         raise InputError(

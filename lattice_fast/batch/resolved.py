@@ -26,13 +26,13 @@ class Prepared(NamedTuple):
 
 
 def setting_of(scenario: Scenario) -> tuple[Any, ...]:
-    """Scenarios with one setting share their plans. The first two items decide the programs."""
+    """Scenarios with one setting share their plans. The first three items decide the programs."""
     curve, model = scenario
     try:
         hash(model)
     except TypeError:  # It holds a user's object.
-        return curve.date, curve._basis, id(model)
-    return curve.date, curve._basis, model
+        return curve.date, curve._basis, curve._jumps, id(model)
+    return curve.date, curve._basis, curve._jumps, model
 
 
 class Resolver:
@@ -41,7 +41,7 @@ class Resolver:
     def __init__(self, book: Book, method: Method, scenario: Scenario, programs: Memo, plans: Memo) -> None:
         self._book, self._method, self._programs, self._plans = book, method, programs, plans
         setting = setting_of(scenario)
-        self._program_key, self._plan_key = (*setting[:2], method._periodic), (*setting, method)
+        self._program_key, self._plan_key = (*setting[:3], method._periodic), (*setting, method)
 
     def program(self, position: int, scenario: Scenario) -> Program:
         key = position, self._program_key

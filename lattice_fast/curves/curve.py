@@ -45,6 +45,9 @@ class Curve:
     _formula: Formula | None = None
     _par: ParQuotes | None = None
     _basis: "tuple[Curve, Curve] | None" = None
+    # Where the forward rate jumps, an American option may be best exercised. No shift adds to these times, so that
+    # a scenario keeps its base's grid.
+    _jumps: tuple[float, ...] = ()
     _key: tuple[object, ...] = field(init=False)
 
     def __post_init__(self) -> None:
@@ -153,7 +156,8 @@ class Curve:
             interpolation=interpolation,
             date=date,
         )
-        return cls(bootstrap(quotes, day), label, day, _par=quotes)
+        pieces = bootstrap(quotes, day)
+        return cls(pieces, label, day, _par=quotes, _jumps=_jumps(pieces, interpolation))
 
     @classmethod
     def svensson(
@@ -324,7 +328,13 @@ def _pillars(times: Times, name: str, values: ArrayLike, date: dt.date | None) -
 
 def _interpolated(years: Floats, logs: Floats, interpolation: str, label: str, date: DateLike | None) -> Curve:
     checks.choice("interpolation", interpolation, INTERPOLATIONS)
-    return Curve(interpolate(years, logs, interpolation), label, _day(date))
+    pieces = interpolate(years, logs, interpolation)
+    return Curve(pieces, label, _day(date), _jumps=_jumps(pieces, interpolation))
+
+
+def _jumps(pieces: Floats, interpolation: str) -> tuple[float, ...]:
+    """A curve with very many pillars takes only small steps at them."""
+    return () if interpolation == "monotone_cubic" or len(pieces) > 64 else tuple(pieces[1:, 0].tolist())
 
 
 _DEFAULTS = {"compounding": "continuous", "interpolation": "log_linear", "frequency": 2, "date": None}

@@ -21,6 +21,7 @@ from lattice_fast.kernels.operations import (
     CLOSE,
     CLOSED,
     HOLD,
+    LEAST_DIVISOR,
     NONE,
     OPEN,
     OPTION,
@@ -152,7 +153,7 @@ def _unapply(op: Stage, c: float, stage: Stage, tape: Floats, top: int, work: Fl
     for i in range(start, stop, LANES):
         weight, at = load(row, i), top + i - start
         if op["code"] == QUOTIENT:
-            inverse = 1.0 / at_least(load(tape, at + 2 * (stop - start)), 1e-100)
+            inverse = 1.0 / at_least(load(tape, at + 2 * (stop - start)), LEAST_DIVISOR)
             weight *= inverse
             if op["other"] != NONE:
                 store(other, i, load(other, i) + weight * load(tape, at) * c)

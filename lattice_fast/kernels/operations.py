@@ -51,6 +51,9 @@ OPERATION = np.dtype(
 
 SAME_TIME = 1e-10
 
+LEAST_DIVISOR = 1e-6
+"""A divisor is the price of a short zero. Far in a lognormal tail it would magnify rounding beyond all else."""
+
 
 @inner
 def first_choice(written: Floats) -> float:

@@ -16,6 +16,7 @@ from lattice_fast.kernels.operations import (
     CLOSED,
     FLOWS,
     HOLD,
+    LEAST_DIVISOR,
     NONE,
     OPEN,
     OPTION,
@@ -178,7 +179,7 @@ def run(
             if taping:
                 top = record(stage, divisor, tape, record(stage, other, tape, record(stage, source, tape, top)))
             for i in range(start, stop, LANES):
-                term = load(source, i) * c / at_least(load(divisor, i), 1e-100)
+                term = load(source, i) * c / at_least(load(divisor, i), LEAST_DIVISOR)
                 store(values, i, load(values, i) + (term if op["other"] == NONE else term * load(other, i)))
         else:
             if taping and code == HOLD:

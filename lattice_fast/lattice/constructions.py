@@ -18,7 +18,7 @@ from lattice_fast.kernels.simd import LANES
 from lattice_fast.kernels.stages import GENERAL, Stages
 from lattice_fast.lattice.gaussian import Layout, gaussian_lattice
 from lattice_fast.lattice.lattice import Lattice
-from lattice_fast.lattice.method import MAX_STEPS, Method, Request
+from lattice_fast.lattice.method import MAX_STEPS, Method, Needs, Request
 from lattice_fast.lattice.methods import COMPOUNDINGS, EqualSteps, any_gaussian_lattice, first_order, gaussian_only
 from lattice_fast.models.parameters import Parameter, mean_reversion, parameter, sample
 from lattice_fast.models.process import GaussianState, Process
@@ -85,7 +85,7 @@ class VariableStepBinomial(Method):
             times[1:].tolist(), (checks.positive("sigma", sigma) * np.append(1, decays.cumprod())).tolist()
         )
 
-    def _levels(self, process: Process, curve: Curve, written: Floats, fineness: float) -> Floats:
+    def _levels(self, process: Process, curve: Curve, written: Floats, needs: Needs) -> Floats:
         horizon = max(float(written[:, TIME].max()), 1e-5)
         if not isinstance(process, GaussianState):
             return np.array([0.0, horizon])

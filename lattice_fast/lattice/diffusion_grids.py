@@ -5,6 +5,7 @@ import numpy as np
 from lattice_fast.checks import Floats
 from lattice_fast.kernels.operations import CODE, MARK, RAMP, SAME_TIME, TIME
 from lattice_fast.lattice.grids import second_order_levels
+from lattice_fast.lattice.method import Needs
 from lattice_fast.models.parameters import sample
 from lattice_fast.models.process import GeneralState, SquareRootState
 
@@ -13,13 +14,15 @@ _FINER = 2.0
 
 
 def diffusion_levels(
-    process: SquareRootState | GeneralState, written: Floats, steps: int | None, fineness: float
+    process: SquareRootState | GeneralState, written: Floats, steps: int | None, needs: Needs
 ) -> Floats:
-    levels = second_order_levels(process, written, steps, fineness * _FINER)
+    levels = second_order_levels(process, written, steps, Needs(needs.fineness * _FINER))
     if steps is None:
         reversion, spread = _speeds(process, levels)
         # The first nodes are σ² Δt apart, and the rate may spend much of its time among them.
-        last_kink = written[np.isin(written[:, CODE], (RAMP, MARK)), TIME].max(initial=0.0) if fineness else 0.0
+        last_kink = (
+            written[np.isin(written[:, CODE], (RAMP, MARK)), TIME].max(initial=0.0) if needs.fineness else 0.0
+        )
         per_year = np.where(levels[1:] < last_kink + SAME_TIME, 1000 * spread, 300 * spread)
         per_year = per_year.clip(max(12.0, 10 * reversion), 1000.0)
         counts = np.append(0, np.ceil(np.diff(levels) * per_year - 1e-6).clip(1).cumsum())

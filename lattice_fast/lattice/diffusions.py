@@ -47,9 +47,11 @@ def square_root_lattice(
         stages["state_terms"][:-1, 0] = 0.5 * spread * stages["push"][:-1]
     grow(stages, _BLANK_TABLE, start, np.full(stages.size, math.sqrt(start)), forwards, _least(request, binomial))
     if forwards.size:
-        _check_drift(
-            request, stages["push"][:-1] / moments[:, WEIGHT], (spread * moments[:, WEIGHT]).max() * forwards.max()
-        )
+        # Unequal steps blur the forwards' steady change over a step. A jump at a pillar is not steady.
+        changes = np.abs(np.diff(forwards))
+        steady = np.minimum(np.minimum(changes[:-2], changes[1:-1]), changes[2:]).max(initial=0.0)
+        error = (spread * moments[:, WEIGHT]).max() * forwards.max() + 0.5 * steady
+        _check_drift(request, stages["push"][:-1] / moments[:, WEIGHT], error)
     stages = stages if binomial else _centred(stages, request)
     if binomial and not process.shifted:
         return _unfitted(request, stages, _BLANK_TABLE)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from lattice_fast.checks import Floats
 from lattice_fast.errors import InputError
 from lattice_fast.kernels.fit import fit_scales
-from lattice_fast.kernels.gaussian import centre_discounting, lay_levels, step_moments
+from lattice_fast.kernels.gaussian import DECAY, centre_discounting, lay_levels, step_moments
 from lattice_fast.kernels.nodes import set_series
 from lattice_fast.kernels.stages import LOGNORMAL, MAPPED, NORMAL, Stages
 from lattice_fast.lattice.grids import is_among, scale_jumps
@@ -54,7 +54,9 @@ def lay_stages(process: GaussianState, levels: Floats, moments: Floats, layout: 
         tilt = 1.5 / a if a > 0 else np.inf
         # With a scale, or a fitted one, the state is W and a rate moves by some hundredths of it.
         tilt *= 1.0 if process.scale is None and process.yield_vols is None else 0.0
-    cut = layout.cut + (2.0 if normal and not tilt else 0.0)
+    # Where a rate runs away from its mean, a bond's duration is longer than its life.
+    runs_away = process.a < 0 if isinstance(process.a, float) else moments[:, DECAY].max() > 1
+    cut = layout.cut + (2.0 if normal and (runs_away or not tilt) else 0.0)
     exact = layout.busy is None and not layout.textbook
     rule = NORMAL if normal else LOGNORMAL if process.transform is None else MAPPED
     busy, jumps = None if layout.busy is None else layout.busy.view(np.int8), scale_jumps(process)

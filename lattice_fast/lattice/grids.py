@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from lattice_fast.checks import Floats
 from lattice_fast.kernels.grid import Limits, choose_times
 from lattice_fast.kernels.operations import SAME_TIME, TIME
+from lattice_fast.lattice.method import Needs
 from lattice_fast.models.parameters import as_steps, call_on_arrays, sample
 from lattice_fast.models.process import GaussianState, GeneralState, Process, SquareRootState
 from lattice_fast.piecewise import Piecewise, break_points
@@ -18,9 +19,9 @@ _HIGH_RATE = 0.1
 """The grid must not depend on the curve, so a volatility that grows with the rate is taken at this one."""
 
 
-def second_order_levels(process: Process, written: Floats, steps: int | None, fineness: float) -> Floats:
+def second_order_levels(process: Process, written: Floats, steps: int | None, needs: Needs) -> Floats:
     """The levels for the operations `written`: about `steps` of them, or enough for the default accuracy."""
-    order = written[:, TIME].argsort()
+    order, fineness = written[:, TIME].argsort(), needs.fineness
     horizon = max(written.item(order[-1], TIME), 1e-5)
     if isinstance(process, GeneralState):
         breaks, clock, a, sigma = _NO_BREAKS, _ONE, (0.0, 0.0), 1.0
@@ -34,7 +35,7 @@ def second_order_levels(process: Process, written: Floats, steps: int | None, fi
     if steps is None and not fineness:
         steps = max(round(24 * horizon), 96)
     if steps is None:
-        limits = _default_limits(process, horizon, a, sigma, fineness)
+        limits = _default_limits(process, horizon, a, sigma, fineness, needs.risk_neutral)
     else:
         step = horizon / steps
         limits = step, step, step, max(steps / 8, 1.0), 2.0 if steps >= 48 else 1e-3
@@ -60,7 +61,7 @@ def is_among(times: Floats, others: Floats) -> NDArray[np.bool_]:
 
 
 def _default_limits(
-    process: Process, horizon: float, a: tuple[float, float], sigma: float, fineness: float
+    process: Process, horizon: float, a: tuple[float, float], sigma: float, fineness: float, risk_neutral: bool
 ) -> Limits:
     """Limits that keep the error near 0.0005 per 100 at worst. `a` is the least and the most mean reversion.
 
@@ -68,7 +69,9 @@ def _default_limits(
     here in units of 10% a year. The constants are fitted to seeded random trades; `benchmarks/convergence.py`
     tries them on others.
     """
-    exact = isinstance(process, GaussianState) and process.normal and process.scale is None
+    exact = isinstance(process, GaussianState) and process.normal and process.scale is None and not risk_neutral
+    # Where rates run away from their mean, the drift at the outer nodes grows with time.
+    fineness *= math.exp(min(max(-a[0] * horizon, 0.0), 1.6))
     volatility, discounting = _rate_volatility(process, horizon, sigma)
     volatility = max(volatility, 1e-4)
     stake = min(10 * volatility * _annuity(a[0] + discounting, horizon), 100.0)

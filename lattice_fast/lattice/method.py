@@ -13,6 +13,15 @@ from lattice_fast.models.process import Model, Process
 MAX_STEPS = 1_000_000
 
 
+class Needs(NamedTuple):
+    """What a contract asks of a default grid."""
+
+    fineness: float = 0.0
+    """Multiplies the steps. It is zero where there is no contract to go by."""
+    risk_neutral: bool = False
+    """As in `Request`."""
+
+
 class Request(NamedTuple):
     """What a lattice is built from."""
 
@@ -39,11 +48,8 @@ class Method(Terms):
     def _periodic(self) -> bool:
         return getattr(self, "compounding", None) == "periodic"
 
-    def _levels(self, process: Process, curve: Curve, written: Floats, fineness: float) -> Floats:
-        """The times of the levels, from 0 to the last of the operations `written`.
-
-        `fineness` multiplies a default grid's steps. It is zero where there is no contract to go by.
-        """
+    def _levels(self, process: Process, curve: Curve, written: Floats, needs: Needs) -> Floats:
+        """The times of the levels, from 0 to the last of the operations `written`."""
         raise TypeError("Method is a base class; use one of the methods, such as SecondOrder")
 
     def _lattice(self, request: Request) -> Lattice:

@@ -17,7 +17,7 @@ from lattice_fast.lattice.diffusions import general_lattice, square_root_lattice
 from lattice_fast.lattice.gaussian import NO_JMAX, Layout, gaussian_lattice, moments_of
 from lattice_fast.lattice.grids import second_order_levels
 from lattice_fast.lattice.lattice import Lattice
-from lattice_fast.lattice.method import MAX_STEPS, Method, Request
+from lattice_fast.lattice.method import MAX_STEPS, Method, Needs, Request
 from lattice_fast.lattice.yield_vols import yield_vol_lattice
 from lattice_fast.models.parameters import probability, sample
 from lattice_fast.models.process import GaussianState, GeneralState, Process, SquareRootState
@@ -44,10 +44,10 @@ class SecondOrder(Method):
         if self.steps is not None:
             self._store(steps=checks.integer("steps", self.steps, 1, MAX_STEPS))
 
-    def _levels(self, process: Process, curve: Curve, written: Floats, fineness: float) -> Floats:
+    def _levels(self, process: Process, curve: Curve, written: Floats, needs: Needs) -> Floats:
         if isinstance(process, GaussianState):
-            return second_order_levels(process, written, self.steps, fineness)
-        return diffusion_levels(process, written, self.steps, fineness)
+            return second_order_levels(process, written, self.steps, needs)
+        return diffusion_levels(process, written, self.steps, needs)
 
     def _lattice(self, request: Request) -> Lattice:
         process = request.process
@@ -74,7 +74,7 @@ class EqualSteps(Method):
         self._store(steps=checks.integer("steps", self.steps, 1, MAX_STEPS))
         checks.choice("compounding", self.compounding, COMPOUNDINGS)
 
-    def _levels(self, process: Process, curve: Curve, written: Floats, fineness: float) -> Floats:
+    def _levels(self, process: Process, curve: Curve, written: Floats, needs: Needs) -> Floats:
         return np.linspace(0.0, max(written[:, TIME].max(), 1e-5), self.steps + 1)
 
 
@@ -106,8 +106,8 @@ class Trinomial(EqualSteps):
             coarse_steps = checks.integer("coarse_steps", self.coarse_steps, 1, MAX_STEPS)
             self._store(fine_until=as_time("fine_until", self.fine_until), coarse_steps=coarse_steps)
 
-    def _levels(self, process: Process, curve: Curve, written: Floats, fineness: float) -> Floats:
-        levels = super()._levels(process, curve, written, fineness)
+    def _levels(self, process: Process, curve: Curve, written: Floats, needs: Needs) -> Floats:
+        levels = super()._levels(process, curve, written, needs)
         if self.fine_until is None or self.coarse_steps is None:
             return levels
         switch = float(as_years("fine_until", self.fine_until, curve.date))

@@ -13,7 +13,7 @@ from lattice_fast.kernels.operations import CODE, MARK, SPREAD_BASE, TIME
 from lattice_fast.kernels.stages import BUSY, LOGNORMAL
 from lattice_fast.kernels.views import branches_at, carry, rates_at, reach
 from lattice_fast.lattice.lattice import curve_for
-from lattice_fast.lattice.method import Method, Request
+from lattice_fast.lattice.method import Method, Needs, Request
 from lattice_fast.lattice.methods import DEFAULT
 from lattice_fast.models.parameters import sample
 from lattice_fast.models.process import GaussianState, Model, Process, SquareRootState
@@ -36,7 +36,7 @@ def build_tree(model: Model, curve: Curve | None, horizon: TimeLike, method: Met
     written = np.zeros((1, SPREAD_BASE + 1))
     written[0, CODE], written[0, TIME] = MARK, years
     process = model._process(fitted.date)
-    levels = method._levels(process, fitted, written, 0.0)
+    levels = method._levels(process, fitted, written, Needs())
     return Tree(
         Request(model, process, fitted, levels, np.full(levels.size, BUSY, np.int8), risk_neutral=True), method
     )

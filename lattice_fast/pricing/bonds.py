@@ -20,7 +20,7 @@ _INSTANT = 2e-5
 
 
 def write_bond(bond: Bond, setting: Setting) -> Program:
-    flows, program = BondFlows(bond, setting.curve), Program(setting.spread_at_nodes)
+    flows, program = BondFlows(bond, setting.curve), Program(setting.spread_at_nodes, setting.curve._jumps)
     if flows.repaid:
         program.quotation = Quotation(0.0, 0.0, 0.0, True)
         return program
@@ -65,7 +65,7 @@ def _write_apart(program: Program, setting: Setting, flows: BondFlows, rights: l
 
 
 def write_bond_option(option: BondOption, setting: Setting) -> Program:
-    flows, program = BondFlows(option.bond, setting.curve), Program(setting.spread_at_nodes)
+    flows, program = BondFlows(option.bond, setting.curve), Program(setting.spread_at_nodes, setting.curve._jumps)
     if flows.repaid:
         return program
     sign = 1.0 if option.kind == "call" else -1.0

@@ -24,7 +24,7 @@ def write_future(future: BondFuture, setting: Setting) -> Program:
 
 
 def write_future_option(option: FutureOption, setting: Setting) -> Program:
-    program, delivery = Program(setting.spread_at_nodes), option.future.delivery
+    program, delivery = Program(setting.spread_at_nodes, setting.curve._jumps), option.future.delivery
     axis = Axis.of(delivery, setting.curve.date, "delivery")
     chances = chances_of("exercise", option.exercise, axis, np.empty(0), axis.today, point(delivery), np.asarray)
     if chances.points.size:

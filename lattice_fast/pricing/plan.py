@@ -19,7 +19,7 @@ from lattice_fast.kernels.operations import UNDISCOUNTED, Operations, place
 from lattice_fast.kernels.rollback import roll_back
 from lattice_fast.kernels.stages import Stages
 from lattice_fast.lattice.lattice import Lattice
-from lattice_fast.lattice.method import Method, Request
+from lattice_fast.lattice.method import Method, Needs, Request
 from lattice_fast.models.process import GeneralState, Model
 from lattice_fast.pricing.bonds import write_bond, write_bond_option
 from lattice_fast.pricing.futures import write_future, write_future_option
@@ -99,7 +99,7 @@ class Plan(NamedTuple):
         if not written.size:
             return None
         process = model._process(curve.date)
-        levels = method._levels(process, curve, written, program.fineness)
+        levels = method._levels(process, curve, written, Needs(program.fineness, UNDISCOUNTED in program.modes))
         whole = program.on_grid(levels)
         # Only a lattice that reprices its curve can leave early cash to the curve.
         early_cash = not method._textbook and not isinstance(process, GeneralState)
@@ -167,7 +167,10 @@ class Plan(NamedTuple):
         """Without `through_fit`, `by_curve` is whole only for a separable lattice. See `sweep_forward`."""
         tape, arguments = np.empty(self.tape_length(through_fit)), self._arguments(market, spread, spreading)
         flows, option, _ = roll_back(*arguments, tape, through_fit)
-        return Gradient(self._total(flows, option), *sweep_forward(*arguments, tape, through_fit, discounted))
+        value, slopes = self._total(flows, option), sweep_forward(*arguments, tape, through_fit, discounted)
+        if not math.isfinite(slopes[1].sum()):
+            raise FitError(f"the value's derivatives overflow in {self.request.model}; lower sigma, or raise a")
+        return Gradient(value, *slopes)
 
     def _total(self, flows: float, option: float) -> float:
         if not abs(flows) + abs(option) < 1e300:

@@ -33,7 +33,7 @@ class Setting(NamedTuple):
     """All that resolving a contract needs to know of the market and the method."""
 
     curve: Curve
-    """Only its date and its projection basis are read."""
+    """Only its date, its projection basis and the times of its jumps are read."""
     spread_at_nodes: bool = False
     """Whether the spread may differ in effect from node to node, as it does with periodic compounding."""
 
@@ -61,9 +61,9 @@ class Quotation(NamedTuple):
 class Program:
     """Rows FLOWS and OPTION exist from the start. Times are in years."""
 
-    def __init__(self, spread_at_nodes: bool = False) -> None:
+    def __init__(self, spread_at_nodes: bool = False, curve_jumps: tuple[float, ...] = ()) -> None:
         self.modes = [WITH_SPREAD, WITH_SPREAD]
-        self.spread_at_nodes = spread_at_nodes
+        self.spread_at_nodes, self.curve_jumps = spread_at_nodes, curve_jumps
         self.fineness = 1.0
         """How many times finer than usual the default grid must be."""
         self.least = -np.inf

@@ -19,7 +19,9 @@ _NOWHERE = np.empty(0)
 _AS_ONE = 1e-5
 """Exercise dates nearer than this many years count as one, at the better price."""
 _TOOTHED_DAYS = 730
-"""How far into an American window the days that a 30/360 count favours are levels. Later ones matter little."""
+"""How far into an American window the days that a 30/360 count favours are levels. Of later ones only those
+in its last month matter.
+"""
 
 
 class Chances(NamedTuple):
@@ -135,7 +137,9 @@ def decisions_of(right: Right) -> Floats:
 def teeth_of(right: Right, schedule: Schedule, pays_interest: bool) -> Floats:
     """The days on which an American exercise pays the least accrued interest, or receives the most."""
     start, end = right.chances.points
-    return schedule.teeth(start, min(end, start + _TOOTHED_DAYS), pays_interest)
+    early = min(end, start + _TOOTHED_DAYS)
+    teeth = schedule.teeth(start, early, pays_interest)
+    return teeth if early == end else np.append(teeth, schedule.teeth(max(early, end - 31), end, pays_interest))
 
 
 def write_right(
@@ -158,6 +162,7 @@ def write_right(
         return
     jumps = np.concatenate((jumps, break_points(exercise.price), points[1:]))
     turns = np.concatenate((corners, jumps))
+    turns = np.append(turns, right.axis.points(np.array(program.curve_jumps)))
     turns = turns[(turns > points[0]) & (turns < points[1])]
     program.mark(right.axis.years(turns) - exercise.notice_days / 365)
     program.write(np.array([WINDOW, MARK]), decisions, NONE, float(not fades), pay=decisions[1])

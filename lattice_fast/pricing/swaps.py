@@ -18,7 +18,7 @@ from lattice_fast.times import SAME_TIME, Axis, point
 
 
 def write_swap(swap: Swap, setting: Setting) -> Program:
-    flows, program = SwapFlows(swap, setting), Program()
+    flows, program = SwapFlows(swap, setting), Program(curve_jumps=setting.curve._jumps)
     flows.apply_fixing(program)
     flows.write_starts(program, FLOWS, flows.axis.today)
     flows.write_ends(program, FLOWS, FLOWS, flows.axis.today)
@@ -30,7 +30,7 @@ def write_swap(swap: Swap, setting: Setting) -> Program:
 
 
 def write_swaption(swaption: Swaption, setting: Setting) -> Program:
-    program = Program()
+    program = Program(curve_jumps=setting.curve._jumps)
     _write_entry(program, SwapFlows(swaption.swap, setting), "exercise", swaption.exercise, 1.0, 1.0)
     return program
 

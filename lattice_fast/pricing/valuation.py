@@ -1,5 +1,6 @@
 """`price` and `oas`."""
 
+import contextlib
 import math
 from dataclasses import dataclass
 
@@ -8,7 +9,7 @@ import numpy as np
 from lattice_fast import checks
 from lattice_fast.checks import Terms
 from lattice_fast.curves.curve import Curve, log_discount
-from lattice_fast.errors import FitError, InputError
+from lattice_fast.errors import FitError, InputError, warn
 from lattice_fast.instruments.base import Instrument
 from lattice_fast.instruments.bonds import Bond
 from lattice_fast.instruments.swaps import Cap, Collar, Floor
@@ -135,7 +136,15 @@ def solve_spread(plan: Plan, market: Market, spreading: Spreading, clean_price: 
         )
         dirty = value * price_scale(plan, spread, spreading)
         if abs(dirty - target) <= 1e-12 * target:
-            return float(spread)
+            if near or abs(slope / value + settlement) > 1e-6:
+                return float(spread)
+            # The bond is exercised at once, at this price, over a range of spreads.
+            called = plan.roll(market, 1.0, spreading)[0] * price_scale(plan, 1.0, spreading) < target * (1 - 1e-9)
+            warn(
+                f"clean_price is {clean_price:g}, at which the bond is exercised today whatever its spread; the "
+                "result is the spread at which that ends: give the option its notice_days"
+            )
+            target *= 1 - 1e-9 if called else 1 + 1e-9
         low, high = (spread, high) if dirty > target else (low, spread)
         if min(value, target) <= 0:
             slope = 0.0
@@ -159,10 +168,10 @@ def solve_spread(plan: Plan, market: Market, spreading: Spreading, clean_price: 
 
 def _sloped(plan: Plan, market: Market, spread: float, spreading: Spreading) -> tuple[float, float]:
     """The value, and its slope by the spread."""
-    if spreading.at_nodes or plan.tape_length(False) > LONGEST_TAPE:
-        value = plan.roll(market, spread, spreading)[0]
-        return value, (plan.roll(market, spread + 1e-7, spreading)[0] - value) / 1e-7
-    gradient = plan.gradient(market, spread, spreading)
-    return gradient.value, float(
-        gradient.by_spread @ spreading.slopes(spread, plan.times, market.log_discounts)[0]
-    )
+    if not spreading.at_nodes and plan.tape_length(False) <= LONGEST_TAPE:
+        with contextlib.suppress(FitError):  # A difference serves where the adjoint overflows.
+            gradient = plan.gradient(market, spread, spreading)
+            by_spread = spreading.slopes(spread, plan.times, market.log_discounts)[0]
+            return gradient.value, float(gradient.by_spread @ by_spread)
+    value = plan.roll(market, spread, spreading)[0]
+    return value, (plan.roll(market, spread + 1e-7, spreading)[0] - value) / 1e-7

@@ -142,6 +142,10 @@ def _yield_days(flows: BondFlows, name: str, exercise: Exercise) -> Floats:
         # A make-whole price is not known in advance, so only the par call has a yield.
         steps = np.array([np.inf if exercise.price.par_call is None else point(exercise.price.par_call)])
     if isinstance(exercise, American) and days.size:
+        if not _count_from_settlement(flows, days[:1])[0]:
+            # Exercise at settlement has no yield, so the first day that counts stands for it.
+            soon = days[0] + flows.axis.day * np.arange(1, 3)
+            days = np.array([min(soon[(_count_from_settlement(flows, soon) > 0).argmax()], days[1]), days[1]])
         inner = np.append(flows.ends, steps)
         days = np.sort(np.append(days, inner[(inner > days[0]) & (inner < days[1])]))
         days = days[np.diff(days, prepend=-np.inf) > SAME_TIME]
