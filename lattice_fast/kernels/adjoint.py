@@ -12,7 +12,6 @@ from lattice_fast.checks import Floats, Ints
 from lattice_fast.kernels.branching import fill_branches
 from lattice_fast.kernels.exercise import boundary_correction, kink_correction
 from lattice_fast.kernels.fit import start_prices
-from lattice_fast.kernels.memory import zeros
 from lattice_fast.kernels.nodes import fill_discounts
 from lattice_fast.kernels.operations import (
     ADD,
@@ -32,6 +31,7 @@ from lattice_fast.kernels.operations import (
     Operations,
 )
 from lattice_fast.kernels.options import inline, inner, kernel
+from lattice_fast.kernels.primitives import zeros
 from lattice_fast.kernels.rollback import fill_factors, record, step_rows
 from lattice_fast.kernels.simd import LANES, at_least, at_most, load, signs, splat, store, total
 from lattice_fast.kernels.stages import (

@@ -8,8 +8,8 @@ import math
 import numpy as np
 
 from lattice_fast.checks import Floats, Ints
-from lattice_fast.kernels.memory import zeros
 from lattice_fast.kernels.options import inner, kernel
+from lattice_fast.kernels.primitives import zeros
 from lattice_fast.kernels.roots import safeguard
 
 _SCAN_CELLS = 2048

@@ -8,9 +8,9 @@ import numpy as np
 from lattice_fast.checks import Floats, Ints
 from lattice_fast.kernels.curve import fill_log_discounts
 from lattice_fast.kernels.fit import FITTED, fill_alphas
-from lattice_fast.kernels.memory import zeros
 from lattice_fast.kernels.operations import Operations
 from lattice_fast.kernels.options import inline, inner, kernel
+from lattice_fast.kernels.primitives import zeros
 from lattice_fast.kernels.rollback import fill_factors, run
 from lattice_fast.kernels.simd import LANES, store
 from lattice_fast.kernels.spreads import fill_log_spreads

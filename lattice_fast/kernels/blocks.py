@@ -1,7 +1,6 @@
 """Rows of a written contract. Filling them a column at a time in NumPy takes four times as long."""
 
 from lattice_fast.checks import Floats
-from lattice_fast.kernels.memory import zeros
 from lattice_fast.kernels.operations import (
     AMOUNT,
     BASE,
@@ -18,6 +17,7 @@ from lattice_fast.kernels.operations import (
     WEIGHT,
 )
 from lattice_fast.kernels.options import kernel
+from lattice_fast.kernels.primitives import zeros
 
 
 @kernel

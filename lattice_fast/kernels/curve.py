@@ -1,8 +1,8 @@
 """Evaluation of curves, which are piecewise cubics in ln P(t)."""
 
 from lattice_fast.checks import Floats
-from lattice_fast.kernels.memory import zeros
 from lattice_fast.kernels.options import inner, kernel
+from lattice_fast.kernels.primitives import zeros
 
 
 @inner

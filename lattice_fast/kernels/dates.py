@@ -1,8 +1,8 @@
 """Calendar arithmetic on day numbers (`datetime.date.toordinal`)."""
 
 from lattice_fast.checks import Floats
-from lattice_fast.kernels.memory import zeros
 from lattice_fast.kernels.options import inner, kernel
+from lattice_fast.kernels.primitives import zeros
 
 
 @inner

@@ -6,9 +6,9 @@ import numpy as np
 
 from lattice_fast.checks import Floats
 from lattice_fast.kernels.branching import fill_branches
-from lattice_fast.kernels.memory import zeros
 from lattice_fast.kernels.nodes import fill_discounts
 from lattice_fast.kernels.options import inline, inner, kernel
+from lattice_fast.kernels.primitives import zeros
 from lattice_fast.kernels.roots import safeguard
 from lattice_fast.kernels.simd import LANES, load, splat, store, total
 from lattice_fast.kernels.stages import (

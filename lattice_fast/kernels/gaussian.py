@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lattice_fast.checks import Floats
-from lattice_fast.kernels.memory import zeros
 from lattice_fast.kernels.options import inline, inner, kernel
+from lattice_fast.kernels.primitives import zeros
 from lattice_fast.kernels.simd import LANES
 from lattice_fast.kernels.stages import (
     BOUNDARY,
@@ -61,12 +61,13 @@ def step_moments(times: Floats, breaks: Floats, a: Floats, sigma: Floats, exact:
             # Equal steps get equal moments to the last bit, which lets later passes skip them.
             if a[piece] != last_a or not abs(length - last_length) < 1e-14:
                 last_a, last_length, decayed = a[piece], length, _decayed(a[piece], length) if exact else length
+            rate = sigma[piece] * sigma[piece]
             if not exact:
-                decay, variance = decay - a[piece] * decayed, variance + sigma[piece] ** 2 * decayed
+                decay, variance = decay - a[piece] * decayed, variance + rate * decayed
                 weight += decayed
                 continue
             kept = 1 - a[piece] * decayed
-            variance = variance * kept * kept + sigma[piece] ** 2 * decayed * 0.5 * (1 + kept)
+            variance = variance * kept * kept + rate * decayed * 0.5 * (1 + kept)
             weight, decay = weight + decay * decayed, decay * kept
         moments[k, DECAY], moments[k, VARIANCE], moments[k, WEIGHT] = decay, variance, weight
     return moments
@@ -107,7 +108,7 @@ def _between_kinks(moments: Floats, events: NDArray[np.int8], k: int, move: floa
         return 0.0, 0.0
     steps = summed * summed / squares
     most = 0.25 * steps if steps > 1.9 else 0.0
-    node_variance = squares / summed / (1 / 3 - (_MEAN_SQUARE_OFFSET / steps**2 if most else 0.0))
+    node_variance = squares / summed / (1 / 3 - (_MEAN_SQUARE_OFFSET / (steps * steps) if most else 0.0))
     graded = largest > min(0.5 * node_variance, 2 * variance)
     return 0.0 if graded else node_variance, min(max(move, -most), most) / summed
 
@@ -145,7 +146,7 @@ def _set_steps(stages: Stages, moments: Floats, textbook: bool, events: NDArray[
             short = share < 0.25 and variance < 0.9 * usual
             if variance < 0.8 * usual and not textbook:
                 short = short or (not node_variance and _keeps_spacing(moments, events, k, usual))
-            if short or spread * usual >= _WIDEST**2 * variance:
+            if short or spread * usual >= _WIDEST * _WIDEST * variance:
                 # A spacing of its own would make a step with hardly any variance explode the width. Between two
                 # kinks it keeps the drift, where it can, so that the steps' kurtosis still cancels.
                 steady = (
@@ -174,8 +175,9 @@ def _shape(stage: Stage, following: Stage, jmax: int, textbook: bool, splines: b
     if splines and variance > 0.25 and abs(following["spacing"] - stage["spacing"]) > 0.03 * stage["spacing"]:
         return SPLINE
     drift = abs(stage["pull"]) * (hi if hi > -lo else -lo)
+    pushed = drift + abs(stage["push"])
     # The textbook's middle branch is the nearest node. Ours stays put as long as its probability is positive.
-    near = drift < 0.5 if textbook else (drift + abs(stage["push"])) ** 2 < 0.98 - variance
+    near = drift < 0.5 if textbook else pushed * pushed < 0.98 - variance
     return CENTRED if near and following["lo"] <= lo and hi <= following["hi"] < jmax else GENERAL
 
 

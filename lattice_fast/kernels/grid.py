@@ -9,7 +9,6 @@ import math
 import numpy as np
 
 from lattice_fast.checks import Floats, Ints
-from lattice_fast.kernels.memory import zeros
 from lattice_fast.kernels.operations import (
     AMOUNT,
     CODE,
@@ -23,6 +22,7 @@ from lattice_fast.kernels.operations import (
     first_choice,
 )
 from lattice_fast.kernels.options import inline, inner, kernel
+from lattice_fast.kernels.primitives import zeros
 from lattice_fast.kernels.stages import int64
 
 Limits = tuple[float, float, float, float, float]
@@ -59,7 +59,8 @@ def _clock(breaks: Floats, sigma: Floats, start: float, end: float) -> tuple[flo
         low = max(start, breaks[piece - 1]) if piece else start
         high = min(end, breaks[piece]) if piece < breaks.size else end
         if high > low:
-            variance, peak = variance + sigma[piece] ** 2 * (high - low), max(peak, sigma[piece] ** 2)
+            rate = sigma[piece] * sigma[piece]
+            variance, peak = variance + rate * (high - low), max(peak, rate)
     return variance, peak
 
 

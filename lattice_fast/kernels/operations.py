@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lattice_fast.checks import Floats, Ints
-from lattice_fast.kernels.memory import zeros
 from lattice_fast.kernels.options import inner, kernel
+from lattice_fast.kernels.primitives import zeros
 from lattice_fast.kernels.stages import BUSY, CURVED, KINKED, int64
 
 Operations = NDArray[np.void]

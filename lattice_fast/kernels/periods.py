@@ -7,8 +7,8 @@ import math
 
 from lattice_fast.checks import Floats
 from lattice_fast.kernels.dates import _calendar_years, _month_of, _month_start
-from lattice_fast.kernels.memory import zeros
 from lattice_fast.kernels.options import inner, kernel
+from lattice_fast.kernels.primitives import zeros
 
 BOND_BASIS, EUROBOND_BASIS, ACTUAL_360, ACTUAL_365, ACTUAL_ICMA, ACTUAL_ISDA, YEARS = range(7)
 
@@ -72,7 +72,7 @@ def _between_days(count: int, start: int, end: int) -> float:
 def _fraction(count: int, regular: Floats, frequency: int, start: float, end: float) -> float:
     if count == YEARS or start == end:
         return end - start
-    if count in (ACTUAL_360, ACTUAL_365):
+    if ACTUAL_360 <= count <= ACTUAL_365:
         return (end - start) / (360 if count == ACTUAL_360 else 365)
     if count == ACTUAL_ICMA:
         return (_periods_to(regular, end) - _periods_to(regular, start)) / frequency
@@ -98,10 +98,11 @@ def fractions(count: int, regular: Floats, frequency: int, starts: Floats, ends:
 def accruals(count: int, regular: Floats, frequency: int, edges: Floats) -> Floats:
     """The fraction of a year that each period pays."""
     result, j = zeros(edges.size - 1), 0
+    by_period = (count == BOND_BASIS) | (count == ACTUAL_ICMA)
     for k in range(result.size):
         while j < regular.size - 2 and regular[j] < edges[k]:
             j += 1
-        if count in (BOND_BASIS, ACTUAL_ICMA) and regular[j] == edges[k] and regular[j + 1] == edges[k + 1]:
+        if by_period and regular[j] == edges[k] and regular[j + 1] == edges[k + 1]:
             result[k] = 1 / frequency
         else:
             result[k] = _fraction(count, regular, frequency, edges[k], edges[k + 1])

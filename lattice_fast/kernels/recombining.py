@@ -3,8 +3,8 @@
 import math
 
 from lattice_fast.checks import Floats
-from lattice_fast.kernels.memory import zeros
 from lattice_fast.kernels.options import inner, kernel
+from lattice_fast.kernels.primitives import zeros
 
 KNOT, REVERSION, VOLATILITY = range(3)
 

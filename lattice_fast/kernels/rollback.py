@@ -7,7 +7,6 @@ import numpy as np
 from lattice_fast.checks import Floats, Ints
 from lattice_fast.kernels.branching import fill_branches
 from lattice_fast.kernels.exercise import boundary_correction, kink_correction
-from lattice_fast.kernels.memory import zeros
 from lattice_fast.kernels.nodes import fill_discounts
 from lattice_fast.kernels.operations import (
     ADD,
@@ -27,6 +26,7 @@ from lattice_fast.kernels.operations import (
     Operations,
 )
 from lattice_fast.kernels.options import inline, inner, kernel
+from lattice_fast.kernels.primitives import zeros
 from lattice_fast.kernels.simd import LANES, at_least, exp, load, signs, store
 from lattice_fast.kernels.stages import (
     BOUNDARY,

@@ -16,8 +16,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lattice_fast.checks import Floats
-from lattice_fast.kernels.memory import zeros
 from lattice_fast.kernels.options import inline, kernel
+from lattice_fast.kernels.primitives import zeros
 from lattice_fast.kernels.simd import LANES
 
 Stages = NDArray[np.void]
@@ -101,11 +101,8 @@ def is_geometric(stage: Stage) -> bool:
 
 @kernel
 def workspace(stages: Stages, free_rows: int) -> Floats:
-    """Rows of zeros that hold any level, aligned so that no vector straddles a cache line."""
+    """Rows of zeros that hold any level. No vector straddles a cache line."""
     width = LANES
     for k in range(stages.size):
         width = max(width, stop_of(stages[k]))
-    size = (FIRST_FREE_ROW + free_rows) * width
-    memory = zeros(size + LANES)
-    offset = -(np.int64(memory.ctypes.data) // 8) % LANES
-    return memory[offset : offset + size].reshape(FIRST_FREE_ROW + free_rows, width)
+    return zeros((FIRST_FREE_ROW + free_rows, width))

@@ -4,10 +4,10 @@ import numpy as np
 
 from lattice_fast.checks import Floats, Ints
 from lattice_fast.kernels.branching import fill_branches
-from lattice_fast.kernels.memory import zeros
 from lattice_fast.kernels.nodes import rate_at
 from lattice_fast.kernels.operations import WITH_SPREAD
 from lattice_fast.kernels.options import inner, kernel
+from lattice_fast.kernels.primitives import zeros
 from lattice_fast.kernels.rollback import step_rows
 from lattice_fast.kernels.stages import (
     CENTRED,

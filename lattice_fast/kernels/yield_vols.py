@@ -92,7 +92,7 @@ def fit_slopes(stages: Stages, table: Floats, log_discounts: Floats, shocks: Flo
             size = abs(step) + abs(tilt) * (stage["hi"] - stage["lo"])
             if attempt == 100 or not math.isfinite(size):
                 return k
-            damping = 1 / max(1.0, abs(step), 2 * abs(tilt) / (abs(slope) + stage["spacing"] * 0.1))
+            damping = 1 / max(max(1.0, abs(step)), 2 * abs(tilt) / (abs(slope) + stage["spacing"] * 0.1))
             alpha = alpha * math.exp(damping * step) if relative else alpha + damping * step
             slope += damping * tilt
             if size < 1e-7 + 100 * noise:
