@@ -42,20 +42,29 @@ def _series(first: float, growth: float) -> tuple[Vector, float]:
     return (splat(1.0), 1.0) if first < 0 else (powers(growth) * first, eighth_power(growth))
 
 
+@inline
+def _mean(down: Vector, middle: Vector, up: Vector, drift: Vector, variance: float) -> Vector:
+    """Twice the expectation over the three branches."""
+    twice = middle + middle
+    return twice + (variance + drift * drift) * (up + down - twice) + drift * (up - down)
+
+
 @inner
 def step_back(stage: Stage, following: Stage, values: Floats, work: Floats, first: float, growth: float) -> None:
     start, stop, discounts, from_row = start_of(stage), stop_of(stage), work[DISCOUNT], first < 0
     series, ratio = _series(first, growth)
     if stage["shape"] == CENTRED:
         drift, more, variance, series = _drifts(stage), LANES * stage["pull"], stage["variance"], series * 0.5
-        previous, current = splat(values[np.uint64(max(start - 1, following["lo"]))]), load(values, start)
-        beyond = splat(values[np.uint64(min(stop, following["hi"]))])
-        for i in range(start, stop, LANES):
-            coming = load(values, i + LANES) if i + LANES < stop else beyond
-            down, up, twice = below(previous, current), above(current, coming), current + current
-            mean = (twice + (variance + drift * drift) * (up + down - twice) + drift * (up - down)) * series
+        down = below(splat(values[np.uint64(max(start - 1, following["lo"]))]), load(values, start))
+        last = stop - LANES
+        top = above(load(values, last), splat(values[np.uint64(min(stop, following["hi"]))]))
+        for i in range(start, last, LANES):
+            mean = _mean(down, load(values, i), load(values, i + 1), drift, variance) * series
+            down = load(values, i + LANES - 1)
             store(values, i, mean * load(discounts, i) if from_row else mean)
-            previous, current, drift, series = current, coming, drift + more, series * ratio
+            drift, series = drift + more, series * ratio
+        mean = _mean(down, load(values, last), top, drift, variance) * series
+        store(values, last, mean * load(discounts, last) if from_row else mean)
         return
     means = values if stage["shape"] == STILL else work[SCRATCH]
     if stage["shape"] >= GENERAL:
