@@ -46,7 +46,9 @@ Stepped = float | Piecewise
 def values_at(steps: Stepped, points: Floats) -> Floats:
     """The values at points on the function's own axis."""
     if not isinstance(steps, Piecewise):
-        return np.full(points.shape, steps)
+        values = np.empty(points.shape)  # np.full takes three times as long.
+        values.fill(steps)
+        return values
     return np.array(steps.values)[break_points(steps).searchsorted(points + SAME_TIME)]
 
 

@@ -41,10 +41,10 @@ class Affine(NamedTuple):
     def steps(self, times: Floats) -> tuple[Floats, ...]:
         """Break times, a and σ, as far as the last of `times`."""
         a, sigma = self.process.a, self.process.sigma
-        if isinstance(a, float) and isinstance(sigma, float):
-            return np.empty(0), np.array([a]), np.array([sigma])
-        horizon = times.max(initial=0.0)
-        return as_steps(np.append(np.arange(0.0, horizon, _SAMPLING), horizon), a=a, sigma=sigma)
+        if not (isinstance(a, float) and isinstance(sigma, float)):
+            horizon = times.max(initial=0.0)
+            times = np.append(np.arange(0.0, horizon, _SAMPLING), horizon)
+        return as_steps(times, a, sigma)
 
     def square_root(self) -> tuple[float, float]:
         """The start and the mean of a square-root state."""

@@ -1,7 +1,8 @@
 """One stage backwards for a row of values, and one stage forwards for a row of state prices.
 
 Each works in place, and each is the exact transpose of the other. At the edge of a cut level the missing
-neighbour is the edge itself, so no probability is lost.
+neighbour is the edge itself, so no probability is lost. A vector's lower neighbours are read before the store
+that overwrites the first of them: keeping whole vectors to shuffle instead would spill the registers of AVX2.
 
 The discount factors are the series `first`, `first × growth`, ..., or the DISCOUNT row if `first` is negative.
 """
@@ -79,10 +80,39 @@ def step_back(stage: Stage, following: Stage, values: Floats, work: Floats, firs
 
 
 @inline
-def _spread(half: Vector, drift: Vector, variance: float) -> tuple[Vector, Vector, Vector]:
-    """From half of each state price: what falls, half of what stays, and what rises."""
-    moving = half * (variance + drift * drift)
-    return moving - half * drift, half - moving, moving + half * drift
+def _gathered(down: Vector, middle: Vector, up: Vector, drift: Vector, variance: float, pull: float) -> Vector:
+    """What stays at each node, and what reaches it from its neighbours, whose drifts differ by the pull."""
+    sides = down + up
+    spread = (variance + drift * drift) * (sides * 0.5 - middle) + sides * (0.5 * pull * (pull - 1))
+    return middle + spread + drift * (0.5 - pull) * (down - up)
+
+
+@inline
+def _branch_centred(stage: Stage, following: Stage, prices: Floats) -> None:
+    start, stop, drift, nothing = start_of(stage), stop_of(stage), _drifts(stage), splat(0.0)
+    last, pull, variance = stop - LANES, stage["pull"], stage["variance"]
+    bottom, top, top_drift = load(prices, start), load(prices, last), drift + (last - start) * pull
+    # What leaves the row at each end: the next level takes it if it is wider, and else the edge keeps it.
+    sunk = above(nothing, bottom * 0.5 * (variance + drift * drift - drift))
+    spilled = below(top * 0.5 * (variance + top_drift * top_drift + top_drift), nothing)
+    down = below(nothing, bottom)
+    for i in range(start, last, LANES):
+        price = _gathered(down, load(prices, i), load(prices, i + 1), drift, variance, pull)
+        down, drift = load(prices, i + LANES - 1), drift + LANES * pull
+        store(prices, i, price)
+    store(prices, last, _gathered(down, top, above(top, nothing), drift, variance, pull))
+    if start > following["lo"]:
+        store(prices, start - LANES, sunk)
+    else:
+        store(prices, start, load(prices, start) + below(sunk, nothing))
+    if stop <= following["hi"]:
+        store(prices, stop, spilled)
+    else:
+        store(prices, last, load(prices, last) + above(nothing, spilled))
+    for i in range(start_of(following), start - LANES, LANES):
+        store(prices, i, 0.0)
+    for i in range(stop + LANES, stop_of(following), LANES):
+        store(prices, i, 0.0)
 
 
 @inner
@@ -91,37 +121,14 @@ def step_forward(
 ) -> float:
     """Returns the sum of the new state prices."""
     start, stop, discounts, from_row = start_of(stage), stop_of(stage), work[DISCOUNT], first < 0
-    (series, ratio), nothing = _series(first, growth), splat(0.0)
-    if stage["shape"] == CENTRED:
-        drift, more, variance, series = _drifts(stage), LANES * stage["pull"], stage["variance"], series * 0.5
-        mass = load(prices, start) * (series * load(discounts, start) if from_row else series)
-        fall, stay, rise = _spread(mass, drift, variance)
-        earlier_rise = above(nothing, fall)
-        if start > following["lo"]:
-            store(prices, start - LANES, earlier_rise)
-            earlier_rise = nothing
-        # Each pass finishes the vector before it, which needs what falls from this one.
-        for i in range(start + LANES, stop, LANES):
-            drift, series = drift + more, series * ratio
-            half = load(prices, i) * (series * load(discounts, i) if from_row else series)
-            coming_fall, coming_stay, coming_rise = _spread(half, drift, variance)
-            store(prices, i - LANES, 2.0 * stay + below(earlier_rise, rise) + above(fall, coming_fall))
-            earlier_rise, fall, stay, rise, mass = rise, coming_fall, coming_stay, coming_rise, mass + half
-        spilled = below(rise, nothing)
-        if stop <= following["hi"]:
-            store(prices, stop, spilled)
-            spilled = nothing
-        store(prices, stop - LANES, 2.0 * stay + below(earlier_rise, rise) + above(fall, spilled))
-        for i in range(start_of(following), start - LANES, LANES):
-            store(prices, i, 0.0)
-        for i in range(stop + LANES, stop_of(following), LANES):
-            store(prices, i, 0.0)
-        return 2 * total(mass)
-    discounted, mass = prices if stage["shape"] == STILL else work[SCRATCH], nothing
+    (series, ratio), mass = _series(first, growth), splat(0.0)
+    discounted = prices if stage["shape"] < GENERAL else work[SCRATCH]
     for i in range(start, stop, LANES):
         price = load(prices, i) * (load(discounts, i) if from_row else series)
         store(discounted, i, price)
         mass, series = mass + price, series * ratio
+    if stage["shape"] == CENTRED:
+        _branch_centred(stage, following, prices)
     if stage["shape"] >= GENERAL:
         for i in range(start_of(following), stop_of(following), LANES):
             store(prices, i, 0.0)

@@ -19,6 +19,7 @@ from lattice_fast.models.process import GaussianState
 from lattice_fast.models.transforms import Transform
 
 NO_JMAX = 2**30
+NO_EVENTS = np.zeros(0, np.int8)
 
 _LARGE = 2500
 """Levels beyond which a textbook tree that only prices is cut closer, which moves a price by under 1e-7."""
@@ -37,12 +38,12 @@ class Layout(NamedTuple):
     jmax: int = NO_JMAX
     busy: NDArray[Any] | None = None
     """If given, each level discounts over half a step on either side, and these levels have events."""
-    events: NDArray[np.int8] = np.zeros(0, np.int8)
+    events: NDArray[np.int8] = NO_EVENTS
     """What happens at each level of a lattice that only prices. One that is shown keeps three plain branches."""
 
 
 def moments_of(process: GaussianState, levels: Floats, exact: bool) -> Floats:
-    breaks, a, sigma = as_steps(levels, a=process.a, sigma=process.sigma)
+    breaks, a, sigma = as_steps(levels, process.a, process.sigma)
     return step_moments(levels, breaks, a, sigma, exact)
 
 
@@ -73,9 +74,7 @@ def lay_stages(process: GaussianState, levels: Floats, moments: Floats, layout: 
 
 
 def gaussian_lattice(process: GaussianState, request: Request, moments: Floats, layout: Layout) -> Lattice:
-    if not (layout.textbook or request.shown):
-        layout = layout._replace(events=request.busy.view(np.int8))
-    elif layout.textbook and not request.shown and request.levels.size > _LARGE:
+    if layout.textbook and not request.shown and request.levels.size > _LARGE:
         layout = layout._replace(cut=6.0)
     stages, uncut, table = lay_stages(process, request.levels, moments, layout), None, NO_TABLE
     set_series(stages)

@@ -28,7 +28,7 @@ def second_order_levels(process: Process, written: Floats, steps: int | None, ne
     elif type(process.a) is float and type(process.sigma) is float:
         breaks, clock, a, sigma = _NO_BREAKS, np.array([process.sigma]), (process.a, process.a), process.sigma
     else:
-        breaks, reversions, clock = as_steps(np.linspace(0.0, horizon, 9), a=process.a, sigma=process.sigma)
+        breaks, reversions, clock = as_steps(np.linspace(0.0, horizon, 9), process.a, process.sigma)
         a, sigma = (float(reversions.min()), float(reversions.max())), float(clock.max())
         # Each change of spacing leaves a ripple in the state prices, and a fall in sigma a large one.
         fineness *= 2.5 if clock.min() < 0.4 * sigma else 1.5 if clock.min() < sigma else 1.0

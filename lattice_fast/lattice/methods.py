@@ -14,7 +14,7 @@ from lattice_fast.kernels.gaussian import DECAY
 from lattice_fast.kernels.operations import TIME
 from lattice_fast.lattice.diffusion_grids import diffusion_levels
 from lattice_fast.lattice.diffusions import general_lattice, square_root_lattice
-from lattice_fast.lattice.gaussian import NO_JMAX, Layout, gaussian_lattice, moments_of
+from lattice_fast.lattice.gaussian import NO_EVENTS, NO_JMAX, Layout, gaussian_lattice, moments_of
 from lattice_fast.lattice.grids import second_order_levels
 from lattice_fast.lattice.lattice import Lattice
 from lattice_fast.lattice.method import MAX_STEPS, Method, Needs, Request
@@ -60,7 +60,8 @@ class SecondOrder(Method):
         exact_in_time = process.normal and unscaled and not request.risk_neutral
         # The cut moves a price by about 1e-5, 5e-7 and 1e-9: far less than the steps do.
         cut = 7.0 if request.shown else 5.0 if self.steps is None else 5.5 if self.steps < 10_000 else 6.5
-        layout = Layout(cut, textbook=False, busy=None if exact_in_time else request.busy)
+        events = NO_EVENTS if request.shown else request.busy.view(np.int8)
+        layout = Layout(cut, textbook=False, busy=None if exact_in_time else request.busy, events=events)
         return any_gaussian_lattice(process, request, moments_of(process, request.levels, True), layout)
 
 

@@ -21,8 +21,6 @@ from lattice_fast.models.process import GaussianState
 
 def yield_vol_lattice(process: GaussianState, request: Request, moments: Floats, layout: Layout) -> Lattice:
     assert process.yield_vols is not None
-    if not (layout.textbook or request.shown):
-        layout = layout._replace(events=request.busy.view(np.int8))
     stages = lay_stages(process, request.levels, moments, layout)
     times = stages["time"].copy()
     logs, vols = log_discount(request.curve, times), yield_vols_at(process.yield_vols, times[1:])

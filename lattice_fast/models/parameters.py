@@ -116,17 +116,16 @@ def sample(name: str, value: Parameter, times: Floats) -> Floats:
     return values
 
 
-def as_steps(times: Floats, **parameters: Parameter) -> tuple[Floats, ...]:
+def as_steps(times: Floats, a: Parameter, sigma: Parameter) -> tuple[Floats, Floats, Floats]:
     """Common break times, then each parameter's values before, between and after them.
 
     A function is sampled in the middle of eight parts of each interval of `times`.
     """
-    values = parameters.values()
-    if all(isinstance(value, float) for value in values):
-        return np.empty(0), *(np.array([value]) for value in values)
-    breaks = [break_points(value) for value in values]
-    if not all(isinstance(value, float | Piecewise) for value in values):
+    if isinstance(a, float) and isinstance(sigma, float):
+        return np.empty(0), np.array([a]), np.array([sigma])
+    breaks = [break_points(a), break_points(sigma)]
+    if not all(isinstance(value, float | Piecewise) for value in (a, sigma)):
         breaks.append(np.interp(np.arange(8 * times.size - 7) / 8, np.arange(times.size), times))
     edges = np.unique(np.clip(np.concatenate([times[[0, -1]], *breaks]), times[0], times[-1]))
     middles = 0.5 * (edges[:-1] + edges[1:]) if edges.size > 1 else edges
-    return edges[1:-1], *(sample(name, value, middles) for name, value in parameters.items())
+    return edges[1:-1], sample("a", a, middles), sample("sigma", sigma, middles)

@@ -130,7 +130,7 @@ class Program:
 
     def on_grid(self, levels: Floats) -> "Program":
         """The program with nothing left for later."""
-        if all(isinstance(block, np.ndarray) for block in self._blocks):
+        if not any(map(callable, self._blocks)):
             return self
         whole = Program(self.spread_at_nodes)
         whole.modes = list(self.modes)
