@@ -18,6 +18,7 @@ from lattice_fast.kernels.stages import (
     GENERAL,
     LOGNORMAL,
     MAPPED,
+    NORMAL,
     Stage,
     Stages,
     int64,
@@ -112,6 +113,9 @@ def solve_stage(
             return alpha * (1 + step) if relative else alpha + step
         if abs(b * newton) > 0.2:
             step = math.log1p(excess) * (1 + excess) * inverse
+        if excess > 1 and stage["periodic"] and stage["rule"] == NORMAL:
+            # Some 1 + r Δt is near zero or below it, where the slope is too steep to show the way out.
+            step = max(step, 0.1 / stage["span"])
         moved, low, high = safeguard(alpha, -excess, alpha * step if relative else step, low, high)
         if not math.isfinite(moved):
             moved = alpha + math.copysign(abs(alpha) + 0.01, excess)

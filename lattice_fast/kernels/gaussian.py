@@ -245,7 +245,7 @@ def lay_levels(
         stage["lo"] += home
         stage["hi"] += home
         stage["centre"] += home
-        stage["home"] = home
+        stage["home"], stage["lowest"] = home, max(stage["centre"] - k * up + 0.5, 0.0) if up else 0.0
     return room
 
 

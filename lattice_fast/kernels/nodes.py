@@ -101,11 +101,10 @@ def fill_discounts(stage: Stage, table: Floats, alpha: float, scale: float, spre
             store(durations, start, series)
             start, series = start + LANES, series * ratio
     else:
-        series = ((lanes() + (start - stage["centre"])) * stage["slope"] + alpha) * span
-        ratio = LANES * stage["slope"] * span
+        series, ratio = lanes() + float(start), float(LANES)
         if not normal:
             for j in range(start, stop):
-                discounts[j], durations[j] = rate_at(stage, table, alpha, j)
+                discounts[j], durations[j] = rate_at(stage, table, alpha, max(j, stage["lowest"]))
     # Beyond this the factor is nothing, and its derivatives must not overflow.
     most = 1e30 if periodic else 100.0
     for i in range(start, stop, LANES):
@@ -113,7 +112,9 @@ def fill_discounts(stage: Stage, table: Floats, alpha: float, scale: float, spre
             interest = duration = at_most(series, most)
             series *= ratio
         elif normal:
-            interest, duration = series, splat(span)
+            # A binomial step leaves rounding error in the nodes beside it, which their own factors could blow up.
+            offsets = at_least(series, float(stage["lowest"])) - stage["centre"]
+            interest, duration = (offsets * stage["slope"] + alpha) * span, splat(span)
             series = series + ratio
         else:
             interest, duration = load(discounts, i) * span, at_most(load(durations, i) * span, most)

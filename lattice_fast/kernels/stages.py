@@ -69,6 +69,7 @@ STAGE = np.dtype(
         ("growth", "f8"),
         ("lo", "i4"),
         ("hi", "i4"),
+        ("lowest", "i4"),  # no path reaches the nodes below it
         ("home", "i4"),  # today's node
         ("level", "i4"),  # the grid level that the stage starts on, or −1 if it starts between two
         ("rule", "i1"),

@@ -139,3 +139,12 @@ def test_a_rate_that_runs_away():
 def test_a_coarse_first_step_is_not_silent():
     with pytest.warns(lf.LatticeWarning, match="must start with a step"):
         tree_of(lf.HullWhite(0.1, 0.01), lf.VariableStepBinomial(500), 30)
+
+
+@pytest.mark.parametrize("up", [0.3, 0.5, 0.75])
+@pytest.mark.parametrize(("years", "sigma", "steps"), [(27, 0.025, 3), (46, 0.015, 9), (49, 0.012, 20)])
+def test_long_periodic_steps_reprice_the_curve(years, sigma, steps, up):
+    """Just below the lowest node of these trees, 1 + r Δt passes through zero."""
+    curve, method = lf.Curve.flat(0.04), lf.Binomial(steps, up_probability=up)
+    value = lf.price(lf.Bond(years, 0.0), lf.HoLee(sigma), curve, method=method).value
+    assert value == pytest.approx(100 * np.exp(-0.04 * years), rel=1e-12)
