@@ -19,9 +19,12 @@ def table(header, *parts):
     return "\n".join(f"| {' | '.join(row)} |" for row in rows)
 
 
+def _cpu():
+    return dict(re.findall(r"^([\w ]+?)\s*: (.*)", Path("/proc/cpuinfo").read_text(), re.M))
+
+
 def machine(_):
-    cpu = dict(re.findall(r"^([\w ]+?)\s*: (.*)", Path("/proc/cpuinfo").read_text(), re.M))
-    processor = platform.machine()
+    cpu, processor = _cpu(), platform.machine()
     if "cpu family" in cpu:
         vectors = "with" if "avx512f" in cpu["flags"] else "without"
         processor = f"{cpu['model name']} (family {cpu['cpu family']}, model {cpu['model']}) {vectors} AVX-512"
@@ -32,6 +35,13 @@ def machine(_):
         f"Python {platform.python_version()}, NumPy {version('numpy')}, Numba {version('numba')}, "
         f"QuantLib {version('QuantLib')}, FinancePy {financepy}."
     )
+
+
+def avx2(_):
+    if "avx512f" not in _cpu().get("flags", ""):
+        return "This machine has no AVX-512, so every figure on this page is without it."
+    intro = "The callable again, with both sides compiled for AVX2 alone (`NUMBA_CPU_NAME=haswell`)."
+    return f"{intro}\n\n{table(peers.HEADER, processes.on_avx2())}"
 
 
 def stencil(_):
@@ -66,7 +76,7 @@ SECTIONS = {
     "stencil": stencil,
     "start": lambda _: table(processes.START_HEADER, processes.start_up()),
     "memory": lambda _: table(processes.MEMORY_HEADER, processes.memory()),
-    "avx2": lambda _: table(peers.HEADER, processes.on_avx2()),
+    "avx2": avx2,
     "constructions": lambda _: table(costs.CONSTRUCTION_HEADER, costs.constructions()),
     "order": lambda _: table(convergence.ORDER_HEADER, convergence.orders()),
     "random": lambda _: table(convergence.RANDOM_HEADER, convergence.default_errors()),
