@@ -57,7 +57,7 @@ def _expired(name: str) -> InputError:
 
 def _single(terms: tuple[float, ...], times: Floats, amounts: Floats, axis: Axis) -> Europeans:
     # Netting the flows of one day leaves few changes of sign, so that one root is known to be the only one.
-    distinct = np.array(sorted(set(times.tolist())))
+    distinct = np.unique(times)
     netted = np.bincount(distinct.searchsorted(times), amounts).astype(np.float64, copy=False)
     flows = FlowOptions(np.array([terms[EXPIRY]]), np.zeros(distinct.size, np.int64), distinct, netted)
     return Europeans(np.array(terms)[:, None], flows, axis)

@@ -164,17 +164,18 @@ class BondFlows:
 
     def unpaid(self, points: Floats, paid: Floats) -> Floats:
         """The flows earned by `points`, less those received by `paid`."""
-        earned, received, amounts = self._ledger()
+        earned, received, amounts = self._ledger
         sums: Floats = np.append(0.0, amounts.cumsum())
         return sums[earned.searchsorted(points + SAME_TIME)] - sums[received.searchsorted(paid + SAME_TIME)]
 
     @property
     def cash(self) -> tuple[Floats, Floats, Floats]:
         """The known flows after settlement: when each is earned, when it is paid, and its amount."""
-        earned, paid, amounts = self._ledger()
+        earned, paid, amounts = self._ledger
         first = paid.searchsorted(self.settlement + SAME_TIME) if self.sinking.size else self.running
         return earned[first:], paid[first:], amounts[first:]
 
+    @cached_property
     def _ledger(self) -> tuple[Floats, Floats, Floats]:
         """The same, with the flows that are past."""
         bond = self.bond
