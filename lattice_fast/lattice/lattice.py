@@ -39,7 +39,7 @@ class Lattice(NamedTuple):
         fit, failed = fit_alphas(self.stages, self.table, log_discounts[-self.stages.size :])
         if failed != FITTED:
             raise no_fit(self.stages, curve, failed)
-        if self.stages[0]["rule"] == NORMAL:
+        if self.stages[0]["rule"] == NORMAL and self.stages[0]["periodic"]:
             _check_growth(self.stages, fit)
         return fit
 

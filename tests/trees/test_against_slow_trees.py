@@ -110,6 +110,15 @@ def test_fixed_grid(a):
         assert_allclose(tree.state_prices(i), [expected.prices[i][j] for j in sorted(rates)], rtol=0, atol=1e-10)
 
 
+def test_fixed_grid_with_long_steps():
+    curve = lf.Curve.flat(0.04)
+    expected, thetas = slow.fixed_grid(curve.discount, 5.0, 7, 0.0, 0.015)
+    tree = lf.build_tree(lf.HoLee(0.015), curve, 40, lf.FixedGridTrinomial(8))
+    assert tree.rates(7).min() < -1 / 5
+    assert_allclose(tree.drifts, thetas, rtol=0, atol=1e-9)
+    assert_allclose(tree.state_prices(7), [price for _, price in sorted(expected.prices[7].items())], atol=1e-10)
+
+
 def test_black_derman_toy_by_backward_induction():
     expected = slow.black_derman_toy(CURVE.discount, lambda t: np.interp(t, [1, 10], [0.2, 0.14]), 0.25, 40)
     assert_same(lf.BlackDermanToy(yield_vols={1: 0.2, 10: 0.14}), CURVE, lf.Binomial(40), expected, 1e-8)

@@ -148,3 +148,12 @@ def test_long_periodic_steps_reprice_the_curve(years, sigma, steps, up):
     curve, method = lf.Curve.flat(0.04), lf.Binomial(steps, up_probability=up)
     value = lf.price(lf.Bond(years, 0.0), lf.HoLee(sigma), curve, method=method).value
     assert value == pytest.approx(100 * np.exp(-0.04 * years), rel=1e-12)
+
+
+@pytest.mark.parametrize(("method", "steps"), [(lf.Trinomial, 80), (lf.FixedGridTrinomial, 8)])
+def test_only_periodic_compounding_refuses_a_rate_that_loses_everything(method, steps):
+    zero, model, curve = lf.Bond(40, 0.0), lf.HoLee(0.04), lf.Curve.flat(0.04)
+    with pytest.raises(lf.FitError, match="periodic compounding cannot discount"):
+        lf.price(zero, model, curve, method=method(steps, compounding="periodic"))
+    value = lf.price(zero, model, curve, method=method(steps, compounding="continuous")).value
+    assert value == pytest.approx(100 * np.exp(-0.04 * 40), rel=1e-12)
