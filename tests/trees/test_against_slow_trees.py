@@ -100,22 +100,24 @@ def test_variable_step_binomial(kind, scale, to_rate, compounding):
     assert_same(kind(0.08, sigma), CURVE, method, expected, bond=None)
 
 
-@pytest.mark.parametrize("a", [0.0, 0.15])
-def test_fixed_grid(a):
-    expected, thetas = slow.fixed_grid(CURVE.discount, 0.25, 39, a, 0.01)
-    tree = lf.build_tree(lf.HullWhite(a, 0.01), CURVE, 10, lf.FixedGridTrinomial(40))
+def assert_same_fixed_grid(model, curve, years, steps, a):
+    expected, thetas = slow.fixed_grid(curve.discount, years / steps, steps - 1, a, model.sigma)
+    tree = lf.build_tree(model, curve, years, lf.FixedGridTrinomial(steps))
     assert_allclose(tree.drifts, thetas, rtol=0, atol=1e-9)
     for i, rates in enumerate(expected.rates):
         assert_allclose(tree.rates(i), [rates[j] for j in sorted(rates)], rtol=0, atol=1e-10)
         assert_allclose(tree.state_prices(i), [expected.prices[i][j] for j in sorted(rates)], rtol=0, atol=1e-10)
+    return tree, expected
+
+
+@pytest.mark.parametrize("a", [0.0, 0.15])
+def test_fixed_grid(a):
+    assert_same_fixed_grid(lf.HullWhite(a, 0.01), CURVE, 10, 40, a)
 
 
 def test_fixed_grid_with_long_steps():
-    curve = lf.Curve.flat(0.04)
-    expected, thetas = slow.fixed_grid(curve.discount, 5.0, 7, 0.0, 0.015)
-    tree = lf.build_tree(lf.HoLee(0.015), curve, 40, lf.FixedGridTrinomial(8))
+    tree, expected = assert_same_fixed_grid(lf.HoLee(0.015), lf.Curve.flat(0.04), 40, 8, 0.0)
     assert tree.rates(7).min() < -1 / 5
-    assert_allclose(tree.drifts, thetas, rtol=0, atol=1e-9)
     assert_allclose(tree.state_prices(7), [price for _, price in sorted(expected.prices[7].items())], atol=1e-10)
 
 
