@@ -58,5 +58,5 @@ def against_stencil():
     memory = np.empty(5 * width + 8)
     rows = memory[(7 - memory.ctypes.data // 8) % 8 :][: 5 * width].reshape(5, width)
     rows[:] = np.array([1.0, 1.0, 1 / 6, 2 / 3, 1 / 6])[:, None]
-    sides = partial(plan.roll, plan.market(), 0.0, plan.spreading(None)), partial(_stencil, widths, *rows)
+    sides = partial(plan.roll, plan.fitted(), 0.0, plan.spread_rule(None)), partial(_stencil, widths, *rows)
     return [1e9 * timed.seconds / widths.sum() for timed in race(*sides)]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.timing import Timed
-from lattice_fast.pricing.flows import BondFlows
+from lattice_fast.programs.flows import BondFlows
 
 PYTHON = Path(__file__).parents[1] / ".venv-financepy" / "bin" / "python"
 COMMAND = [str(PYTHON), str(Path(__file__).with_name("financepy_worker.py"))]
@@ -17,7 +17,7 @@ COMMAND = [str(PYTHON), str(Path(__file__).with_name("financepy_worker.py"))]
 def request(bond, model, curve, steps, *, seconds=0.2, build_only=False):
     """The bond as the arrays that FinancePy's trees take. Making them is not counted in its time."""
     flows = BondFlows(bond, curve)
-    paid, calls = flows.axis.years(flows.cash[1]), flows.axis.years(flows.chances("call", bond.call).paid)
+    paid, calls = flows.axis.years(flows.cash[1]), flows.axis.years(flows.exercise_dates("call", bond.call).paid)
     # Its interpolation is log-linear too, so the curve's own knots give it the same curve.
     times = np.append(curve._pieces[:, 0], 2 * paid[-1] + 40)
     arrays = {"times": times, "factors": curve.discount(times), "paid": paid, "calls": calls}

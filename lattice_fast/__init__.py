@@ -4,11 +4,11 @@ The names in `__all__`, and the module `lattice_fast.plot`, are the public inter
 """
 
 from lattice_fast import analytic, scenarios
+from lattice_fast.base.errors import FitError, InputError, LatticeError, LatticeWarning
 from lattice_fast.batch.measures import BookRisk, BookSpreads, book_oas, book_risk
 from lattice_fast.batch.repricing import read_repricing, reprice
 from lattice_fast.batch.results import CellError, ProfitAndLoss, Repricing
-from lattice_fast.book import Book
-from lattice_fast.calendars import Calendar
+from lattice_fast.batch.warming import warm_up
 from lattice_fast.calibration import (
     Calibration,
     Quote,
@@ -19,8 +19,10 @@ from lattice_fast.calibration import (
     par_rate,
 )
 from lattice_fast.curves import Curve
-from lattice_fast.errors import FitError, InputError, LatticeError, LatticeWarning
+from lattice_fast.dates.calendars import Calendar
+from lattice_fast.dates.piecewise import Piecewise
 from lattice_fast.instruments.bonds import Bond, BondOption, Floating
+from lattice_fast.instruments.book import Book
 from lattice_fast.instruments.exercise import American, Bermudan, European, MakeWhole
 from lattice_fast.instruments.futures import BondFuture, FutureOption
 from lattice_fast.instruments.swaps import Cap, Collar, Floor, Swap, Swaption
@@ -28,6 +30,7 @@ from lattice_fast.io import read_book, read_curves
 from lattice_fast.io.model_file import load_model, save_model
 from lattice_fast.lattice.constructions import FixedGridTrinomial, VariableStepBinomial
 from lattice_fast.lattice.methods import Binomial, SecondOrder, Trinomial
+from lattice_fast.lattice.simulation import Simulation, simulate
 from lattice_fast.lattice.tree import Tree, build_tree
 from lattice_fast.models.equilibrium import CoxIngersollRoss, Diffusion, Vasicek
 from lattice_fast.models.fitted import (
@@ -42,14 +45,11 @@ from lattice_fast.models.fitted import (
     ShiftedCIR,
 )
 from lattice_fast.models.transforms import Transform
-from lattice_fast.piecewise import Piecewise
 from lattice_fast.pricing.price_tree import PriceTree, price_tree
 from lattice_fast.pricing.profile import ExerciseDate, ExerciseProfile, exercise_profile
+from lattice_fast.pricing.risk import Risk, risk
 from lattice_fast.pricing.valuation import Valuation, oas, price
 from lattice_fast.pricing.yields import Yields, yields, z_spread
-from lattice_fast.sensitivities import Risk, risk
-from lattice_fast.simulation import Simulation, simulate
-from lattice_fast.warming import warm_up
 
 __version__ = "0.1.0"
 

@@ -8,23 +8,24 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lattice_fast import checks
+from lattice_fast.base import checks
+from lattice_fast.base.errors import FitError, InputError, LatticeWarning
+from lattice_fast.base.numerics import Floats
+from lattice_fast.base.terms import show
 from lattice_fast.batch.measures import BookRisk
 from lattice_fast.batch.results import Repricing
 from lattice_fast.calibration.quotes import name_of
 from lattice_fast.calibration.result import Calibration
-from lattice_fast.checks import Floats
 from lattice_fast.curves.curve import Curve
-from lattice_fast.errors import FitError, InputError, LatticeWarning
 from lattice_fast.instruments.base import Instrument
 from lattice_fast.instruments.bonds import Bond
-from lattice_fast.lattice.method import Method
+from lattice_fast.lattice.interface import Method
 from lattice_fast.lattice.methods import DEFAULT, SecondOrder, Trinomial
 from lattice_fast.lattice.tree import Tree
 from lattice_fast.models.process import Model
 from lattice_fast.pricing.profile import exercise_profile
+from lattice_fast.pricing.risk import Risk
 from lattice_fast.pricing.valuation import price
-from lattice_fast.sensitivities import Risk
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -96,8 +97,8 @@ def tree(tree: Tree, *, ax: "Axes | None" = None) -> "Axes":
     branches = [
         [(times[i], rates[i][j]), (times[i + 1], rates[i + 1][child])]
         for i in range(tree.steps)
-        for j, (children, chances) in enumerate(zip(tree.children(i), tree.probabilities(i), strict=True))
-        for child in children[chances > 0]
+        for j, (children, probabilities) in enumerate(zip(tree.children(i), tree.probabilities(i), strict=True))
+        for child in children[probabilities > 0]
     ]
     ax.add_collection(LineCollection(branches, colors="0.75", linewidths=0.6, zorder=1))
     gaps, lowest = np.abs(np.diff(rates[-1])), min(level.min() for level in rates)
@@ -166,7 +167,7 @@ def shifts(
             continue
         rows.append((1e4 * move, found.value if found.clean is None else found.clean, found.straight))
     if not rows:
-        raise InputError(f"shifts is {checks.show(shifts)}; pass at least one that {type(model).__name__} can fit")
+        raise InputError(f"shifts is {show(shifts)}; pass at least one that {type(model).__name__} can fit")
     x, prices, straights = np.array(rows, float).T
     is_bond = today.clean is not None
     ax = _axes(ax, "Price against rates", "parallel shift (bp)", "clean price" if is_bond else "value")
@@ -209,7 +210,7 @@ def exercise(
         if rows:
             dates: Any = [row.date for row in rows]
             rates = 100 * np.array([row.boundary for row in rows], float)
-            chances, marker = 100 * np.cumsum([row.probability for row in rows]), "o" * (len(rows) < 60)
+            probabilities, marker = 100 * np.cumsum([row.probability for row in rows]), "o" * (len(rows) < 60)
             style: dict[str, Any] = {"color": colours[0], "marker": marker, "markersize": 4}
             act = side if isinstance(instrument, Bond) else "exercise"
             lines += ax.plot(dates, rates, label=f"{act} {where} this rate (left)", **style)
@@ -220,7 +221,7 @@ def exercise(
                 "markerfacecolor": "white",
                 "drawstyle": "steps-post",
             }
-            lines += second.plot(dates, chances, label=f"{act} probability (right)", **style)
+            lines += second.plot(dates, probabilities, label=f"{act} probability (right)", **style)
     if len(times := {row.date for row in profile.calls + profile.puts}) == 1:
         only: Any = times.pop()
         ax.set_xticks([only], [str(only) if dated else f"{only:g}"])

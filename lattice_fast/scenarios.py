@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lattice_fast import checks
+from lattice_fast.base import checks
+from lattice_fast.base.errors import InputError
+from lattice_fast.base.terms import show
 from lattice_fast.curves.curve import Curve
-from lattice_fast.errors import InputError
-from lattice_fast.sensitivities import KEYS
-from lattice_fast.times import TimeLike, as_date, as_years
+from lattice_fast.dates.times import TimeLike, as_date, as_years
+from lattice_fast.pricing.risk import KEYS
 
 __all__ = ["by_tenor", "historical", "key_rates", "parallel", "twists"]
 
@@ -88,6 +89,6 @@ def historical(
         raise InputError(f"history has {len(curves)} days; a change over {days} needs at least {days + 1}")
     dates = sorted(curves)
     for day in dates:
-        checks.instance(f"history[{checks.show(day)}]", curves[day], Curve, "a Curve")
+        checks.instance(f"history[{show(day)}]", curves[day], Curve, "a Curve")
     rates = np.array([curves[day].zero_rate(years) for day in dates])
     return dict(zip(dates[days:], by_tenor(curve, years, rates[days:] - rates[:-days]), strict=True))

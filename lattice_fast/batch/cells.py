@@ -6,16 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lattice_fast.base.numerics import Floats, Ints
 from lattice_fast.batch.chunks import Block, Chunk
 from lattice_fast.batch.inputs import Scenario, cause_of, check_spread
 from lattice_fast.batch.packing import Packed, formula_logs, join_curves, join_trades
 from lattice_fast.batch.resolved import Prepared, Resolver, is_lasting, on_curve, setting_of
 from lattice_fast.batch.workers import check_running
-from lattice_fast.book import Book, Memo
-from lattice_fast.checks import Floats, Ints
 from lattice_fast.curves.curve import Formula
-from lattice_fast.kernels.batch import Curves, fill_values
-from lattice_fast.lattice.method import Method
+from lattice_fast.instruments.book import Book, Memo
+from lattice_fast.kernels.sweeps.book import Curves, fill_values
+from lattice_fast.lattice.interface import Method
 
 _FEW_SETTINGS = 8
 """With more, as when each scenario has its own volatility, plans are not worth their memory."""
@@ -150,8 +150,8 @@ class _Part:
 
     def _compiled(self, waiting: list[tuple[int, Prepared, Packed]]) -> None:
         places = [k for k, _, _ in waiting]
-        spreadings = [plan.spreading(self.compounding) for _, (plan, _), _ in waiting if plan is not None]
-        trades, tables = join_trades([packed for _, _, packed in waiting], spreadings)
+        spread_rules = [plan.spread_rule(self.compounding) for _, (plan, _), _ in waiting if plan is not None]
+        trades, tables = join_trades([packed for _, _, packed in waiting], spread_rules)
         curves = self.group.curves
         if self.group.formulas:
             curves = curves._replace(logs=formula_logs(self.group.formulas, trades.times))
@@ -177,6 +177,6 @@ class _Part:
             spread = check_spread(self.spreads[k, s])
             assert prepared.plan is not None
             plan = on_curve(prepared.plan, self.group.scenarios[s])
-            self.values[k, s] = plan.roll(plan.market(), spread, plan.spreading(self.compounding))[0]
+            self.values[k, s] = plan.roll(plan.fitted(), spread, plan.spread_rule(self.compounding))[0]
         except Exception as error:
             self.errors.append((s, k, cause_of(error)))

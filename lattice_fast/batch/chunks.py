@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from lattice_fast.checks import Floats
+from lattice_fast.base.numerics import Floats
 
 LARGEST = 2**14
 """Cells. Enough to hide the cost of a task, and little to lose when a run is killed."""
@@ -37,7 +37,7 @@ class Tiling(NamedTuple):
 
     @classmethod
     def of(cls, scenarios: int, instruments: int, pieces: int, size: int | None = None) -> "Tiling":
-        """Chunks of at most `size` cells, or else at least `pieces` of them.
+        """Chunks of at most `size` cells, or else at floor `pieces` of them.
 
         They are tall, so that each instrument's plan serves many scenarios.
         """

@@ -6,14 +6,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lattice_fast import checks
-from lattice_fast.book import Book
-from lattice_fast.checks import Floats
+from lattice_fast.base import checks
+from lattice_fast.base.errors import InputError, LatticeError
+from lattice_fast.base.numerics import Floats
+from lattice_fast.base.terms import show
 from lattice_fast.curves.curve import Curve
-from lattice_fast.errors import InputError, LatticeError
 from lattice_fast.instruments.base import Instrument
+from lattice_fast.instruments.book import Book
+from lattice_fast.lattice.interface import Method
 from lattice_fast.lattice.lattice import curve_for
-from lattice_fast.lattice.method import Method
 from lattice_fast.models.process import Model
 
 BookLike = Book | Iterable[Instrument] | Mapping[str, Instrument]
@@ -54,7 +55,7 @@ def as_scenarios(model: Model | None, curves: Any) -> tuple[tuple[Hashable, ...]
         try:
             scenarios.append(Scenario(curve_for(own, curve), own))  # type: ignore[arg-type]
         except InputError as error:
-            raise InputError(f"in curves[{checks.show(label)}], {error}") from None
+            raise InputError(f"in curves[{show(label)}], {error}") from None
     return labels, scenarios
 
 
@@ -77,7 +78,7 @@ def by_instrument(name: str, given: Any, ids: tuple[str, ...], scenarios: int | 
             raise TypeError
         values = values.astype(np.float64)
     except (TypeError, ValueError):
-        raise InputError(f"{name} is {checks.show(given)[:80]}; pass numbers") from None
+        raise InputError(f"{name} is {show(given)[:80]}; pass numbers") from None
     if not values.ndim:
         return np.full(len(ids), checks.number(name, given))
     if values.shape not in ((len(ids),), (scenarios, len(ids))):

@@ -10,7 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from lattice_fast import checks
+from lattice_fast.base import checks
+from lattice_fast.base.errors import InputError
+from lattice_fast.base.numerics import Floats
+from lattice_fast.base.terms import show
 from lattice_fast.batch.chunks import Chunk, Tiling
 from lattice_fast.batch.inputs import (
     BookLike,
@@ -25,18 +28,16 @@ from lattice_fast.batch.inputs import (
 )
 from lattice_fast.batch.results import CellError, cell_errors, pandas_library
 from lattice_fast.batch.workers import Progress, Workers, check_running
-from lattice_fast.book import Book
-from lattice_fast.checks import Floats, show
 from lattice_fast.curves.curve import Curve
-from lattice_fast.errors import InputError
+from lattice_fast.dates.times import TimeLike
 from lattice_fast.instruments.bonds import Bond
+from lattice_fast.instruments.book import Book
+from lattice_fast.lattice.interface import Method
 from lattice_fast.lattice.lattice import curve_for
-from lattice_fast.lattice.method import Method
 from lattice_fast.lattice.methods import DEFAULT
 from lattice_fast.models.process import Model
+from lattice_fast.pricing.risk import KEYS, Risk, risk
 from lattice_fast.pricing.valuation import oas
-from lattice_fast.sensitivities import KEYS, Risk, risk
-from lattice_fast.times import TimeLike
 
 _ARRAYS = ("keys", "key_rate_dv01s", "key_rate_durations", "vega_buckets")
 

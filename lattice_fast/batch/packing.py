@@ -5,24 +5,24 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lattice_fast.checks import Floats
+from lattice_fast.base.numerics import Floats
 from lattice_fast.curves.curve import Curve, Formula
-from lattice_fast.kernels.batch import NO_FORMULA, TABLE, Curves, Trades
-from lattice_fast.kernels.operations import OPERATION
-from lattice_fast.kernels.spreads import CONTINUOUS, SIMPLE
-from lattice_fast.kernels.stages import MAPPED, NORMAL, STAGE
+from lattice_fast.kernels.layouts.operations import OPERATION
+from lattice_fast.kernels.layouts.stages import MAPPED, NORMAL, STAGE
+from lattice_fast.kernels.sweeps.book import NO_FORMULA, TABLE, Curves, PackedPlans
+from lattice_fast.kernels.sweeps.spreads import CONTINUOUS, SIMPLE
 from lattice_fast.pricing.plan import Plan
-from lattice_fast.pricing.spreads import Spreading
+from lattice_fast.pricing.spreads import SpreadRule
 
 _NO_SCALES, _NO_LOGS = np.empty((0, 2)), np.empty((0, 0))
 _NAMED: dict[object, float] = {"continuous": CONTINUOUS, "simple": SIMPLE}
 
 
 class Packed(NamedTuple):
-    """One plan's share of `Trades`."""
+    """One plan's share of `PackedPlans`."""
 
     sizes: tuple[int, ...]
-    least: float
+    floor: float
     arrays: tuple[Any, ...]
     nbytes: int
     tabulated: bool
@@ -44,20 +44,22 @@ def pack(plan: Plan) -> Packed | None:
     # NumPy joins bytes many times faster than it joins records.
     arrays = stages.view(np.uint8), plan.ops.view(np.uint8), plan.times, scales, table.ravel()
     sizes, nbytes = (*lengths, *table.shape, plan.rows, nodes), sum(array.nbytes for array in arrays)
-    return Packed(sizes, plan.program.least, arrays, nbytes, lattice.table is not None)
+    return Packed(sizes, plan.program.floor, arrays, nbytes, lattice.table is not None)
 
 
-def join_trades(packs: Sequence[Packed], spreadings: Sequence[Spreading]) -> tuple[Trades, Floats | None]:
+def join_trades(packs: Sequence[Packed], spread_rules: Sequence[SpreadRule]) -> tuple[PackedPlans, Floats | None]:
     """The trades, and their tables if they have any."""
-    sizes = np.array([(*p.sizes, s.at_nodes) for p, s in zip(packs, spreadings, strict=True)], np.int64)
-    compoundings = np.array([_NAMED.get(s.compounding, s.compounding) for s in spreadings], np.float64)
+    sizes = np.array([(*p.sizes, s.at_nodes) for p, s in zip(packs, spread_rules, strict=True)], np.int64)
+    compoundings = np.array([_NAMED.get(s.compounding, s.compounding) for s in spread_rules], np.float64)
     starts = np.zeros((len(packs) + 1, TABLE + 1), np.int64)
     sizes[:, : TABLE + 1].cumsum(axis=0, out=starts[1:])
     stages, ops, times, scales, tables = (
         np.concatenate(arrays) for arrays in zip(*(p.arrays for p in packs), strict=True)
     )
-    least = np.array([p.least for p in packs])
-    trades = Trades(sizes, starts, least, compoundings, stages.view(STAGE), ops.view(OPERATION), times, scales)
+    floor = np.array([p.floor for p in packs])
+    trades = PackedPlans(
+        sizes, starts, floor, compoundings, stages.view(STAGE), ops.view(OPERATION), times, scales
+    )
     return trades, tables if any(p.tabulated for p in packs) else None
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lattice_fast import checks
+from lattice_fast.base import checks
 from lattice_fast.batch.cells import Cells
 from lattice_fast.batch.chunks import Block, Chunk, Tiling
 from lattice_fast.batch.identity import digest
@@ -22,7 +22,7 @@ from lattice_fast.batch.inputs import (
 from lattice_fast.batch.results import Repricing, cell_errors
 from lattice_fast.batch.workers import Progress, Workers
 from lattice_fast.curves.curve import Curve
-from lattice_fast.lattice.method import Method
+from lattice_fast.lattice.interface import Method
 from lattice_fast.lattice.methods import DEFAULT
 from lattice_fast.models.process import Model
 

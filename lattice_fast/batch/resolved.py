@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 from lattice_fast.batch.identity import digest
 from lattice_fast.batch.inputs import Scenario, instrument_at
 from lattice_fast.batch.packing import Packed, pack
-from lattice_fast.book import Book, Memo
-from lattice_fast.lattice.method import Method
+from lattice_fast.instruments.book import Book, Memo
+from lattice_fast.lattice.interface import Method
 from lattice_fast.pricing.plan import Plan, resolve
-from lattice_fast.pricing.program import Program
+from lattice_fast.programs.program import Program
 
 _OBJECTS = 3000
 """Bytes: roughly what the Python objects around one entry's arrays take."""

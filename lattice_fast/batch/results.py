@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lattice_fast import checks
+from lattice_fast.base import checks
+from lattice_fast.base.errors import InputError, LatticeError, warn
+from lattice_fast.base.numerics import Floats
+from lattice_fast.base.terms import show
 from lattice_fast.batch.inputs import Numbers, by_instrument
-from lattice_fast.checks import Floats, show
-from lattice_fast.errors import InputError, LatticeError, warn
 
 _CELLS_AT_ONCE = 2**20
 
@@ -117,7 +118,7 @@ class ProfitAndLoss:
         return pandas_library().Series(self.totals.copy(), _index(self.scenarios), name="profit")
 
     def value_at_risk(self, confidence: float = 0.99) -> float:
-        """The least loss that is exceeded in no more than 1 − `confidence` of the scenarios."""
+        """The floor loss that is exceeded in no more than 1 − `confidence` of the scenarios."""
         losses, tail = self._tail(confidence)
         return float(losses[min(math.floor(tail), losses.size - 1)])
 

@@ -17,10 +17,10 @@ from typing import IO, Any
 
 import numpy as np
 
-from lattice_fast import checks
+from lattice_fast.base import checks
+from lattice_fast.base.errors import InputError
 from lattice_fast.batch.chunks import Block, Chunk, Tiling
 from lattice_fast.batch.results import Repricing, cell_errors
-from lattice_fast.errors import InputError
 
 FORMAT = 1
 _RECORD, _VALUES = "run.sqlite", "values.npy"

@@ -12,9 +12,10 @@ import threading
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from lattice_fast import checks
+from lattice_fast.base import checks
+from lattice_fast.base.errors import InputError
+from lattice_fast.base.terms import show
 from lattice_fast.batch.chunks import Chunk
-from lattice_fast.errors import InputError
 
 Job = Callable[[Chunk, threading.Event | None], Any]
 Progress = Callable[[int, int], object]
@@ -48,7 +49,7 @@ class Workers:
 
     def __init__(self, threads: int | None, executor: Any, progress: Progress | None) -> None:
         if progress is not None and not callable(progress):
-            raise InputError(f"progress is {checks.show(progress)}; pass a function of (done, total)")
+            raise InputError(f"progress is {show(progress)}; pass a function of (done, total)")
         if threads is not None and executor is not None:
             raise InputError("threads and executor are both given; drop threads, and size the executor instead")
         # Whoever has a client has imported Dask.

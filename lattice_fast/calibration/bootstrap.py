@@ -6,6 +6,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from lattice_fast.base.errors import FitError, InputError, warn
+from lattice_fast.base.numerics import SAME_TIME, Floats
 from lattice_fast.calibration.europeans import EXPIRY
 from lattice_fast.calibration.fitting import Search
 from lattice_fast.calibration.market import Market
@@ -13,17 +15,15 @@ from lattice_fast.calibration.pricer import Pricer
 from lattice_fast.calibration.quotes import Quote, checked_quotes
 from lattice_fast.calibration.result import Calibration, report
 from lattice_fast.calibration.unknowns import Unknowns, trial, volatility_range, with_sigma
-from lattice_fast.checks import Floats
 from lattice_fast.curves.curve import Curve
-from lattice_fast.errors import FitError, InputError, warn
+from lattice_fast.dates.piecewise import Piecewise
+from lattice_fast.dates.times import Time
+from lattice_fast.lattice.interface import Method
 from lattice_fast.lattice.lattice import curve_for
-from lattice_fast.lattice.method import Method
 from lattice_fast.lattice.methods import DEFAULT
 from lattice_fast.models.equilibrium import Equilibrium
 from lattice_fast.models.fitted import BlackDermanToy, DiscreteHoLee
 from lattice_fast.models.process import Model
-from lattice_fast.piecewise import Piecewise
-from lattice_fast.times import SAME_TIME, Time
 
 _EXACT = 1e-6
 """0.01 bp of volatility."""

@@ -4,18 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lattice_fast.analytic._caps import caplets
-from lattice_fast.analytic._options import FlowOptions
-from lattice_fast.checks import Floats
+from lattice_fast.analytic.caps import caplets
+from lattice_fast.analytic.options import FlowOptions
+from lattice_fast.base.errors import InputError
+from lattice_fast.base.numerics import SAME_TIME, Floats
 from lattice_fast.curves.curve import Curve, log_discount
-from lattice_fast.errors import InputError
+from lattice_fast.dates.times import DAYS_A_YEAR, Axis, point
 from lattice_fast.instruments.bonds import BondOption
 from lattice_fast.instruments.exercise import European
 from lattice_fast.instruments.swaps import Cap, Floor, Swaption
-from lattice_fast.pricing.flows import BondFlows
-from lattice_fast.pricing.legs import SwapFlows, move
-from lattice_fast.pricing.program import Setting
-from lattice_fast.times import DAYS_A_YEAR, SAME_TIME, Axis, point
+from lattice_fast.programs.flows import BondFlows
+from lattice_fast.programs.legs import SwapFlows, move
+from lattice_fast.programs.program import Context
 
 SIGN, EXPIRY, FORWARD, STRIKE, WEIGHT = range(5)
 
@@ -64,9 +64,9 @@ def _single(terms: tuple[float, ...], times: Floats, amounts: Floats, axis: Axis
 
 
 def _swaption(name: str, swaption: Swaption, curve: Curve) -> Europeans:
-    setting, exercise = Setting(curve), swaption.exercise
+    context, exercise = Context(curve), swaption.exercise
     assert isinstance(exercise, European)
-    swap = SwapFlows(swaption.swap, setting)
+    swap = SwapFlows(swaption.swap, context)
     axis, fixed, floating = swap.axis, swap.fixed, swap.floating
     paid = move(swaption.swap, np.array([point(exercise.at)]))
     expiry = axis.years(paid)[0] - exercise.notice_days / DAYS_A_YEAR
@@ -78,7 +78,7 @@ def _swaption(name: str, swaption: Swaption, curve: Curve) -> Europeans:
     amounts = np.concatenate(
         (
             (swap.fixed_rates * fixed.accruals)[i:],
-            swap.indexed[j:] * setting.basis(resets[:-1], resets[1:]),
+            swap.indexed[j:] * context.basis(resets[:-1], resets[1:]),
             (swap.known_rates * floating.accruals - swap.indexed)[j:],
         )
     )
@@ -93,7 +93,7 @@ def _bond_option(name: str, option: BondOption, curve: Curve) -> Europeans:
     bond = BondFlows(option.bond, curve)
     if bond.last_paid <= bond.settlement + SAME_TIME:
         raise _expired(name)
-    points, paid = bond.chances("exercise", option.exercise)
+    points, paid = bond.exercise_dates("exercise", option.exercise)
     _, days, cash = bond.cash
     if not points.size or not cash[days > paid[0] + SAME_TIME].any():
         raise _expired(name)

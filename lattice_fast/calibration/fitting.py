@@ -5,15 +5,15 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from lattice_fast import checks
+from lattice_fast.base import checks
+from lattice_fast.base.errors import FitError, InputError, LatticeError, warn
+from lattice_fast.base.numerics import Floats
 from lattice_fast.calibration.pricer import Pricer
 from lattice_fast.calibration.quotes import Quote, checked_quotes
 from lattice_fast.calibration.result import Calibration, report
 from lattice_fast.calibration.unknowns import Bounds, Unknowns
-from lattice_fast.checks import Floats
 from lattice_fast.curves.curve import Curve
-from lattice_fast.errors import FitError, InputError, LatticeError, warn
-from lattice_fast.lattice.method import Method
+from lattice_fast.lattice.interface import Method
 from lattice_fast.lattice.methods import DEFAULT
 from lattice_fast.models.process import Model
 
@@ -47,7 +47,7 @@ def calibrate(
     pricer = Pricer(checked_quotes(quotes), model, curve, method)
     unknowns = Unknowns(model, fit, bounds)
     search = Search(pricer, unknowns, checks.choice("error", error, _ERRORS))
-    x = _levelled(pricer, unknowns, unknowns.lively())
+    x = _levelled(pricer, unknowns, unknowns.with_some_volatility())
     search.lay(x)
     x = search.drop_idle(x)
     count = np.count_nonzero(search.weights)

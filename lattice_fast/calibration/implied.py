@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from lattice_fast import checks
+from lattice_fast.base import checks
+from lattice_fast.base.errors import FitError
 from lattice_fast.calibration.pricer import quoted_price
 from lattice_fast.calibration.unknowns import trial, volatility_range, with_sigma
 from lattice_fast.curves.curve import Curve
-from lattice_fast.errors import FitError
 from lattice_fast.instruments.base import Instrument
-from lattice_fast.lattice.method import Method
+from lattice_fast.lattice.interface import Method
 from lattice_fast.lattice.methods import DEFAULT
 from lattice_fast.models.process import Model
 

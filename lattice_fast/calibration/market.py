@@ -5,13 +5,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lattice_fast.analytic._black import check_shifted, forward_values, implied_deviations
+from lattice_fast.analytic.black import check_shifted, forward_values, implied_deviations
+from lattice_fast.base.errors import InputError
+from lattice_fast.base.numerics import SAME_TIME, Floats, Ints
 from lattice_fast.calibration.europeans import EXPIRY, FORWARD, STRIKE, Europeans, europeans, is_european
 from lattice_fast.calibration.quotes import Quote, name_of
-from lattice_fast.checks import Floats, Ints
 from lattice_fast.curves.curve import Curve
-from lattice_fast.errors import InputError
-from lattice_fast.times import SAME_TIME
 
 _HIGHEST = 1e3
 

@@ -3,10 +3,11 @@
 from dataclasses import replace
 from typing import Any, TypeVar
 
-from lattice_fast import checks
+from lattice_fast.base import checks
+from lattice_fast.base.errors import InputError
+from lattice_fast.base.terms import show
 from lattice_fast.calibration.europeans import FORWARD, WEIGHT, europeans, is_european
 from lattice_fast.curves.curve import Curve
-from lattice_fast.errors import InputError
 from lattice_fast.instruments.swaps import Cap, Floor, Swap, Swaption
 from lattice_fast.models.fitted import HoLee
 from lattice_fast.pricing.valuation import price
@@ -35,7 +36,7 @@ def par_rate(instrument: Swap | Swaption | Cap | Floor, curve: Curve) -> float:
     # A swap's value is linear in its rate, and the same in every model.
     free, dear = (price(replace(swap, rate=rate), HoLee(0.0), curve).value for rate in (0.0, 0.5))
     if free == dear:
-        raise InputError(f"the swap ended on {checks.show(swap.maturity)}, so it has no par rate; drop it")
+        raise InputError(f"the swap ended on {show(swap.maturity)}, so it has no par rate; drop it")
     return 0.5 * free / (free - dear)
 
 

@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from lattice_fast import checks
-from lattice_fast.analytic._options import has_option_formula, option_values
+from lattice_fast.analytic.options import has_option_formula, option_values
+from lattice_fast.base import checks
+from lattice_fast.base.errors import InputError
+from lattice_fast.base.numerics import Floats
 from lattice_fast.calibration.europeans import joined
 from lattice_fast.calibration.market import Market
 from lattice_fast.calibration.quotes import Quote
-from lattice_fast.checks import Floats
 from lattice_fast.curves.curve import Curve
-from lattice_fast.errors import InputError
 from lattice_fast.instruments.base import Instrument
+from lattice_fast.lattice.interface import Method
 from lattice_fast.lattice.lattice import curve_for
-from lattice_fast.lattice.method import Method
 from lattice_fast.lattice.methods import DEFAULT, SecondOrder
 from lattice_fast.models.equilibrium import Diffusion
 from lattice_fast.models.process import Model
@@ -81,8 +81,8 @@ class Pricer:
         if k not in self._plans:
             return quoted_price(quote.instrument, model, self.curve, quote.spread, self.method)
         plan = self._plans[k].rebuilt(model, curve_for(model, self.curve))
-        spreading, quotation = plan.spreading(None), plan.program.quotation
-        value = plan.roll(plan.market(), quote.spread, spreading)[0]
+        spread_rule, quotation = plan.spread_rule(None), plan.program.quotation
+        value = plan.roll(plan.fitted(), quote.spread, spread_rule)[0]
         if quotation is None:
             return value
-        return value * price_scale(plan, quote.spread, spreading) - quotation.accrued
+        return value * price_scale(plan, quote.spread, spread_rule) - quotation.accrued

@@ -3,10 +3,10 @@
 import datetime as dt
 from dataclasses import KW_ONLY, dataclass
 
-from lattice_fast import checks
+from lattice_fast.base import checks
+from lattice_fast.base.errors import InputError
+from lattice_fast.base.terms import Terms
 from lattice_fast.calibration.europeans import is_european
-from lattice_fast.checks import Terms
-from lattice_fast.errors import InputError
 from lattice_fast.instruments.base import Instrument
 from lattice_fast.instruments.bonds import Bond, BondOption
 from lattice_fast.instruments.swaps import Collar, Periodic, Swap, Swaption

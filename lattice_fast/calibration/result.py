@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lattice_fast.base.numerics import Floats
 from lattice_fast.calibration.market import Market
 from lattice_fast.calibration.quotes import Quote, name_of
-from lattice_fast.checks import Floats
 from lattice_fast.instruments.bonds import Bond, BondOption
 from lattice_fast.models.process import Model
 

@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from lattice_fast import checks
-from lattice_fast.checks import Floats, show
-from lattice_fast.errors import InputError
+from lattice_fast.base import checks
+from lattice_fast.base.errors import InputError
+from lattice_fast.base.numerics import Floats
+from lattice_fast.base.terms import show
+from lattice_fast.dates.piecewise import Piecewise
 from lattice_fast.models.equilibrium import CoxIngersollRoss, Diffusion, Vasicek
 from lattice_fast.models.fitted import DiscreteHoLee, GeneralizedHullWhite, HoLee, HullWhite, ShiftedCIR
 from lattice_fast.models.process import Model
-from lattice_fast.piecewise import Piecewise
 
 Bounds = Mapping[str, tuple[float | None, float | None]]
 
@@ -69,7 +70,7 @@ class Unknowns:
             self.volatile, np.maximum(x[self.volatile].max(initial=0), 0.01 * self._units), self._units
         )
 
-    def lively(self) -> Floats:
+    def with_some_volatility(self) -> Floats:
         """The start, with no volatility near zero, where prices have no slope."""
         top = self.start[self.volatile].max(initial=0.0)
         least = np.minimum(0.1 * top if top else self._units, self.high)

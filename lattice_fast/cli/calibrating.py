@@ -8,15 +8,15 @@ from typing import Annotated, Any
 import typer
 
 import lattice_fast as lf
+from lattice_fast.base.errors import InputError
 from lattice_fast.calibration.quotes import name_of
 from lattice_fast.cli import values
 from lattice_fast.cli.output import WIDTH, Column, OutputFlags, check_target
 from lattice_fast.cli.running import DONE, SOME_FAILED, progress_bar, reading, refuse, say
 from lattice_fast.cli.setting import MODELS, CurveFlags, MethodFlags, ModelFlags, Text, option
 from lattice_fast.cli.trades import chosen
-from lattice_fast.errors import InputError
-from lattice_fast.io.options import listing
-from lattice_fast.io.quotes import load_quotes
+from lattice_fast.io.quotes.reader import load_quotes
+from lattice_fast.io.tables.options import listing
 from lattice_fast.models.equilibrium import Equilibrium
 from lattice_fast.plot import calibration
 

@@ -11,11 +11,11 @@ from typing import Annotated, Any, NamedTuple
 
 from rich.cells import cell_len, set_cell_size
 
-from lattice_fast import checks
+from lattice_fast.base import checks
+from lattice_fast.base.errors import InputError
 from lattice_fast.cli.running import printable, say
 from lattice_fast.cli.setting import Text, option
-from lattice_fast.errors import InputError
-from lattice_fast.io.writing import FORMATS, replace_file, table_format, write_table
+from lattice_fast.io.tables.writing import FORMATS, replace_file, table_format, write_table
 from lattice_fast.plot import matplotlib_library
 
 WIDTH = 80

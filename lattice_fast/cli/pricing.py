@@ -10,6 +10,7 @@ import numpy as np
 
 import lattice_fast as lf
 from lattice_fast import plot
+from lattice_fast.base.errors import InputError
 from lattice_fast.batch.inputs import check_method
 from lattice_fast.batch.measures import measure_each
 from lattice_fast.batch.workers import Workers
@@ -18,10 +19,9 @@ from lattice_fast.cli.output import Column, OutputFlags
 from lattice_fast.cli.running import DONE, progress_bar, say
 from lattice_fast.cli.setting import CurveFlags, MethodFlags, ModelFlags, Text, option
 from lattice_fast.cli.trades import BookFlags, Trades, WorkFlags
-from lattice_fast.errors import InputError
-from lattice_fast.io.writing import replace_file
+from lattice_fast.io.tables.writing import replace_file
 from lattice_fast.lattice.lattice import curve_for
-from lattice_fast.sensitivities import KEYS
+from lattice_fast.pricing.risk import KEYS
 
 _PRICES = ("clean", "dirty", "accrued", "straight", "option_value", "value")
 _RISKS = (

@@ -6,13 +6,13 @@ from typing import Annotated, Any
 import numpy as np
 
 from lattice_fast import plot
+from lattice_fast.base.errors import InputError
 from lattice_fast.batch import repricing
 from lattice_fast.cli import values
 from lattice_fast.cli.output import MOST_ROWS, Column, OutputFlags
 from lattice_fast.cli.running import printable, progress_bar, reading, refuse, report_failures, say
 from lattice_fast.cli.setting import CurveFlags, MethodFlags, ModelFlags, Text, option
 from lattice_fast.cli.trades import BookFlags, Trades, WorkFlags
-from lattice_fast.errors import InputError
 from lattice_fast.io.shifts import load_shifts
 
 _MOST_ACROSS = 7

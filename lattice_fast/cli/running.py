@@ -15,7 +15,7 @@ from typing import Any
 import typer
 from typer.core import TyperCommand
 
-from lattice_fast.errors import InputError, LatticeError
+from lattice_fast.base.errors import InputError, LatticeError
 
 DONE, SOME_FAILED, BAD_INPUT, OWN_FAULT, INTERRUPTED = 0, 1, 2, 3, 130
 _MOST_MESSAGES = 20

@@ -11,14 +11,14 @@ from typing import Annotated, Any, NamedTuple
 import typer
 
 import lattice_fast as lf
-from lattice_fast import checks
+from lattice_fast.base import checks
+from lattice_fast.base.errors import InputError, warn
 from lattice_fast.calibration.unknowns import volatility_range
 from lattice_fast.cli import values
 from lattice_fast.cli.running import flag, refuse, say
-from lattice_fast.errors import InputError, warn
-from lattice_fast.io.history import CurveHistory
-from lattice_fast.io.numbers import is_number, parse_number
-from lattice_fast.lattice.method import Method
+from lattice_fast.io.curves.history import CurveHistory
+from lattice_fast.io.tables.numbers import is_number, parse_number
+from lattice_fast.lattice.interface import Method
 from lattice_fast.models.equilibrium import Equilibrium
 from lattice_fast.models.process import Model
 

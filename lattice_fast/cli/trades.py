@@ -9,14 +9,14 @@ from typing import Annotated, Any
 import typer
 
 import lattice_fast as lf
+from lattice_fast.base.errors import InputError
 from lattice_fast.batch.results import CellError
 from lattice_fast.cli import values
 from lattice_fast.cli.running import in_flags, progress_bar, reading, refuse, report_failures, say
 from lattice_fast.cli.setting import Setting, Text, option
-from lattice_fast.errors import InputError
-from lattice_fast.io.books import load_book
-from lattice_fast.io.options import listing, quoted
-from lattice_fast.lattice.method import Method
+from lattice_fast.io.books.reader import load_book
+from lattice_fast.io.tables.options import listing, quoted
+from lattice_fast.lattice.interface import Method
 
 _CONNECTING_SECONDS = 10
 

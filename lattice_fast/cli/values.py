@@ -2,13 +2,13 @@
 
 from typing import Any
 
-from lattice_fast.errors import InputError
-from lattice_fast.io.numbers import as_decimal, is_number, parse_number
-from lattice_fast.io.options import quoted
-from lattice_fast.io.rows import entries
-from lattice_fast.io.table import located
-from lattice_fast.piecewise import Piecewise
-from lattice_fast.times import is_tenor, tenor_time
+from lattice_fast.base.errors import InputError
+from lattice_fast.dates.piecewise import Piecewise
+from lattice_fast.dates.times import is_tenor, tenor_time
+from lattice_fast.io.books.rows import entries
+from lattice_fast.io.tables.numbers import as_decimal, is_number, parse_number
+from lattice_fast.io.tables.options import quoted
+from lattice_fast.io.tables.table import located
 
 _LARGEST_BARE_SHIFT = 0.2
 

@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lattice_fast.checks import Floats, show
+from lattice_fast.base.errors import FitError
+from lattice_fast.base.numerics import SAME_TIME, Floats
+from lattice_fast.base.terms import show
+from lattice_fast.curves.evaluation import log_discounts
 from lattice_fast.curves.interpolation import interpolate
-from lattice_fast.errors import FitError
-from lattice_fast.kernels.curve import log_discounts
-from lattice_fast.schedules import build_schedule
-from lattice_fast.times import SAME_TIME, Axis, Time, point, years_from
+from lattice_fast.dates.schedules import build_schedule
+from lattice_fast.dates.times import Axis, Time, point, years_from
 
 
 class ParQuotes(NamedTuple):

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from lattice_fast.checks import Floats
-from lattice_fast.errors import InputError
+from lattice_fast.base.errors import InputError
+from lattice_fast.base.numerics import Floats
 
 
 def to_log_discount(rates: Floats, years: Floats, compounding: int | str) -> Floats:

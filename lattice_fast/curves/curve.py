@@ -9,16 +9,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lattice_fast import checks
-from lattice_fast.checks import Floats, show
+from lattice_fast.base import checks
+from lattice_fast.base.errors import InputError
+from lattice_fast.base.numerics import SAME_TIME, Floats
+from lattice_fast.base.terms import show
 from lattice_fast.curves import quantlib
 from lattice_fast.curves.bootstrap import ParQuotes, bootstrap
 from lattice_fast.curves.compounding import from_continuous, to_log_discount
+from lattice_fast.curves.evaluation import log_discounts
 from lattice_fast.curves.interpolation import INTERPOLATIONS, add_zero_shift, interpolate
-from lattice_fast.errors import InputError
-from lattice_fast.kernels.curve import log_discounts
-from lattice_fast.schedules import as_frequency
-from lattice_fast.times import SAME_TIME, DateLike, TimeLike, as_date, as_time, as_years, is_tenor, tenor_time
+from lattice_fast.dates.schedules import as_frequency
+from lattice_fast.dates.times import DateLike, TimeLike, as_date, as_time, as_years, is_tenor, tenor_time
 
 Times = ArrayLike | TimeLike | Iterable[TimeLike]
 Formula = Callable[[Floats], Floats]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lattice_fast.checks import Floats
+from lattice_fast.base.numerics import Floats
 
 INTERPOLATIONS = ("log_linear", "linear_zero", "monotone_cubic")
 

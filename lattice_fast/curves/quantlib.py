@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from lattice_fast import checks
-from lattice_fast.checks import Floats
-from lattice_fast.errors import InputError
-from lattice_fast.times import DAYS_A_YEAR
+from lattice_fast.base import checks
+from lattice_fast.base.errors import InputError
+from lattice_fast.base.numerics import Floats
+from lattice_fast.base.terms import show
+from lattice_fast.dates.times import DAYS_A_YEAR
 
 _MOST_DAYS = 36_525
 
@@ -19,7 +20,7 @@ def sample(curve: Any) -> tuple[dt.date, Floats, Floats]:
     It is read by date, so that its own day count plays no part.
     """
     if not all(hasattr(curve, name) for name in ("referenceDate", "maxDate", "discount")):
-        raise InputError(f"curve is {checks.show(curve)}; pass a QuantLib YieldTermStructure, or a handle to one")
+        raise InputError(f"curve is {show(curve)}; pass a QuantLib YieldTermStructure, or a handle to one")
     try:
         today = curve.referenceDate()
         last = type(today).maxDate() if curve.allowsExtrapolation() else curve.maxDate()

@@ -1,9 +1,9 @@
 """What all contracts share."""
 
-from lattice_fast import checks
-from lattice_fast.calendars import BUSINESS_DAY_RULES, as_calendar
-from lattice_fast.checks import Terms, show
-from lattice_fast.errors import InputError
+from lattice_fast.base import checks
+from lattice_fast.base.errors import InputError
+from lattice_fast.base.terms import Terms, show
+from lattice_fast.dates.calendars import BUSINESS_DAY_RULES, as_calendar
 
 
 class Instrument(Terms):

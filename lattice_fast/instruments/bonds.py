@@ -6,10 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from lattice_fast import checks, piecewise
-from lattice_fast.calendars import Calendar
-from lattice_fast.checks import Terms, show
-from lattice_fast.errors import InputError
+from lattice_fast.base import checks
+from lattice_fast.base.errors import InputError
+from lattice_fast.base.terms import Terms, show
+from lattice_fast.dates import piecewise
+from lattice_fast.dates.calendars import Calendar
+from lattice_fast.dates.piecewise import Piecewise, Stepped
+from lattice_fast.dates.schedules import as_day_count, as_frequency, require_on_cycle
+from lattice_fast.dates.times import TimeLike, as_time, increasing_times, one_form, point, require_order
 from lattice_fast.instruments.base import Instrument
 from lattice_fast.instruments.exercise import (
     American,
@@ -19,9 +23,6 @@ from lattice_fast.instruments.exercise import (
     check_exercise,
     optional_time,
 )
-from lattice_fast.piecewise import Piecewise, Stepped
-from lattice_fast.schedules import as_day_count, as_frequency, require_on_cycle
-from lattice_fast.times import TimeLike, as_time, increasing_times, one_form, point, require_order
 
 
 @dataclass(frozen=True, repr=False)

@@ -8,12 +8,13 @@ import datetime as dt
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 
-from lattice_fast import checks, piecewise
-from lattice_fast.checks import Terms
-from lattice_fast.errors import InputError, warn
-from lattice_fast.piecewise import Piecewise
-from lattice_fast.schedules import as_frequency
-from lattice_fast.times import TimeLike, as_time, increasing_times, one_form, require_order
+from lattice_fast.base import checks
+from lattice_fast.base.errors import InputError, warn
+from lattice_fast.base.terms import Terms
+from lattice_fast.dates import piecewise
+from lattice_fast.dates.piecewise import Piecewise
+from lattice_fast.dates.schedules import as_frequency
+from lattice_fast.dates.times import TimeLike, as_time, increasing_times, one_form, require_order
 
 NamedTimes = list[tuple[str, object]]
 

@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from lattice_fast import checks
-from lattice_fast.checks import show
-from lattice_fast.errors import InputError
+from lattice_fast.base import checks
+from lattice_fast.base.errors import InputError
+from lattice_fast.base.terms import show
+from lattice_fast.dates.times import TimeLike, as_time, require_order
 from lattice_fast.instruments.base import Instrument
 from lattice_fast.instruments.bonds import Bond, check_plain_bond
 from lattice_fast.instruments.exercise import Bermudan, Exercise, MakeWhole, check_exercise
-from lattice_fast.times import TimeLike, as_time, require_order
 
 
 @dataclass(frozen=True, repr=False)

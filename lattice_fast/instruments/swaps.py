@@ -4,16 +4,17 @@ from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
-from lattice_fast import checks, piecewise
-from lattice_fast.calendars import Calendar
-from lattice_fast.checks import show
-from lattice_fast.errors import InputError
+from lattice_fast.base import checks
+from lattice_fast.base.errors import InputError
+from lattice_fast.base.terms import show
+from lattice_fast.dates import piecewise
+from lattice_fast.dates.calendars import Calendar
+from lattice_fast.dates.piecewise import Stepped
+from lattice_fast.dates.schedules import as_day_count, as_frequency
+from lattice_fast.dates.times import TimeLike, as_time, one_form, require_order
 from lattice_fast.instruments.base import Instrument
 from lattice_fast.instruments.bonds import bounds
 from lattice_fast.instruments.exercise import Exercise, check_exercise
-from lattice_fast.piecewise import Stepped
-from lattice_fast.schedules import as_day_count, as_frequency
-from lattice_fast.times import TimeLike, as_time, one_form, require_order
 
 
 class Periodic(Instrument):

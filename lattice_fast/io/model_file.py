@@ -7,14 +7,14 @@ import os
 from pathlib import Path
 from typing import Any
 
-from lattice_fast import checks
-from lattice_fast.checks import show
-from lattice_fast.errors import InputError
-from lattice_fast.io.writing import replace_file
+from lattice_fast.base import checks
+from lattice_fast.base.errors import InputError
+from lattice_fast.base.terms import show
+from lattice_fast.dates.piecewise import Piecewise
+from lattice_fast.io.tables.writing import replace_file
 from lattice_fast.models import equilibrium, fitted
 from lattice_fast.models.process import Model
 from lattice_fast.models.transforms import Transform
-from lattice_fast.piecewise import Piecewise
 
 _FORMAT, _VERSION = "lattice_fast model", 1
 _LARGEST = 2**24

@@ -3,13 +3,13 @@
 import re
 from typing import Any, NamedTuple
 
-from lattice_fast import checks
-from lattice_fast.errors import InputError
-from lattice_fast.io.grids import Grid, find_grid, tenor_named
-from lattice_fast.io.labels import kind_named, tenor_years, time_unit_named, words
-from lattice_fast.io.numbers import UNITS, as_decimal, decimal_mark, is_missing, is_number, parse_number
-from lattice_fast.io.options import option, quoted
-from lattice_fast.io.table import Table, doubt_code_page, doubt_percent, find_table, located
+from lattice_fast.base import checks
+from lattice_fast.base.errors import InputError
+from lattice_fast.io.tables.grids import Grid, find_grid, tenor_named
+from lattice_fast.io.tables.labels import kind_named, tenor_years, time_unit_named, words
+from lattice_fast.io.tables.numbers import UNITS, as_decimal, decimal_mark, is_missing, is_number, parse_number
+from lattice_fast.io.tables.options import option, quoted
+from lattice_fast.io.tables.table import Table, doubt_code_page, doubt_percent, find_table, located
 
 Shift = float | dict[str, float]
 

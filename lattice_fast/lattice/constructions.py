@@ -5,25 +5,25 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from lattice_fast import checks
-from lattice_fast.checks import Floats
+from lattice_fast.base import checks
+from lattice_fast.base.errors import InputError, warn
+from lattice_fast.base.numerics import SAME_TIME, Floats, Ints
 from lattice_fast.curves.curve import Curve, log_discount
-from lattice_fast.errors import InputError, warn
-from lattice_fast.kernels.fit import fit_scales
-from lattice_fast.kernels.gaussian import DECAY, VARIANCE
-from lattice_fast.kernels.nodes import set_series
-from lattice_fast.kernels.operations import TIME
-from lattice_fast.kernels.recombining import KNOT, REVERSION, VOLATILITY, recombining_times
-from lattice_fast.kernels.simd import LANES
-from lattice_fast.kernels.stages import GENERAL, Stages
-from lattice_fast.lattice.gaussian import Layout, gaussian_lattice
+from lattice_fast.dates.piecewise import Piecewise, break_points
+from lattice_fast.dates.times import MAX_YEARS
+from lattice_fast.jit.simd import LANES
+from lattice_fast.kernels.build.gaussian import DECAY, VARIANCE
+from lattice_fast.kernels.build.recombining import KNOT, REVERSION, VOLATILITY, recombining_times
+from lattice_fast.kernels.induction.fit import fit_scales
+from lattice_fast.kernels.layouts.operations import TIME
+from lattice_fast.kernels.layouts.stages import GENERAL, Stages
+from lattice_fast.kernels.stepping.nodes import set_series
+from lattice_fast.lattice.gaussian import Construction, gaussian_lattice
+from lattice_fast.lattice.interface import MAX_STEPS, Method, Needs, Request
 from lattice_fast.lattice.lattice import Lattice
-from lattice_fast.lattice.method import MAX_STEPS, Method, Needs, Request
 from lattice_fast.lattice.methods import COMPOUNDINGS, EqualSteps, any_gaussian_lattice, first_order, gaussian_only
 from lattice_fast.models.parameters import Parameter, mean_reversion, parameter, sample
 from lattice_fast.models.process import GaussianState, Process
-from lattice_fast.piecewise import Piecewise, break_points
-from lattice_fast.times import MAX_YEARS, SAME_TIME
 
 
 @dataclass(frozen=True, repr=False)
@@ -85,8 +85,8 @@ class VariableStepBinomial(Method):
             times[1:].tolist(), (checks.positive("sigma", sigma) * np.append(1, decays.cumprod())).tolist()
         )
 
-    def _levels(self, process: Process, curve: Curve, written: Floats, needs: Needs) -> Floats:
-        horizon = max(float(written[:, TIME].max()), 1e-5)
+    def _levels(self, process: Process, curve: Curve, instructions: Floats, needs: Needs) -> Floats:
+        horizon = max(float(instructions[:, TIME].max()), 1e-5)
         if not isinstance(process, GaussianState):
             return np.array([0.0, horizon])
         terms, most = _terms(process, horizon), MAX_STEPS if self.steps is None else 2 * self.steps + 1000
@@ -118,11 +118,11 @@ class VariableStepBinomial(Method):
                 f"{request.model} does not recombine on the steps that {self} chose for other parameters; "
                 "use Trinomial or SecondOrder"
             )
-        lattice = any_gaussian_lattice(process, request, moments, Layout(periodic=self._periodic, up=0.5))
+        lattice = any_gaussian_lattice(process, request, moments, Construction(periodic=self._periodic, up=0.5))
         if np.abs(misses).max(initial=0.0) < 1e-7:
             return lattice
         # A sensitivity moves the parameters and keeps the levels: a slight drift makes up the difference.
-        lattice.stages["pull"][1:-1] = misses
+        lattice.stages["drift_slope"][1:-1] = misses
         return lattice if lattice.scales is None else lattice._replace(scales=fit_scales(*lattice[:2]))
 
 
@@ -191,7 +191,7 @@ class FixedGridTrinomial(EqualSteps):
             )
         moments[:, VARIANCE] = variances[0]
         lattice = gaussian_lattice(
-            process, request._replace(levels=levels, shown=False), moments, Layout(periodic=self._periodic)
+            process, request._replace(levels=levels, shown=False), moments, Construction(periodic=self._periodic)
         )
         stages, logs = lattice.stages, log_discount(request.curve, levels)
         below, above = stages["home"] - stages["lo"], stages["hi"] - stages["home"]
@@ -224,7 +224,7 @@ class FixedGridTrinomial(EqualSteps):
         return lattice._replace(uncut=uncut)
 
 
-def _widened(stages: Stages, below: checks.Ints, above: checks.Ints) -> Stages:
+def _widened(stages: Stages, below: Ints, above: Ints) -> Stages:
     """A copy with so many nodes on each side of the mean, and with free branches."""
     stages, home = stages.copy(), below.max()
     stages["lo"], stages["hi"], stages["home"], stages["shape"] = home - below, home + above, home, GENERAL
@@ -233,5 +233,5 @@ def _widened(stages: Stages, below: checks.Ints, above: checks.Ints) -> Stages:
 
 def _offset(stages: Stages, offsets: Floats) -> None:
     """Put each level's mean so many nodes above its middle node."""
-    stages["centre"], stages["push"][:-1] = stages["home"] + offsets, np.diff(offsets)
+    stages["centre"], stages["drift_offset"][:-1] = stages["home"] + offsets, np.diff(offsets)
     set_series(stages)

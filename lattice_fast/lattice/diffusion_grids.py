@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from lattice_fast.checks import Floats
-from lattice_fast.kernels.operations import CODE, MARK, RAMP, SAME_TIME, TIME
+from lattice_fast.base.numerics import SAME_TIME, Floats
+from lattice_fast.kernels.layouts.operations import CODE, EXERCISE, MARK, TIME
 from lattice_fast.lattice.grids import second_order_levels
-from lattice_fast.lattice.method import Needs
+from lattice_fast.lattice.interface import Needs
 from lattice_fast.models.parameters import sample
 from lattice_fast.models.process import GeneralState, SquareRootState
 
@@ -14,16 +14,18 @@ _FINER = 2.0
 
 
 def diffusion_levels(
-    process: SquareRootState | GeneralState, written: Floats, steps: int | None, needs: Needs
+    process: SquareRootState | GeneralState, instructions: Floats, steps: int | None, needs: Needs
 ) -> Floats:
-    levels = second_order_levels(process, written, steps, Needs(needs.fineness * _FINER))
+    levels = second_order_levels(process, instructions, steps, Needs(needs.fineness * _FINER))
     if steps is None:
-        reversion, spread = _speeds(process, levels)
+        reversion, unit_variance = _speeds(process, levels)
         # The first nodes are σ² Δt apart, and the rate may spend much of its time among them.
         last_kink = (
-            written[np.isin(written[:, CODE], (RAMP, MARK)), TIME].max(initial=0.0) if needs.fineness else 0.0
+            instructions[np.isin(instructions[:, CODE], (EXERCISE, MARK)), TIME].max(initial=0.0)
+            if needs.fineness
+            else 0.0
         )
-        per_year = np.where(levels[1:] < last_kink + SAME_TIME, 1000 * spread, 300 * spread)
+        per_year = np.where(levels[1:] < last_kink + SAME_TIME, 1000 * unit_variance, 300 * unit_variance)
         per_year = per_year.clip(max(12.0, 10 * reversion), 1000.0)
         counts = np.append(0, np.ceil(np.diff(levels) * per_year - 1e-6).clip(1).cumsum())
         levels = np.interp(np.arange(counts[-1] + 1), counts, levels)
@@ -36,8 +38,8 @@ def _speeds(process: SquareRootState | GeneralState, times: Floats) -> tuple[flo
         return np.abs(sample("a", process.a, times)).max(), sample("sigma", process.sigma, times).max() ** 2
     rates, column = process.start + np.array([0.0, 0.01, 0.03]), times[:, None]
     slopes = np.diff([process.drift(rates, column), process.volatility(rates, column) ** 2]) / np.diff(rates)
-    reversion, spread = np.abs(np.nan_to_num(slopes, posinf=0.0, neginf=0.0)).max(axis=(1, 2))
-    return reversion, spread
+    reversion, unit_variance = np.abs(np.nan_to_num(slopes, posinf=0.0, neginf=0.0)).max(axis=(1, 2))
+    return reversion, unit_variance
 
 
 def _with_jumps(process: GeneralState, levels: Floats) -> Floats:

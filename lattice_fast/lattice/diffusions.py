@@ -4,13 +4,14 @@ import math
 
 import numpy as np
 
-from lattice_fast.checks import Floats, Ints, show
+from lattice_fast.base.errors import FitError
+from lattice_fast.base.numerics import Floats, Ints
+from lattice_fast.base.terms import show
 from lattice_fast.curves.curve import Curve, log_discount
-from lattice_fast.errors import FitError
-from lattice_fast.kernels.diffusion import grow
-from lattice_fast.kernels.fit import fit_scales
-from lattice_fast.kernels.gaussian import DECAY, VARIANCE, WEIGHT, centre_discounting
-from lattice_fast.kernels.stages import (
+from lattice_fast.kernels.build.diffusion import grow
+from lattice_fast.kernels.build.gaussian import DECAY, VARIANCE, WEIGHT, centre_discounting
+from lattice_fast.kernels.induction.fit import fit_scales
+from lattice_fast.kernels.layouts.stages import (
     BOUNDARY,
     GENERAL,
     KINKS,
@@ -21,9 +22,9 @@ from lattice_fast.kernels.stages import (
     TWO_POINT,
     Stages,
 )
+from lattice_fast.lattice.interface import Request
 from lattice_fast.lattice.lamperti import tabulate
 from lattice_fast.lattice.lattice import Lattice
-from lattice_fast.lattice.method import Request
 from lattice_fast.models.process import GeneralState, SquareRootState
 
 _NONE, _BLANK_TABLE = np.empty(0), np.empty((0, 0, 0))
@@ -36,22 +37,22 @@ def square_root_lattice(
     """`moments` are those of a Gaussian state with the same `a` and `sigma`."""
     decay = moments[:, DECAY]
     # σ² ∫ e^(−a s) ds: the variance of the next state, for each unit of its mean.
-    spread = moments[:, VARIANCE] if binomial else 2 * moments[:, VARIANCE] / (1 + decay)
-    stages = _blank(request, SQUARE_ROOT, np.maximum(spread / 4, 1e-20), binomial, periodic)
-    stages["pull"][:-1], stages["state_terms"][:-1, 1] = decay, spread * decay
+    unit_variance = moments[:, VARIANCE] if binomial else 2 * moments[:, VARIANCE] / (1 + decay)
+    stages = _blank(request, SQUARE_ROOT, np.maximum(unit_variance / 4, 1e-20), binomial, periodic)
+    stages["drift_slope"][:-1], stages["state_terms"][:-1, 1] = decay, unit_variance * decay
     if process.start is None or process.mean is None:
         forwards = _forwards(request)
-        start, stages["state_terms"][:-1, 0] = float(forwards[0]), spread
+        start, stages["state_terms"][:-1, 0] = float(forwards[0]), unit_variance
     else:
-        start, forwards, stages["push"][:-1] = process.start, _NONE, process.mean * (1 - decay)
-        stages["state_terms"][:-1, 0] = 0.5 * spread * stages["push"][:-1]
+        start, forwards, stages["drift_offset"][:-1] = process.start, _NONE, process.mean * (1 - decay)
+        stages["state_terms"][:-1, 0] = 0.5 * unit_variance * stages["drift_offset"][:-1]
     grow(stages, _BLANK_TABLE, start, np.full(stages.size, math.sqrt(start)), forwards, _least(request, binomial))
     if forwards.size:
         # Unequal steps blur the forwards' steady change over a step. A jump at a pillar is not steady.
         changes = np.abs(np.diff(forwards))
         steady = np.minimum(np.minimum(changes[:-2], changes[1:-1]), changes[2:]).max(initial=0.0)
-        error = (spread * moments[:, WEIGHT]).max() * forwards.max() + 0.5 * steady
-        _check_drift(request, stages["push"][:-1] / moments[:, WEIGHT], error)
+        error = (unit_variance * moments[:, WEIGHT]).max() * forwards.max() + 0.5 * steady
+        _check_drift(request, stages["drift_offset"][:-1] / moments[:, WEIGHT], error)
     stages = stages if binomial else _centred(stages, request)
     if binomial and not process.shifted:
         return _unfitted(request, stages, _BLANK_TABLE)
@@ -188,4 +189,4 @@ def _check_drift(request: Request, thetas: Floats, error: float) -> None:
 
 
 def _centred(levels: Stages, request: Request) -> Stages:
-    return centre_discounting(np.resize(levels, 2 * levels.size), request.busy.view(np.int8)).copy()
+    return centre_discounting(np.resize(levels, 2 * levels.size), request.activity.view(np.int8)).copy()

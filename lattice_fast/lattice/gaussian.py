@@ -5,15 +5,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from lattice_fast.checks import Floats
-from lattice_fast.errors import InputError
-from lattice_fast.kernels.fit import fit_scales
-from lattice_fast.kernels.gaussian import DECAY, centre_discounting, lay_levels, step_moments
-from lattice_fast.kernels.nodes import set_series
-from lattice_fast.kernels.stages import LOGNORMAL, MAPPED, NORMAL, Stages
+from lattice_fast.base.errors import InputError
+from lattice_fast.base.numerics import Floats
+from lattice_fast.kernels.build.gaussian import DECAY, centre_discounting, lay_levels, step_moments
+from lattice_fast.kernels.induction.fit import fit_scales
+from lattice_fast.kernels.layouts.stages import LOGNORMAL, MAPPED, NORMAL, Stages
+from lattice_fast.kernels.stepping.nodes import set_series
 from lattice_fast.lattice.grids import is_among, scale_jumps
+from lattice_fast.lattice.interface import Request
 from lattice_fast.lattice.lattice import NO_TABLE, Lattice
-from lattice_fast.lattice.method import Request
 from lattice_fast.models.parameters import as_steps, call_on_arrays, sample
 from lattice_fast.models.process import GaussianState
 from lattice_fast.models.transforms import Transform
@@ -25,7 +25,7 @@ _LARGE = 2500
 """Levels beyond which a textbook tree that only prices is cut closer, which moves a price by under 1e-7."""
 
 
-class Layout(NamedTuple):
+class Construction(NamedTuple):
     """What a method chooses about a Gaussian lattice."""
 
     cut: float = 7.0
@@ -36,7 +36,7 @@ class Layout(NamedTuple):
     up: float = 0.0
     """The probability of a binomial tree's up branch, or zero for a trinomial tree."""
     jmax: int = NO_JMAX
-    busy: NDArray[Any] | None = None
+    activity: NDArray[Any] | None = None
     """If given, each level discounts over half a step on either side, and these levels have events."""
     events: NDArray[np.int8] = NO_EVENTS
     """What happens at each level of a lattice that only prices. One that is shown keeps three plain branches."""
@@ -47,43 +47,58 @@ def moments_of(process: GaussianState, levels: Floats, exact: bool) -> Floats:
     return step_moments(levels, breaks, a, sigma, exact)
 
 
-def lay_stages(process: GaussianState, levels: Floats, moments: Floats, layout: Layout) -> Stages:
+def lay_stages(process: GaussianState, levels: Floats, moments: Floats, construction: Construction) -> Stages:
     """The stages, with any known scale in their slopes."""
-    tilt, normal = 0.0, process.normal
+    longest_duration, normal = 0.0, process.normal
     if normal:
         a = process.a if isinstance(process.a, float) else 0.0
-        tilt = 1.5 / a if a > 0 else np.inf
+        longest_duration = 1.5 / a if a > 0 else np.inf
         # With a scale, or a fitted one, the state is W and a rate moves by some hundredths of it.
-        tilt *= 1.0 if process.scale is None and process.yield_vols is None else 0.0
+        longest_duration *= 1.0 if process.scale is None and process.yield_vols is None else 0.0
     # Where a rate runs away from its mean, a bond's duration is longer than its life.
     runs_away = process.a < 0 if isinstance(process.a, float) else moments[:, DECAY].max() > 1
-    cut = layout.cut + (2.0 if normal and (runs_away or not tilt) else 0.0)
-    exact = layout.busy is None and not layout.textbook
+    cut = construction.cut + (2.0 if normal and (runs_away or not longest_duration) else 0.0)
+    exact = construction.activity is None and not construction.textbook
     rule = NORMAL if normal else LOGNORMAL if process.transform is None else MAPPED
-    busy, jumps = None if layout.busy is None else layout.busy.view(np.int8), scale_jumps(process)
-    if busy is not None and jumps.size:
-        busy = busy | is_among(levels, jumps)
-    spare = 0 if busy is None else int(np.count_nonzero(busy)) + 2
-    rates = exact, rule, process.shift or 0.0, layout.periodic, spare
-    stages = lay_levels(levels, moments, layout.up, cut, tilt, layout.jmax, layout.textbook, layout.events, *rates)
-    stages = stages if busy is None else centre_discounting(stages, busy)
+    activity, jumps = (
+        None if construction.activity is None else construction.activity.view(np.int8),
+        scale_jumps(process),
+    )
+    if activity is not None and jumps.size:
+        activity = activity | is_among(levels, jumps)
+    spare = 0 if activity is None else int(np.count_nonzero(activity)) + 2
+    rates = exact, rule, process.shift or 0.0, construction.periodic, spare
+    stages = lay_levels(
+        levels,
+        moments,
+        construction.up,
+        cut,
+        longest_duration,
+        construction.jmax,
+        construction.textbook,
+        construction.events,
+        *rates,
+    )
+    stages = stages if activity is None else centre_discounting(stages, activity)
     if process.scale is not None:
-        when = stages["time"] + (0.0 if layout.textbook else 0.5 * stages["span"])
+        when = stages["time"] + (0.0 if construction.textbook else 0.5 * stages["span"])
         stages["slope"] *= sample("sigma", process.scale, when)
     return stages
 
 
-def gaussian_lattice(process: GaussianState, request: Request, moments: Floats, layout: Layout) -> Lattice:
-    if layout.textbook and not request.shown and request.levels.size > _LARGE:
-        layout = layout._replace(cut=6.0)
-    stages, uncut, table = lay_stages(process, request.levels, moments, layout), None, NO_TABLE
+def gaussian_lattice(
+    process: GaussianState, request: Request, moments: Floats, construction: Construction
+) -> Lattice:
+    if construction.textbook and not request.shown and request.levels.size > _LARGE:
+        construction = construction._replace(cut=6.0)
+    stages, uncut, table = lay_stages(process, request.levels, moments, construction), None, NO_TABLE
     set_series(stages)
-    if request.shown and layout.textbook:
-        uncut = lay_stages(process, request.levels, moments, layout._replace(cut=1e9))
+    if request.shown and construction.textbook:
+        uncut = lay_stages(process, request.levels, moments, construction._replace(cut=1e9))
         set_series(uncut)
     if process.transform is not None:
         table = _tabulate(process.transform, np.abs(stages["slope"] * (stages["hi"] - stages["lo"])).max())
-    scales = fit_scales(stages, table) if process.normal and not layout.periodic else None
+    scales = fit_scales(stages, table) if process.normal and not construction.periodic else None
     return Lattice(stages, table, scales, uncut=uncut)
 
 

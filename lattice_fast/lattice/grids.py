@@ -5,13 +5,13 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from lattice_fast.checks import Floats
-from lattice_fast.kernels.grid import Limits, choose_times
-from lattice_fast.kernels.operations import SAME_TIME, TIME
-from lattice_fast.lattice.method import Needs
+from lattice_fast.base.numerics import SAME_TIME, Floats
+from lattice_fast.dates.piecewise import Piecewise, break_points
+from lattice_fast.kernels.build.levels import Limits, choose_times
+from lattice_fast.kernels.layouts.operations import TIME
+from lattice_fast.lattice.interface import Needs
 from lattice_fast.models.parameters import as_steps, call_on_arrays, sample
 from lattice_fast.models.process import GaussianState, GeneralState, Process, SquareRootState
-from lattice_fast.piecewise import Piecewise, break_points
 
 _NO_BREAKS, _ONE = np.empty(0), np.ones(1)
 
@@ -19,10 +19,10 @@ _HIGH_RATE = 0.1
 """The grid must not depend on the curve, so a volatility that grows with the rate is taken at this one."""
 
 
-def second_order_levels(process: Process, written: Floats, steps: int | None, needs: Needs) -> Floats:
-    """The levels for the operations `written`: about `steps` of them, or enough for the default accuracy."""
-    order, fineness = written[:, TIME].argsort(), needs.fineness
-    horizon = max(written.item(order[-1], TIME), 1e-5)
+def second_order_levels(process: Process, instructions: Floats, steps: int | None, needs: Needs) -> Floats:
+    """The levels for the `instructions`: about `steps` of them, or enough for the default accuracy."""
+    order, fineness = instructions[:, TIME].argsort(), needs.fineness
+    horizon = max(instructions.item(order[-1], TIME), 1e-5)
     if isinstance(process, GeneralState):
         breaks, clock, a, sigma = _NO_BREAKS, _ONE, (0.0, 0.0), 1.0
     elif type(process.a) is float and type(process.sigma) is float:
@@ -40,7 +40,7 @@ def second_order_levels(process: Process, written: Floats, steps: int | None, ne
         step = horizon / steps
         limits = step, step, step, max(steps / 8, 1.0), 2.0 if steps >= 48 else 1e-3
     early_cash = not isinstance(process, GeneralState)
-    levels = choose_times(written, order, early_cash, breaks, clock, limits, steps is None)
+    levels = choose_times(instructions, order, early_cash, breaks, clock, limits, steps is None)
     if not isinstance(process, GaussianState) or (process.scale is None and process.yield_vols is None):
         return levels
     jumps = scale_jumps(process)
@@ -74,21 +74,21 @@ def _default_limits(
     fineness *= math.exp(min(max(-a[0] * horizon, 0.0), 1.6))
     volatility, discounting = _rate_volatility(process, horizon, sigma)
     volatility = max(volatility, 1e-4)
-    stake = min(10 * volatility * _annuity(a[0] + discounting, horizon), 100.0)
-    # Mean reversion lowers the stake, but each step's drift then bends the distribution.
+    bond_volatility = min(10 * volatility * _annuity(a[0] + discounting, horizon), 100.0)
+    # Mean reversion lowers the bond_volatility, but each step's drift then bends the distribution.
     undamped = min(10 * volatility * _annuity(discounting, horizon), 100.0)
     reverting = 0.027 * undamped**-0.2 if exact else 0.016 * undamped**-0.4
     most = max(reverting / max(a[1], -a[0], 1e-9), 1e-3)
-    longest = min((0.15 if exact else 0.17) / stake**0.5, most, 0.5)
+    longest = min((0.15 if exact else 0.17) / bond_volatility**0.5, most, 0.5)
     window = min((0.0015 if exact else 0.0027) / min(volatility, 0.1) ** 0.5, most, 0.025)
-    coarse = 1.0 if exact else min(0.5 / stake**0.5, 4 * most, 1.0)
+    coarse = 1.0 if exact else min(0.5 / bond_volatility**0.5, 4 * most, 1.0)
     to_first, between = (24.0, 5.3) if exact else (19.0, 3.8)
     return (
         longest / fineness,
         window / fineness,
         coarse,
-        to_first * stake**0.5 * fineness,
-        between * stake**0.3 * fineness,
+        to_first * bond_volatility**0.5 * fineness,
+        between * bond_volatility**0.3 * fineness,
     )
 
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lattice_fast.checks import Floats
-from lattice_fast.errors import InputError
+from lattice_fast.base.errors import InputError
+from lattice_fast.base.numerics import Floats
 from lattice_fast.models.process import GeneralState
 
 HIGHEST_RATE = 10.0

@@ -5,14 +5,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lattice_fast.checks import Floats, instance, show
+from lattice_fast.base.checks import instance
+from lattice_fast.base.errors import FitError, InputError
+from lattice_fast.base.numerics import Floats
+from lattice_fast.base.terms import show
 from lattice_fast.curves.curve import Curve, log_discount
-from lattice_fast.errors import FitError, InputError
-from lattice_fast.kernels.fit import FITTED, fit_alphas
-from lattice_fast.kernels.stages import LOGNORMAL, NORMAL, Stages
+from lattice_fast.dates.times import as_date
+from lattice_fast.kernels.induction.fit import FITTED, fit_alphas
+from lattice_fast.kernels.layouts.stages import LOGNORMAL, NORMAL, Stages
 from lattice_fast.models.equilibrium import CoxIngersollRoss, Equilibrium, Vasicek
 from lattice_fast.models.process import Model
-from lattice_fast.times import as_date
 
 NO_TABLE: Any = None
 """Not an empty array: Numba then leaves out the code for the rates that need a table."""
@@ -69,7 +71,7 @@ def no_fit(stages: Stages, curve: Curve, failed: int) -> FitError:
 def _check_growth(stages: Stages, fit: Floats) -> None:
     """Refuse a periodic normal tree whose lowest rate loses everything in one step."""
     # The lowest node is `up` below the mean at each binomial step, and one below it at each trinomial step.
-    reach = np.arange(stages.size) * (stages["push"][0] % 1 or 1)
+    reach = np.arange(stages.size) * (stages["drift_offset"][0] % 1 or 1)
     lowest = fit[:, 0] - stages["slope"] * np.minimum(stages["centre"] - stages["lo"], reach)
     for k in np.flatnonzero(1 + lowest * stages["span"] < 1e-3)[:1]:
         raise FitError(

@@ -6,22 +6,23 @@ from typing import ClassVar
 
 import numpy as np
 
-from lattice_fast import checks
-from lattice_fast.checks import Floats
+from lattice_fast.base import checks
+from lattice_fast.base.errors import InputError
+from lattice_fast.base.numerics import Floats
+from lattice_fast.base.terms import show
 from lattice_fast.curves.curve import Curve
-from lattice_fast.errors import InputError
-from lattice_fast.kernels.gaussian import DECAY
-from lattice_fast.kernels.operations import TIME
+from lattice_fast.dates.times import TimeLike, as_time, as_years
+from lattice_fast.kernels.build.gaussian import DECAY
+from lattice_fast.kernels.layouts.operations import TIME
 from lattice_fast.lattice.diffusion_grids import diffusion_levels
 from lattice_fast.lattice.diffusions import general_lattice, square_root_lattice
-from lattice_fast.lattice.gaussian import NO_EVENTS, NO_JMAX, Layout, gaussian_lattice, moments_of
+from lattice_fast.lattice.gaussian import NO_EVENTS, NO_JMAX, Construction, gaussian_lattice, moments_of
 from lattice_fast.lattice.grids import second_order_levels
+from lattice_fast.lattice.interface import MAX_STEPS, Method, Needs, Request
 from lattice_fast.lattice.lattice import Lattice
-from lattice_fast.lattice.method import MAX_STEPS, Method, Needs, Request
 from lattice_fast.lattice.yield_vols import yield_vol_lattice
 from lattice_fast.models.parameters import probability, sample
 from lattice_fast.models.process import GaussianState, GeneralState, Process, SquareRootState
-from lattice_fast.times import TimeLike, as_time, as_years
 
 COMPOUNDINGS = ("continuous", "periodic")
 
@@ -44,10 +45,10 @@ class SecondOrder(Method):
         if self.steps is not None:
             self._store(steps=checks.integer("steps", self.steps, 1, MAX_STEPS))
 
-    def _levels(self, process: Process, curve: Curve, written: Floats, needs: Needs) -> Floats:
+    def _levels(self, process: Process, curve: Curve, instructions: Floats, needs: Needs) -> Floats:
         if isinstance(process, GaussianState):
-            return second_order_levels(process, written, self.steps, needs)
-        return diffusion_levels(process, written, self.steps, needs)
+            return second_order_levels(process, instructions, self.steps, needs)
+        return diffusion_levels(process, instructions, self.steps, needs)
 
     def _lattice(self, request: Request) -> Lattice:
         process = request.process
@@ -60,9 +61,11 @@ class SecondOrder(Method):
         exact_in_time = process.normal and unscaled and not request.risk_neutral
         # The cut moves a price by about 1e-5, 5e-7 and 1e-9: far less than the steps do.
         cut = 7.0 if request.shown else 5.0 if self.steps is None else 5.5 if self.steps < 10_000 else 6.5
-        events = NO_EVENTS if request.shown else request.busy.view(np.int8)
-        layout = Layout(cut, textbook=False, busy=None if exact_in_time else request.busy, events=events)
-        return any_gaussian_lattice(process, request, moments_of(process, request.levels, True), layout)
+        events = NO_EVENTS if request.shown else request.activity.view(np.int8)
+        construction = Construction(
+            cut, textbook=False, activity=None if exact_in_time else request.activity, events=events
+        )
+        return any_gaussian_lattice(process, request, moments_of(process, request.levels, True), construction)
 
 
 class EqualSteps(Method):
@@ -75,8 +78,8 @@ class EqualSteps(Method):
         self._store(steps=checks.integer("steps", self.steps, 1, MAX_STEPS))
         checks.choice("compounding", self.compounding, COMPOUNDINGS)
 
-    def _levels(self, process: Process, curve: Curve, written: Floats, needs: Needs) -> Floats:
-        return np.linspace(0.0, max(written[:, TIME].max(), 1e-5), self.steps + 1)
+    def _levels(self, process: Process, curve: Curve, instructions: Floats, needs: Needs) -> Floats:
+        return np.linspace(0.0, max(instructions[:, TIME].max(), 1e-5), self.steps + 1)
 
 
 @dataclass(frozen=True, repr=False)
@@ -100,21 +103,21 @@ class Trinomial(EqualSteps):
         super().__post_init__()
         if (self.fine_until is None) != (self.coarse_steps is None):
             raise InputError(
-                f"fine_until is {checks.show(self.fine_until)} and coarse_steps is {self.coarse_steps}; "
+                f"fine_until is {show(self.fine_until)} and coarse_steps is {self.coarse_steps}; "
                 "pass both or neither"
             )
         if self.fine_until is not None:
             coarse_steps = checks.integer("coarse_steps", self.coarse_steps, 1, MAX_STEPS)
             self._store(fine_until=as_time("fine_until", self.fine_until), coarse_steps=coarse_steps)
 
-    def _levels(self, process: Process, curve: Curve, written: Floats, needs: Needs) -> Floats:
-        levels = super()._levels(process, curve, written, needs)
+    def _levels(self, process: Process, curve: Curve, instructions: Floats, needs: Needs) -> Floats:
+        levels = super()._levels(process, curve, instructions, needs)
         if self.fine_until is None or self.coarse_steps is None:
             return levels
         switch = float(as_years("fine_until", self.fine_until, curve.date))
         if not 1e-5 <= switch <= levels[-1] - 1e-5:
             raise InputError(
-                f"fine_until is {checks.show(self.fine_until)}; pass a time after today and before the horizon, "
+                f"fine_until is {show(self.fine_until)}; pass a time after today and before the horizon, "
                 f"which is {levels[-1]:.6g} years"
             )
         coarse = np.linspace(switch, levels[-1], self.coarse_steps + 1)
@@ -126,7 +129,7 @@ class Trinomial(EqualSteps):
         decay, constant = moments.item(0, DECAY), type(process.a) is type(process.sigma) is float
         steady = (constant and self.fine_until is None) or np.allclose(moments, moments[0], rtol=1e-9, atol=0)
         jmax = min(math.floor(0.184 / (1 - decay) + 1e-9) + 1, NO_JMAX) if steady and decay < 1 else NO_JMAX
-        return any_gaussian_lattice(process, request, moments, Layout(periodic=self._periodic, jmax=jmax))
+        return any_gaussian_lattice(process, request, moments, Construction(periodic=self._periodic, jmax=jmax))
 
 
 @dataclass(frozen=True, repr=False)
@@ -166,8 +169,8 @@ class Binomial(EqualSteps):
                 "changing sigma; use VariableStepBinomial, Trinomial or SecondOrder"
             )
         moments = np.column_stack((decays, sigmas**2 * step, np.diff(levels)))
-        layout = Layout(periodic=self._periodic, up=self.up_probability)
-        return any_gaussian_lattice(process, request, moments, layout)
+        construction = Construction(periodic=self._periodic, up=self.up_probability)
+        return any_gaussian_lattice(process, request, moments, construction)
 
     def _nelson_ramaswamy(self, process: SquareRootState | GeneralState, request: Request) -> Lattice:
         if self.up_probability != 0.5:
@@ -196,18 +199,20 @@ def gaussian_only(request: Request, method: Method) -> GaussianState:
 def first_order(process: GaussianState, request: Request, method: Method) -> Floats:
     """The textbook's moments of each step."""
     moments = moments_of(process, request.levels, False)
-    pull = 1 - moments[:, DECAY].min()
-    if pull > 1:
+    drift_slope = 1 - moments[:, DECAY].min()
+    if drift_slope > 1:
         raise InputError(
-            f"a × Δt is {pull:.3g} on {method}, so the mean overshoots; pass at least "
-            f"{math.ceil(10 * pull) / 10:g} times as many steps, or use SecondOrder"
+            f"a × Δt is {drift_slope:.3g} on {method}, so the mean overshoots; pass at least "
+            f"{math.ceil(10 * drift_slope) / 10:g} times as many steps, or use SecondOrder"
         )
     return moments
 
 
-def any_gaussian_lattice(process: GaussianState, request: Request, moments: Floats, layout: Layout) -> Lattice:
+def any_gaussian_lattice(
+    process: GaussianState, request: Request, moments: Floats, construction: Construction
+) -> Lattice:
     build = gaussian_lattice if process.yield_vols is None else yield_vol_lattice
-    return build(process, request, moments, layout)
+    return build(process, request, moments, construction)
 
 
 DEFAULT = SecondOrder()

@@ -5,19 +5,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lattice_fast import checks
-from lattice_fast.checks import Floats
+from lattice_fast.base import checks
+from lattice_fast.base.errors import FitError, InputError
+from lattice_fast.base.numerics import SAME_TIME, Floats
+from lattice_fast.base.terms import show
 from lattice_fast.curves.curve import Curve, log_discount
-from lattice_fast.errors import FitError, InputError
-from lattice_fast.kernels.operations import CODE, MARK, SPREAD_BASE, TIME
-from lattice_fast.kernels.stages import BUSY, LOGNORMAL
-from lattice_fast.kernels.views import branches_at, carry, rates_at, reach
+from lattice_fast.dates.times import TimeLike, as_years
+from lattice_fast.kernels.layouts.operations import CODE, MARK, SPREAD_BASE, TIME
+from lattice_fast.kernels.layouts.stages import LINEAR, LOGNORMAL
+from lattice_fast.kernels.sweeps.views import branches_at, carry, rates_at, reach
+from lattice_fast.lattice.interface import Method, Needs, Request
 from lattice_fast.lattice.lattice import curve_for
-from lattice_fast.lattice.method import Method, Needs, Request
 from lattice_fast.lattice.methods import DEFAULT
 from lattice_fast.models.parameters import sample
 from lattice_fast.models.process import GaussianState, Model, Process, SquareRootState
-from lattice_fast.times import SAME_TIME, TimeLike, as_years
 
 
 def build_tree(model: Model, curve: Curve | None, horizon: TimeLike, method: Method = DEFAULT) -> "Tree":
@@ -32,13 +33,13 @@ def build_tree(model: Model, curve: Curve | None, horizon: TimeLike, method: Met
     checks.instance("method", method, Method, "a method, such as Trinomial(100)")
     years = as_years("horizon", horizon, fitted.date)
     if years.ndim or not 1e-5 <= years <= 200:
-        raise InputError(f"horizon is {checks.show(horizon)}; pass one time after today and within 200 years")
-    written = np.zeros((1, SPREAD_BASE + 1))
-    written[0, CODE], written[0, TIME] = MARK, years
+        raise InputError(f"horizon is {show(horizon)}; pass one time after today and within 200 years")
+    instructions = np.zeros((1, SPREAD_BASE + 1))
+    instructions[0, CODE], instructions[0, TIME] = MARK, years
     process = model._process(fitted.date)
-    levels = method._levels(process, fitted, written, Needs())
+    levels = method._levels(process, fitted, instructions, Needs())
     return Tree(
-        Request(model, process, fitted, levels, np.full(levels.size, BUSY, np.int8), risk_neutral=True), method
+        Request(model, process, fitted, levels, np.full(levels.size, LINEAR, np.int8), risk_neutral=True), method
     )
 
 
@@ -97,7 +98,7 @@ class Tree:
         """
         years, times = as_years("time", time, self._request.curve.date), self._request.levels
         if years.ndim or not 0 <= years <= times[-1] + SAME_TIME:
-            raise InputError(f"time is {checks.show(time)}; pass one time from today to {times[-1]:g} years")
+            raise InputError(f"time is {show(time)}; pass one time from today to {times[-1]:g} years")
         nearest = int(np.abs(times - years).argmin())
         first = max(min(int(times.searchsorted(years)) - 2, self.steps - 3), 0)
         knots, shift = times[first : first + 4], self._lattice.stages[0]["shift"]
@@ -128,10 +129,11 @@ class Tree:
         steps = np.diff(self.times)[:-1]
         if not isinstance(process, GaussianState):
             self._square_root("drifts")
-            # The mean of a step is push + pull × state, where pull is e^(−a Δt), or 1 − a Δt in a textbook's tree.
-            lost = 1 - stages["pull"]
+            # The mean of a step is drift_offset + drift_slope × state.
+            # That slope is e^(−a Δt), or 1 − a Δt in a textbook's tree.
+            lost = 1 - stages["drift_slope"]
             lost[np.abs(lost) < 1e-12] = 1e-12
-            return stages["push"] / steps * (1.0 if self._method._textbook else -np.log1p(-lost) / lost)  # type: ignore[no-any-return]
+            return stages["drift_offset"] / steps * (1.0 if self._method._textbook else -np.log1p(-lost) / lost)  # type: ignore[no-any-return]
         means = self._fit[self._stage[:-1], 0] + self._shifts
         means = means if process.shift is None else np.log(means)
         a = sample("a", process.a, self.times[:-2] + (0.0 if self._method._textbook else 0.5 * steps))
@@ -146,14 +148,14 @@ class Tree:
             self._last = _, prices = i, self._carry(prices, start, i)
             return prices.copy()
         if len(checks.sequence("node", node)) != 2:
-            raise InputError(f"node is {checks.show(node)}; pass (level, index)")
+            raise InputError(f"node is {show(node)}; pass (level, index)")
         start = checks.integer("the node's level", node[0], 0, i)
         prices = np.zeros(self._width(start))
         prices[checks.integer("the node's index", node[1], 0, prices.size - 1)] = 1.0
         return self._carry(prices, start, i)
 
     def probabilities(self, i: int) -> Floats:
-        """A row for each node of level i: the chances of its branches, from the lowest to the highest."""
+        """A row for each node of level i: the probabilities of its branches, from the lowest to the highest."""
         return self._branches(i)[1]
 
     def children(self, i: int) -> Any:
@@ -193,8 +195,8 @@ class Tree:
         last, alpha, shift = self._lattice.stages[-1:].copy(), 0.0, 0.0
         if _is_displaced(self._request.process):
             levels = np.append(self.times, 2 * self.times[-1] - self.times[-2])
-            busy = np.full(levels.size, BUSY, np.int8)
-            longer = Tree(self._request._replace(levels=levels, busy=busy), self._method)
+            activity = np.full(levels.size, LINEAR, np.int8)
+            longer = Tree(self._request._replace(levels=levels, activity=activity), self._method)
             k, stages = longer._stage[-2], longer._lattice.stages
             alpha, shift = longer._fit[k, 0], longer._shifts[-1]
             if isinstance(self._request.process, GaussianState):
@@ -230,5 +232,5 @@ class Tree:
     def _branches(self, i: int) -> tuple[Any, Floats]:
         i = checks.integer("i", i, 0, self.steps - 1)
         lattice = self._lattice
-        targets, chances = branches_at(lattice.stages, lattice.table, self._stage[i], *self._nodes[i])
-        return targets - self._nodes[i + 1, 0], chances
+        targets, probabilities = branches_at(lattice.stages, lattice.table, self._stage[i], *self._nodes[i])
+        return targets - self._nodes[i + 1, 0], probabilities

@@ -4,33 +4,35 @@ import math
 
 import numpy as np
 
-from lattice_fast.checks import Floats
+from lattice_fast.base.errors import FitError
+from lattice_fast.base.numerics import Floats
 from lattice_fast.curves.curve import log_discount
-from lattice_fast.errors import FitError
-from lattice_fast.kernels.fit import FITTED, fit_scales
-from lattice_fast.kernels.gaussian import DECAY
-from lattice_fast.kernels.nodes import set_series
-from lattice_fast.kernels.stages import Stages
-from lattice_fast.kernels.yield_vols import fit_slopes
-from lattice_fast.lattice.gaussian import Layout, lay_stages
+from lattice_fast.kernels.build.gaussian import DECAY
+from lattice_fast.kernels.induction.fit import FITTED, fit_scales
+from lattice_fast.kernels.induction.yield_vols import fit_slopes
+from lattice_fast.kernels.layouts.stages import Stages
+from lattice_fast.kernels.stepping.nodes import set_series
+from lattice_fast.lattice.gaussian import Construction, lay_stages
+from lattice_fast.lattice.interface import Request
 from lattice_fast.lattice.lattice import NO_TABLE, Lattice, no_fit
-from lattice_fast.lattice.method import Request
 from lattice_fast.models.parameters import YieldVols, yield_vols_at
 from lattice_fast.models.process import GaussianState
 
 
-def yield_vol_lattice(process: GaussianState, request: Request, moments: Floats, layout: Layout) -> Lattice:
+def yield_vol_lattice(
+    process: GaussianState, request: Request, moments: Floats, construction: Construction
+) -> Lattice:
     assert process.yield_vols is not None
-    stages = lay_stages(process, request.levels, moments, layout)
+    stages = lay_stages(process, request.levels, moments, construction)
     times = stages["time"].copy()
     logs, vols = log_discount(request.curve, times), yield_vols_at(process.yield_vols, times[1:])
     if process.shift is not None:
         growth = -np.diff(logs)
-        interest = np.expm1(growth) if layout.periodic else growth
+        interest = np.expm1(growth) if construction.periodic else growth
         for k in np.flatnonzero(interest + process.shift * np.diff(times) <= 0)[:1]:
             raise no_fit(stages, request.curve, int(k))
-    if layout.up:
-        shocks, targets = np.empty(0), _differences(times, logs, vols, process.shift, layout)
+    if construction.up:
+        shocks, targets = np.empty(0), _differences(times, logs, vols, process.shift, construction)
     else:
         # A stage between two levels has the nodes of the later one.
         decays = np.append(1.0, moments[:, DECAY].cumprod())[request.levels.searchsorted(times)]
@@ -42,31 +44,33 @@ def yield_vol_lattice(process: GaussianState, request: Request, moments: Floats,
         raise _no_tree(process.yield_vols, stages, failed)
     set_series(stages)
     uncut = None
-    if request.shown and layout.textbook:
-        uncut = lay_stages(process, request.levels, moments, layout._replace(cut=1e9))
+    if request.shown and construction.textbook:
+        uncut = lay_stages(process, request.levels, moments, construction._replace(cut=1e9))
         uncut["slope"] = stages["slope"]
         set_series(uncut)
-    separable = process.normal and not layout.periodic
+    separable = process.normal and not construction.periodic
     scales = fit_scales(stages, NO_TABLE) if separable else None
     return Lattice(stages, NO_TABLE, scales, follows_curve=not separable, uncut=uncut)
 
 
-def _differences(times: Floats, logs: Floats, vols: Floats, shift: float | None, layout: Layout) -> Floats:
+def _differences(
+    times: Floats, logs: Floats, vols: Floats, shift: float | None, construction: Construction
+) -> Floats:
     """Each zero's price at the upper node of level 1 less that at the lower one, over its forward price."""
-    up, step = layout.up, times[1]
+    up, step = construction.up, times[1]
     terms, forwards = times[2:] - step, logs[2:] - logs[1]
     gaps = vols[1:] * math.sqrt(step / (up * (1 - up)))
     ratios, added = (1.0, gaps) if shift is None else (np.exp(gaps), shift * np.expm1(gaps))
 
     def prices(yields: Floats) -> tuple[Floats, Floats]:
         """Over the forward prices, and their durations."""
-        if not layout.periodic:
+        if not construction.periodic:
             return np.exp(-yields * terms - forwards), terms
         return np.exp(-np.log1p(yields * step) * terms / step - forwards), terms / (1 + yields * step)
 
     # The mean price is convex in the lower yield, so Newton's method rises to the root from below it.
     lower = (
-        (np.expm1(-forwards / terms * step) / step if layout.periodic else -forwards / terms) - added
+        (np.expm1(-forwards / terms * step) / step if construction.periodic else -forwards / terms) - added
     ) / ratios
     with np.errstate(all="ignore"):
         for _ in range(100):

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from lattice_fast.checks import Floats
+from lattice_fast.base.numerics import Floats
 
 _SERIES = np.array([(-1) ** (n - 1) * (2 ** (n - 1) - 2) / math.factorial(n) for n in range(21, 2, -1)])
 

@@ -7,10 +7,11 @@ from dataclasses import KW_ONLY, dataclass
 from functools import partial
 from typing import Any
 
-from lattice_fast import checks
-from lattice_fast.checks import Floats
+from lattice_fast.base import checks
+from lattice_fast.base.errors import InputError
+from lattice_fast.base.numerics import Floats
 from lattice_fast.curves.curve import Curve, from_formula
-from lattice_fast.errors import InputError
+from lattice_fast.dates.times import DateLike, as_date
 from lattice_fast.models.affine import cir_terms, vasicek_terms
 from lattice_fast.models.parameters import (
     call_on_arrays,
@@ -19,7 +20,6 @@ from lattice_fast.models.parameters import (
     relative_volatility,
 )
 from lattice_fast.models.process import GaussianState, GeneralState, Model, SquareRootState
-from lattice_fast.times import DateLike, as_date
 
 
 class Equilibrium(Model):

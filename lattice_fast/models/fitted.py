@@ -6,8 +6,8 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from lattice_fast import checks
-from lattice_fast.checks import Floats
+from lattice_fast.base import checks
+from lattice_fast.base.numerics import Floats
 from lattice_fast.curves.curve import Curve
 from lattice_fast.models.parameters import (
     Parameter,

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from lattice_fast import checks
-from lattice_fast.checks import Floats, show
-from lattice_fast.errors import InputError, warn
-from lattice_fast.piecewise import Piecewise, break_points, checked, values_at
-from lattice_fast.times import as_years, increasing_times, years_from
+from lattice_fast.base import checks
+from lattice_fast.base.errors import InputError, warn
+from lattice_fast.base.numerics import Floats
+from lattice_fast.base.terms import show
+from lattice_fast.dates.piecewise import Piecewise, break_points, checked, values_at
+from lattice_fast.dates.times import as_years, increasing_times, years_from
 
 Parameter = float | Piecewise | Callable[[float], float]
 YieldVols = Mapping[Any, float] | Iterable[tuple[Any, float]]

@@ -4,7 +4,8 @@ import datetime as dt
 from collections.abc import Callable
 from typing import NamedTuple
 
-from lattice_fast.checks import Floats, Terms
+from lattice_fast.base.numerics import Floats
+from lattice_fast.base.terms import Terms
 from lattice_fast.models.parameters import Parameter, YieldVols
 from lattice_fast.models.transforms import Transform
 

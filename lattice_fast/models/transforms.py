@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from lattice_fast import checks
-from lattice_fast.checks import Floats, Terms
+from lattice_fast.base import checks
+from lattice_fast.base.numerics import Floats
+from lattice_fast.base.terms import Terms
 
 
 @dataclass(frozen=True, repr=False)

@@ -6,28 +6,30 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lattice_fast import checks
-from lattice_fast.checks import Floats
+from lattice_fast.base import checks
+from lattice_fast.base.errors import FitError, InputError, warn
+from lattice_fast.base.numerics import Floats
+from lattice_fast.base.terms import show
 from lattice_fast.curves.curve import Curve, log_discount
-from lattice_fast.errors import FitError, InputError, warn
 from lattice_fast.instruments.base import Instrument
 from lattice_fast.instruments.bonds import Bond, BondOption
 from lattice_fast.instruments.futures import BondFuture, FutureOption
 from lattice_fast.instruments.swaps import Cap, Collar, Floor, Swap, Swaption
-from lattice_fast.kernels.adjoint import sweep_forward, tape_marks
-from lattice_fast.kernels.operations import UNDISCOUNTED, Operations, place
-from lattice_fast.kernels.rollback import roll_back
-from lattice_fast.kernels.stages import Stages
+from lattice_fast.kernels.build.placing import place
+from lattice_fast.kernels.layouts.operations import UNDISCOUNTED, Operations
+from lattice_fast.kernels.layouts.stages import Stages
+from lattice_fast.kernels.sweeps.adjoint import sweep_forward, tape_marks
+from lattice_fast.kernels.sweeps.rollback import roll_back
+from lattice_fast.lattice.interface import Method, Needs, Request
 from lattice_fast.lattice.lattice import Lattice
-from lattice_fast.lattice.method import Method, Needs, Request
 from lattice_fast.models.process import GeneralState, Model
-from lattice_fast.pricing.bonds import write_bond, write_bond_option
-from lattice_fast.pricing.futures import write_future, write_future_option
-from lattice_fast.pricing.program import Program, Setting
-from lattice_fast.pricing.spreads import Spreading
-from lattice_fast.pricing.swaps import write_strip, write_swap, write_swaption
+from lattice_fast.pricing.spreads import SpreadRule
+from lattice_fast.programs.bonds import write_bond, write_bond_option
+from lattice_fast.programs.futures import write_future, write_future_option
+from lattice_fast.programs.program import Context, Program
+from lattice_fast.programs.swaps import write_strip, write_swap, write_swaption
 
-_WRITERS: dict[type, Callable[[Any, Setting], Program]] = {
+_WRITERS: dict[type, Callable[[Any, Context], Program]] = {
     Bond: write_bond,
     BondOption: write_bond_option,
     Swap: write_swap,
@@ -51,14 +53,14 @@ def resolve(instrument: Instrument, curve: Curve, method: Method) -> Program:
         (w for k, w in _WRITERS.items() if isinstance(instrument, k)), None
     )
     if writer is None:
-        raise InputError(f"instrument is {checks.show(instrument)}; pass an instrument, such as a Bond")
-    program = writer(instrument, Setting(curve, method._periodic))
+        raise InputError(f"instrument is {show(instrument)}; pass an instrument, such as a Bond")
+    program = writer(instrument, Context(curve, method._periodic))
     if not isinstance(instrument, _SIGNED):
-        program.least = 0.0
+        program.floor = 0.0
     return program
 
 
-class Market(NamedTuple):
+class FittedCurve(NamedTuple):
     """A curve as one plan sees it."""
 
     log_discounts: Floats
@@ -95,16 +97,18 @@ class Plan(NamedTuple):
         cls, program: Program, model: Model, curve: Curve, method: Method, *, risk_neutral: bool = False
     ) -> "Plan | None":
         """None if nothing is left to pay. `curve` comes from `curve_for`."""
-        written = program.outline()
-        if not written.size:
+        instructions = program.outline()
+        if not instructions.size:
             return None
         process = model._process(curve.date)
-        levels = method._levels(process, curve, written, Needs(program.fineness, UNDISCOUNTED in program.modes))
+        levels = method._levels(
+            process, curve, instructions, Needs(program.fineness, UNDISCOUNTED in program.modes)
+        )
         whole = program.on_grid(levels)
         # Only a lattice that reprices its curve can leave early cash to the curve.
         early_cash = not method._textbook and not isinstance(process, GeneralState)
-        ops, times, busy, missed = place(
-            written if whole is program else whole.outline(),
+        ops, times, activity, missed = place(
+            instructions if whole is program else whole.outline(),
             np.array(whole.modes),
             levels,
             method._textbook,
@@ -115,7 +119,7 @@ class Plan(NamedTuple):
                 f"an event at {missed:.6g} years falls between two levels of {method}; it is valued at the nearer "
                 "one, with cash at its true present value: choose steps to fit the dates, or use SecondOrder"
             )
-        request = Request(model, process, curve, levels, busy, risk_neutral or UNDISCOUNTED in whole.modes)
+        request = Request(model, process, curve, levels, activity, risk_neutral or UNDISCOUNTED in whole.modes)
         lattice = method._lattice(request)
         if lattice.scales is None:
             times = np.concatenate((times, lattice.stages["time"]))
@@ -126,29 +130,29 @@ class Plan(NamedTuple):
         request = self.request._replace(model=model, process=model._process(curve.date), curve=curve)
         return self._replace(request=request, lattice=self.method._lattice(request))
 
-    def market(self, curve: Curve | None = None) -> Market:
+    def fitted(self, curve: Curve | None = None) -> FittedCurve:
         """The fit to the plan's own curve, or to another if the lattice does not follow its curve."""
         curve = self.lattice.own_curve or curve or self.request.curve
         log_discounts = log_discount(curve, self.times)
-        return Market(log_discounts, self.lattice.fit(curve, log_discounts))
+        return FittedCurve(log_discounts, self.lattice.fit(curve, log_discounts))
 
-    def spreading(self, compounding: int | str | None) -> Spreading:
+    def spread_rule(self, compounding: int | str | None) -> SpreadRule:
         if compounding is not None:
-            return Spreading(checks.periods_a_year("spread_compounding", compounding))
+            return SpreadRule(checks.periods_a_year("spread_compounding", compounding))
         if self.method._periodic:
-            return Spreading(1 / self.request.levels[1], self.program.spread_at_nodes)
-        return Spreading()
+            return SpreadRule(1 / self.request.levels[1], self.program.spread_at_nodes)
+        return SpreadRule()
 
     def roll(
         self,
-        market: Market,
+        market: FittedCurve,
         spread: float,
-        spreading: Spreading,
+        spread_rule: SpreadRule,
         tape: Floats = _NO_TAPE,
         tape_stages: bool = False,
     ) -> tuple[float, float]:
         """The value, and the value without options."""
-        flows, option, cash = roll_back(*self._arguments(market, spread, spreading), tape, tape_stages)
+        flows, option, cash = roll_back(*self._arguments(market, spread, spread_rule), tape, tape_stages)
         quotation = self.program.quotation
         return self._total(flows, option), cash if quotation and quotation.straight_is_cash else flows
 
@@ -157,15 +161,15 @@ class Plan(NamedTuple):
 
     def gradient(
         self,
-        market: Market,
+        market: FittedCurve,
         spread: float,
-        spreading: Spreading,
+        spread_rule: SpreadRule,
         *,
         through_fit: bool = False,
         discounted: bool = True,
     ) -> Gradient:
         """Without `through_fit`, `by_curve` is whole only for a separable lattice. See `sweep_forward`."""
-        tape, arguments = np.empty(self.tape_length(through_fit)), self._arguments(market, spread, spreading)
+        tape, arguments = np.empty(self.tape_length(through_fit)), self._arguments(market, spread, spread_rule)
         flows, option, _ = roll_back(*arguments, tape, through_fit)
         value, slopes = self._total(flows, option), sweep_forward(*arguments, tape, through_fit, discounted)
         if not math.isfinite(slopes[1].sum()):
@@ -175,12 +179,12 @@ class Plan(NamedTuple):
     def _total(self, flows: float, option: float) -> float:
         if not abs(flows) + abs(option) < 1e300:
             raise FitError(f"the value overflows in {self.request.model}; lower sigma or the spread, or raise a")
-        return max(flows + option, self.program.least)
+        return max(flows + option, self.program.floor)
 
     def _arguments(
-        self, market: Market, spread: float, spreading: Spreading
+        self, market: FittedCurve, spread: float, spread_rule: SpreadRule
     ) -> tuple[Stages, Floats, Floats, Operations, int, Floats, Floats, float]:
-        logs, lattice = spreading.logs(spread, self.times, market.log_discounts), self.lattice
+        logs, lattice = spread_rule.logs(spread, self.times, market.log_discounts), self.lattice
         logs = logs if market.log_shifts is None else logs + market.log_shifts
-        at_nodes = spread if spreading.at_nodes else 0.0
+        at_nodes = spread if spread_rule.at_nodes else 0.0
         return lattice.stages, lattice.table, market.fit, self.ops, self.rows, market.log_discounts, logs, at_nodes

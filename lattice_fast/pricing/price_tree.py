@@ -2,35 +2,34 @@
 
 import numpy as np
 
-from lattice_fast import checks
-from lattice_fast.checks import Floats
+from lattice_fast.base import checks
+from lattice_fast.base.errors import InputError
+from lattice_fast.base.numerics import SAME_TIME, Floats
 from lattice_fast.curves.curve import Curve, log_discount
-from lattice_fast.errors import InputError
 from lattice_fast.instruments.base import Instrument
 from lattice_fast.instruments.swaps import Swap
-from lattice_fast.kernels.adjoint import tape_marks
-from lattice_fast.kernels.operations import (
+from lattice_fast.jit.simd import LANES
+from lattice_fast.kernels.layouts.operations import (
     ADD,
+    AMERICAN,
     CASH,
-    CLIP,
+    EXERCISE,
     FLOWS,
-    HOLD,
     NONE,
     OPEN,
     OPERATION,
     OPTION,
-    RAMP,
+    POSITIVE_PART,
     UNDISCOUNTED,
     Operations,
 )
-from lattice_fast.kernels.simd import LANES
+from lattice_fast.kernels.sweeps.adjoint import tape_marks
+from lattice_fast.lattice.interface import Method
 from lattice_fast.lattice.lattice import curve_for
-from lattice_fast.lattice.method import Method
 from lattice_fast.lattice.methods import DEFAULT
 from lattice_fast.lattice.tree import Tree
 from lattice_fast.models.process import Model
-from lattice_fast.pricing.plan import LONGEST_TAPE, Market, Plan, resolve
-from lattice_fast.times import SAME_TIME
+from lattice_fast.pricing.plan import LONGEST_TAPE, FittedCurve, Plan, resolve
 
 
 class Recording:
@@ -42,14 +41,14 @@ class Recording:
         if self.marks[-1] > LONGEST_TAPE:
             raise InputError(f"{plan.method} has too many nodes to keep, at {tree.steps:,} steps; use fewer steps")
         self.tape = np.empty(self.marks[-1] + 1)
-        market = Market(log_discount(tree._lattice.own_curve or plan.request.curve, plan.times), tree._fit)
-        self.inputs = market, spread, plan.spreading(spread_compounding)
+        market = FittedCurve(log_discount(tree._lattice.own_curve or plan.request.curve, plan.times), tree._fit)
+        self.inputs = market, spread, plan.spread_rule(spread_compounding)
         self.plan.roll(*self.inputs, self.tape)
 
     def row(self, m: int) -> Floats:
         """At the tree's nodes: the source of operation m, or its gain if it is an exercise."""
         op, start = self.plan.ops[m], self.marks[m]
-        if op["code"] == HOLD:
+        if op["code"] == AMERICAN:
             start = (start + self.marks[m + 1]) // 2
         lo, hi = self.tree._nodes[op["level"]]
         start -= self.plan.lattice.stages[self.tree._stage[op["level"]]]["lo"] & -LANES
@@ -60,17 +59,17 @@ class PriceTree(Tree):
     """A `Tree` that also has a contract's `values`. Build one with `price_tree`."""
 
     def __init__(self, plan: Plan, spread: float, spread_compounding: int | str | None) -> None:
-        super().__init__(plan.request._replace(busy=np.ones(plan.request.levels.size, bool)), plan.method)
+        super().__init__(plan.request._replace(activity=np.ones(plan.request.levels.size, bool)), plan.method)
         ops = _with_probes(plan.ops, plan.rows, self.steps)
         taped = Recording(plan._replace(ops=ops, rows=plan.rows + 3), self, spread, spread_compounding)
         probes = np.flatnonzero(ops["row"] == plan.rows)[::-1].reshape(-1, 4)
-        market, _, spreading = taped.inputs
+        market, _, spread_rule = taped.inputs
         logs = self._log_discounts[self._stage]
-        deflators = np.exp(logs + spreading.logs(spread, self.times, logs))
+        deflators = np.exp(logs + spread_rule.logs(spread, self.times, logs))
         if plan.program.modes[FLOWS] == UNDISCOUNTED:
             deflators[:] = 1.0
         cash = _cash_corrections(
-            plan, market.log_discounts, spreading.logs(spread, plan.times, market.log_discounts)
+            plan, market.log_discounts, spread_rule.logs(spread, plan.times, market.log_discounts)
         )
         self._values: list[Floats] = [
             (taped.row(flows) + taped.row(option) + taped.row(plain) - taped.row(corrected) + correction)
@@ -130,9 +129,13 @@ def _with_probes(ops: Operations, spare_row: int, steps: int) -> Operations:
     their kinks: that serves the sum over the nodes, and is no part of any one node's value.
     """
     plain, corrected = spare_row + 1, spare_row + 2
-    kinked = np.flatnonzero((ops["code"] == RAMP) & (ops["row"] <= OPTION))
+    kinked = np.flatnonzero((ops["code"] == EXERCISE) & (ops["row"] <= OPTION))
     again = ops[kinked.repeat(2)]
-    again["code"][::2], again["row"], again["extra"] = CLIP, np.tile([plain, corrected], kinked.size), NONE
+    again["code"][::2], again["row"], again["extra"] = (
+        POSITIVE_PART,
+        np.tile([plain, corrected], kinked.size),
+        NONE,
+    )
     clears, probes = np.zeros(2 * (steps + 1), OPERATION), np.zeros(4 * (steps + 1), OPERATION)
     clears["code"], clears["level"] = OPEN, np.arange(clears.size) // 2
     probes["code"], probes["row"], probes["level"] = ADD, spare_row, np.arange(probes.size) // 4

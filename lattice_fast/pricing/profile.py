@@ -5,26 +5,27 @@ from typing import Any
 
 import numpy as np
 
-from lattice_fast import checks
-from lattice_fast.checks import Floats, Ints, Terms, show
+from lattice_fast.base import checks
+from lattice_fast.base.errors import InputError
+from lattice_fast.base.numerics import SAME_TIME, Floats, Ints
+from lattice_fast.base.terms import Terms, show
 from lattice_fast.curves.curve import Curve
-from lattice_fast.errors import InputError
+from lattice_fast.dates.times import Axis, Time, point
 from lattice_fast.instruments.base import Instrument
 from lattice_fast.instruments.bonds import Bond, BondOption
 from lattice_fast.instruments.exercise import Exercise, MakeWhole
 from lattice_fast.instruments.futures import FutureOption
 from lattice_fast.instruments.swaps import Swap, Swaption
-from lattice_fast.kernels.adjoint import sweep_forward
-from lattice_fast.kernels.operations import CASH, FLOWS, HOLD, NONE, OPTION, RAMP, TIME
+from lattice_fast.kernels.layouts.operations import AMERICAN, CASH, EXERCISE, FLOWS, NONE, OPTION, TIME
+from lattice_fast.kernels.sweeps.adjoint import sweep_forward
+from lattice_fast.lattice.interface import Method
 from lattice_fast.lattice.lattice import curve_for
-from lattice_fast.lattice.method import Method
 from lattice_fast.lattice.methods import DEFAULT
 from lattice_fast.lattice.tree import Tree
 from lattice_fast.models.process import Model
-from lattice_fast.pricing.flows import BondFlows
 from lattice_fast.pricing.plan import Plan, resolve
 from lattice_fast.pricing.price_tree import Recording
-from lattice_fast.times import SAME_TIME, Axis, Time, point
+from lattice_fast.programs.flows import BondFlows
 
 
 @dataclass(frozen=True, repr=False)
@@ -75,12 +76,12 @@ def exercise_profile(
     plan = Plan.of(resolve(instrument, fitted, method), model, fitted, method, risk_neutral=True)
     if plan is None:
         return ExerciseProfile(0.0, 0.0, 0.0)
-    tree = Tree(plan.request._replace(busy=np.ones(plan.request.levels.size, bool)), method)
+    tree = Tree(plan.request._replace(activity=np.ones(plan.request.levels.size, bool)), method)
     taped, axis = Recording(plan, tree, spread, spread_compounding), Axis.of(maturity, fitted.date)
     whole = call is not None and isinstance(call.price, MakeWhole)
     decisions, probabilities = _decisions(taped, whole and not getattr(call, "notice_days", 0))
-    written = plan.program.on_grid(plan.request.levels).outline()
-    times = written[plan.ops["origin"][decisions], TIME]
+    instructions = plan.program.on_grid(plan.request.levels).outline()
+    times = instructions[plan.ops["origin"][decisions], TIME]
     # The issuer holds a bond's call. Any other instrument has one option.
     is_call = (
         plan.ops["weight"][decisions] < 0 if isinstance(instrument, Bond) else np.full(times.size, put is None)
@@ -132,7 +133,7 @@ def _decisions(taped: Recording, make_whole: bool) -> tuple[Ints, Floats]:
     That is the derivative by its strike, where nothing is discounted.
     """
     plan, ops = taped.plan, taped.plan.ops.copy()
-    ramps = (ops["code"] == RAMP) | (ops["code"] == HOLD)
+    ramps = (ops["code"] == EXERCISE) | (ops["code"] == AMERICAN)
     ending = ramps & ((ops["other"] != NONE) | (ops["row"] == FLOWS))
     # Delivery into a sinking fund moves the value with the market price, but leaves the bond alive.
     ops["weight"][ramps & ~ending & (ops["row"] == OPTION) & (ops["sign"] < 0)] = 0.0

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lattice_fast.checks import Floats
-from lattice_fast.errors import InputError
-from lattice_fast.kernels.spreads import SIMPLE, fill_log_spreads
+from lattice_fast.base.errors import InputError
+from lattice_fast.base.numerics import Floats
+from lattice_fast.kernels.sweeps.spreads import SIMPLE, fill_log_spreads
 
 
-class Spreading(NamedTuple):
+class SpreadRule(NamedTuple):
     """A spread is added to the zero rates in `compounding`, or else to the rates `at_nodes` of a periodic tree."""
 
     compounding: float | str = "continuous"

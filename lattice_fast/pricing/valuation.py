@@ -6,20 +6,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lattice_fast import checks
-from lattice_fast.checks import Terms
+from lattice_fast.base import checks
+from lattice_fast.base.errors import FitError, InputError, warn
+from lattice_fast.base.terms import Terms, show
 from lattice_fast.curves.curve import Curve, log_discount
-from lattice_fast.errors import FitError, InputError, warn
 from lattice_fast.instruments.base import Instrument
 from lattice_fast.instruments.bonds import Bond
 from lattice_fast.instruments.swaps import Cap, Collar, Floor
-from lattice_fast.kernels.operations import CLOSE, FLOWS
+from lattice_fast.kernels.layouts.operations import CLOSE, FLOWS
+from lattice_fast.lattice.interface import Method
 from lattice_fast.lattice.lattice import curve_for
-from lattice_fast.lattice.method import Method
 from lattice_fast.lattice.methods import DEFAULT
 from lattice_fast.models.process import Model
-from lattice_fast.pricing.plan import LONGEST_TAPE, Market, Plan, resolve
-from lattice_fast.pricing.spreads import Spreading
+from lattice_fast.pricing.plan import LONGEST_TAPE, FittedCurve, Plan, resolve
+from lattice_fast.pricing.spreads import SpreadRule
 
 LOWEST_SPREAD, HIGHEST_SPREAD = -0.9, 100.0
 
@@ -68,22 +68,22 @@ def price(
         return Valuation(0.0, clean=0.0, dirty=0.0, accrued=0.0, straight=0.0, option_value=0.0)
     if plan is None:
         return Valuation(0.0, caplets=() if strip else None)
-    market, spreading = plan.market(), plan.spreading(spread_compounding)
-    value, straight = plan.roll(market, spread, spreading)
+    market, spread_rule = plan.fitted(), plan.spread_rule(spread_compounding)
+    value, straight = plan.roll(market, spread, spread_rule)
     if strip:
         paid = (plan.ops["row"] == FLOWS) & (plan.ops["code"] < CLOSE)
-        parts = (plan.gradient(market, spread, spreading).by_amount * plan.ops["amount"])[paid]
+        parts = (plan.gradient(market, spread, spread_rule).by_amount * plan.ops["amount"])[paid]
         return Valuation(value, caplets=tuple(parts[plan.times[plan.ops["pay"][paid]].argsort()].tolist()))
     if plan.program.quotation is None:
         return Valuation(value)
-    scale, accrued = price_scale(plan, spread, spreading), plan.program.quotation.accrued
+    scale, accrued = price_scale(plan, spread, spread_rule), plan.program.quotation.accrued
     dirty = value * scale
     return Valuation(
         value, dirty - accrued, dirty, accrued, straight * scale - accrued, (value - straight) * scale
     )
 
 
-def price_scale(plan: Plan, spread: float, spreading: Spreading) -> float:
+def price_scale(plan: Plan, spread: float, spread_rule: SpreadRule) -> float:
     """What turns a bond's value today into its dirty price at settlement."""
     assert plan.program.quotation is not None
     settlement, outstanding, *_ = plan.program.quotation
@@ -91,7 +91,9 @@ def price_scale(plan: Plan, spread: float, spreading: Spreading) -> float:
         return 100 / outstanding
     times = np.array([settlement])
     logs = log_discount(plan.lattice.own_curve or plan.request.curve, times)
-    return 100 / outstanding / math.exp(logs[0] + spreading._replace(at_nodes=False).logs(spread, times, logs)[0])
+    return (
+        100 / outstanding / math.exp(logs[0] + spread_rule._replace(at_nodes=False).logs(spread, times, logs)[0])
+    )
 
 
 def oas(
@@ -114,13 +116,11 @@ def oas(
     clean_price, fitted = checks.positive("clean_price", clean_price), curve_for(model, curve)
     plan = Plan.of(resolve(bond, fitted, method), model, fitted, method)
     if plan is None:
-        raise InputError(
-            f"the bond due {checks.show(bond.maturity)} has been repaid, so it has no spread; drop it"
-        )
-    return solve_spread(plan, plan.market(), plan.spreading(spread_compounding), clean_price)
+        raise InputError(f"the bond due {show(bond.maturity)} has been repaid, so it has no spread; drop it")
+    return solve_spread(plan, plan.fitted(), plan.spread_rule(spread_compounding), clean_price)
 
 
-def solve_spread(plan: Plan, market: Market, spreading: Spreading, clean_price: float) -> float:
+def solve_spread(plan: Plan, market: FittedCurve, spread_rule: SpreadRule, clean_price: float) -> float:
     """Newton's method on the log of the price, which is nearly linear in the spread, inside a bracket.
 
     Near the root the secant through the last two prices is as good as the exact slope, at a quarter of the cost.
@@ -128,18 +128,25 @@ def solve_spread(plan: Plan, market: Market, spreading: Spreading, clean_price: 
     assert plan.program.quotation is not None
     settlement, _, accrued, _ = plan.program.quotation
     target, spread, last_spread, last_dirty = clean_price + accrued, 0.0, math.inf, 0.0
-    low, high = LOWEST_SPREAD / (plan.times.max() + 1 if spreading.compounding == "simple" else 1), HIGHEST_SPREAD
+    low, high = (
+        LOWEST_SPREAD / (plan.times.max() + 1 if spread_rule.compounding == "simple" else 1),
+        HIGHEST_SPREAD,
+    )
     for attempt in range(200):
         near = 0 < abs(spread - last_spread) < 0.01 and last_dirty > 0
         value, slope = (
-            (plan.roll(market, spread, spreading)[0], 0.0) if near else _sloped(plan, market, spread, spreading)
+            (plan.roll(market, spread, spread_rule)[0], 0.0)
+            if near
+            else _sloped(plan, market, spread, spread_rule)
         )
-        dirty = value * price_scale(plan, spread, spreading)
+        dirty = value * price_scale(plan, spread, spread_rule)
         if abs(dirty - target) <= 1e-12 * target:
             if near or abs(slope / value + settlement) > 1e-6:
                 return float(spread)
             # The bond is exercised at once, at this price, over a range of spreads.
-            called = plan.roll(market, 1.0, spreading)[0] * price_scale(plan, 1.0, spreading) < target * (1 - 1e-9)
+            called = plan.roll(market, 1.0, spread_rule)[0] * price_scale(plan, 1.0, spread_rule) < target * (
+                1 - 1e-9
+            )
             warn(
                 f"clean_price is {clean_price:g}, at which the bond is exercised today whatever its spread; the "
                 "result is the spread at which that ends: give the option its notice_days"
@@ -166,12 +173,12 @@ def solve_spread(plan: Plan, market: Market, spreading: Spreading, clean_price: 
     )
 
 
-def _sloped(plan: Plan, market: Market, spread: float, spreading: Spreading) -> tuple[float, float]:
+def _sloped(plan: Plan, market: FittedCurve, spread: float, spread_rule: SpreadRule) -> tuple[float, float]:
     """The value, and its slope by the spread."""
-    if not spreading.at_nodes and plan.tape_length(False) <= LONGEST_TAPE:
+    if not spread_rule.at_nodes and plan.tape_length(False) <= LONGEST_TAPE:
         with contextlib.suppress(FitError):  # A difference serves where the adjoint overflows.
-            gradient = plan.gradient(market, spread, spreading)
-            by_spread = spreading.slopes(spread, plan.times, market.log_discounts)[0]
+            gradient = plan.gradient(market, spread, spread_rule)
+            by_spread = spread_rule.slopes(spread, plan.times, market.log_discounts)[0]
             return gradient.value, float(gradient.by_spread @ by_spread)
-    value = plan.roll(market, spread, spreading)[0]
-    return value, (plan.roll(market, spread + 1e-7, spreading)[0] - value) / 1e-7
+    value = plan.roll(market, spread, spread_rule)[0]
+    return value, (plan.roll(market, spread + 1e-7, spread_rule)[0] - value) / 1e-7

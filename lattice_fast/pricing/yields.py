@@ -5,18 +5,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lattice_fast import checks
-from lattice_fast.checks import Floats, Terms, show
+from lattice_fast.base import checks
+from lattice_fast.base.errors import FitError, InputError
+from lattice_fast.base.numerics import SAME_TIME, Floats
+from lattice_fast.base.terms import Terms, show
 from lattice_fast.curves.curve import Curve, log_discount
-from lattice_fast.errors import FitError, InputError
+from lattice_fast.dates.piecewise import break_points
+from lattice_fast.dates.times import DateLike, Time, point
 from lattice_fast.instruments.bonds import Bond
 from lattice_fast.instruments.exercise import American, Exercise, MakeWhole
-from lattice_fast.kernels.roots import find_roots
-from lattice_fast.piecewise import break_points
-from lattice_fast.pricing.flows import BondFlows
-from lattice_fast.pricing.program import Setting
-from lattice_fast.pricing.spreads import Spreading
-from lattice_fast.times import SAME_TIME, DateLike, Time, point
+from lattice_fast.kernels.induction.roots import find_roots
+from lattice_fast.pricing.spreads import SpreadRule
+from lattice_fast.programs.flows import BondFlows
+from lattice_fast.programs.program import Context
 
 _HIGHEST = 1e5
 """A distressed bond that is due tomorrow has a continuous yield in the thousands."""
@@ -93,19 +94,19 @@ def z_spread(
     """
     checks.instance("bond", bond, Bond, "a Bond")
     checks.instance("curve", curve, Curve, "a Curve")
-    spreading = Spreading(checks.periods_a_year("spread_compounding", spread_compounding))
+    spread_rule = SpreadRule(checks.periods_a_year("spread_compounding", spread_compounding))
     flows, dirty = _quoted(bond, curve, clean_price)
-    flows.project(Setting(curve))
+    flows.project(Context(curve))
     _, paid, amounts = flows.cash
     times = flows.axis.years(np.append(flows.settlement, paid))
     logs = log_discount(curve, times)
 
     def shortfall(spreads: Floats) -> tuple[Floats, Floats]:
         try:
-            spread_logs = logs + spreading.logs(float(spreads[0]), times, logs)
+            spread_logs = logs + spread_rule.logs(float(spreads[0]), times, logs)
         except InputError:
             return np.array([-np.inf]), np.ones(1)
-        slopes = spreading.slopes(float(spreads[0]), times, logs)[0]
+        slopes = spread_rule.slopes(float(spreads[0]), times, logs)[0]
         values = amounts * np.exp(spread_logs[1:] - spread_logs[0])
         return _log_shortfall(values[None], slopes[1:] - slopes[0], dirty)
 
@@ -137,7 +138,7 @@ def _count_from_settlement(flows: BondFlows, points: Floats) -> Floats:
 
 def _yield_days(flows: BondFlows, name: str, exercise: Exercise) -> Floats:
     """The open exercise dates. Of an American's: the ends of its window, coupon dates and steps in the price."""
-    days, steps = flows.chances(name, exercise).points, break_points(exercise.price)
+    days, steps = flows.exercise_dates(name, exercise).points, break_points(exercise.price)
     if isinstance(exercise.price, MakeWhole):
         # A make-whole price is not known in advance, so only the par call has a yield.
         steps = np.array([np.inf if exercise.price.par_call is None else point(exercise.price.par_call)])

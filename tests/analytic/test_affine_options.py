@@ -11,7 +11,7 @@ from scipy import stats
 
 import lattice_fast as lf
 from lattice_fast import analytic
-from lattice_fast.analytic._options import FlowOptions, has_option_formula, option_values
+from lattice_fast.analytic.options import FlowOptions, has_option_formula, option_values
 
 FLAT = lf.Curve.flat(0.04)
 HULL_WHITE = lf.HullWhite(0.03, 0.01)
@@ -139,7 +139,7 @@ def test_the_series_for_a_nearly_normal_state_joins_the_exact_law(monkeypatch):
     model = lf.CoxIngersollRoss(0.02, 0.2, 0.04, 2.2e-4)
     strikes = 100 * model.curve().discount(9) / model.curve().discount(3) + np.linspace(-0.05, 0.05, 11)
     series = analytic.zero_option("put", model, None, 3, 9, strikes)
-    monkeypatch.setattr("lattice_fast.analytic._chi_square._NEARLY_NORMAL", 1e9)
+    monkeypatch.setattr("lattice_fast.analytic.chi_square._NEARLY_NORMAL", 1e9)
     exact = analytic.zero_option("put", model, None, 3, 9, strikes)
     assert (series != exact).any()
     assert_allclose(series, exact, atol=1e-11, rtol=0)

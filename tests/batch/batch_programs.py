@@ -12,7 +12,6 @@ import numpy as np
 from batch_samples import FLAT, LOGNORMAL, NORMAL, callables, same_bits, shifted
 
 import lattice_fast as lf
-import lattice_fast.kernels
 
 
 def table(**terms):
@@ -22,8 +21,8 @@ def table(**terms):
 def signatures():
     """How many versions of each kernel are in this process."""
     found = {}
-    for info in pkgutil.iter_modules(lattice_fast.kernels.__path__):
-        module = importlib.import_module(f"lattice_fast.kernels.{info.name}")
+    for info in pkgutil.walk_packages(lf.__path__, "lattice_fast."):
+        module = importlib.import_module(info.name)
         for name, item in vars(module).items():
             if getattr(item, "__module__", "") == module.__name__ and hasattr(item, "signatures"):
                 found[info.name, name] = item
@@ -82,7 +81,7 @@ def on_cluster(address):
 
 def few_kernels():
     """A kernel that compiles quickly, for two signatures, in an order of this process's own."""
-    from lattice_fast.kernels.curve import log_discounts
+    from lattice_fast.curves.evaluation import log_discounts
 
     sys.stdin.read()
     pieces = np.array([[0.0, 0.0, -0.04, 0.0, 0.0]])

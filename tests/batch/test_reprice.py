@@ -10,7 +10,7 @@ from batch_samples import FLAT, LOGNORMAL, NORMAL, callables, one_by_one, same_b
 
 import lattice_fast as lf
 from lattice_fast.batch import cells, resolved
-from lattice_fast.book import Memo
+from lattice_fast.instruments.book import Memo
 
 DAY = "2025-01-15"
 B5 = lf.Bond("2035-01-15", 0.05)

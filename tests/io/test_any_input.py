@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from lattice_fast import LatticeError
 from lattice_fast.io import read_book, read_curves
-from lattice_fast.io.columns import TERMS
+from lattice_fast.io.books.columns import TERMS
 
 pytestmark = pytest.mark.filterwarnings("ignore::lattice_fast.LatticeWarning")
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=250)

@@ -7,7 +7,7 @@ import pytest
 
 import lattice_fast as lf
 from lattice_fast.io import read_book
-from lattice_fast.io.books import load_book
+from lattice_fast.io.books.reader import load_book
 
 CLEAN = (
     "id,coupon,maturity,face,call_start,call_price,price,issuer\n"

@@ -5,9 +5,9 @@ import datetime as dt
 import pytest
 
 from lattice_fast import InputError
-from lattice_fast.io.dates import date_order, parse_date
-from lattice_fast.io.labels import parse_label
-from lattice_fast.io.numbers import Stored, decimal_mark, parse_number, unit_named
+from lattice_fast.io.tables.dates import date_order, parse_date
+from lattice_fast.io.tables.labels import parse_label
+from lattice_fast.io.tables.numbers import Stored, decimal_mark, parse_number, unit_named
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import lattice_fast as lf
-from lattice_fast.io.quotes import load_quotes
+from lattice_fast.io.quotes.reader import load_quotes
 from lattice_fast.io.shifts import load_shifts
 
 CURVE = lf.Curve.flat(0.04, date="2025-09-26")

@@ -11,16 +11,17 @@ import numpy as np
 import pytest
 
 from lattice_fast import InputError, LatticeWarning
-from lattice_fast.io import limits, read_book
-from lattice_fast.io.table import open_table
-from lattice_fast.io.writing import write_table
+from lattice_fast.io import read_book
+from lattice_fast.io.tables import limits
+from lattice_fast.io.tables.table import open_table
+from lattice_fast.io.tables.writing import write_table
 
 RESULT = {"id": ["=1+1", "007"], "oas": np.array([-1.5, np.nan]), "day": [dt.date(2025, 9, 26), None]}
 
 
 def test_importing_loads_no_file_library():
     heavy = "{'pandas', 'polars', 'pyarrow', 'python_calamine', 'charset_normalizer'}"
-    code = f"import sys, lattice_fast.io, lattice_fast.io.writing; print({heavy} & set(sys.modules))"
+    code = f"import sys, lattice_fast.io, lattice_fast.io.tables.writing; print({heavy} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from lattice_fast.kernels.roots import find_roots
+from lattice_fast.kernels.induction.roots import find_roots
 
 pytestmark = pytest.mark.small
 TARGETS = np.linspace(-1.4, 1.4, 15)

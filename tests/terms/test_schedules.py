@@ -11,9 +11,9 @@ import QuantLib as ql
 from numpy.testing import assert_allclose
 
 import lattice_fast as lf
-from lattice_fast.calendars import add_business_days, adjust, as_calendar
-from lattice_fast.schedules import as_day_count, build_schedule
-from lattice_fast.times import Axis
+from lattice_fast.dates.calendars import add_business_days, adjust, as_calendar
+from lattice_fast.dates.schedules import as_day_count, build_schedule
+from lattice_fast.dates.times import Axis
 
 pytestmark = pytest.mark.small
 

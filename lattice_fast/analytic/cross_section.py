@@ -1,0 +1,190 @@
+"""The equilibrium models fitted to one day's bond prices."""
+
+import dataclasses
+import datetime as dt
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lattice_fast.analytic.arrays import numbers
+from lattice_fast.base import checks
+from lattice_fast.base.errors import InputError, warn
+from lattice_fast.base.numerics import SAME_TIME, Floats
+from lattice_fast.base.terms import Terms, show
+from lattice_fast.dates.calendars import add_business_days, adjust, as_calendar
+from lattice_fast.dates.piecewise import values_at
+from lattice_fast.dates.schedules import build_schedule
+from lattice_fast.dates.times import Axis, TimeLike, point, tenor_time
+from lattice_fast.instruments.bonds import Bond, check_plain_bond
+from lattice_fast.models.affine import cir_terms, vasicek_terms
+from lattice_fast.models.equilibrium import CoxIngersollRoss, Vasicek
+
+_NAMES = ("r0", "a", "mean", "sigma")
+# The search is over σ², in which prices have a slope at zero. The bounds are where the models would warn.
+_VASICEK_BOUNDS = np.array([[-0.99, 0.0, -0.99, 0.0], [0.99, 100.0, 0.99, 0.1**2 - 1e-17]])
+_CIR_BOUNDS = np.array([[0.0, 0.0, 0.0, 0.0], [0.99, 100.0, 0.99, 2.0**2]])
+# The squared error often has a second minimum in a, at about half or twice the first.
+_OTHER_REVERSIONS = (0.02, 0.06, 0.15, 0.4, 1.0, 3.0)
+
+
+@dataclass(frozen=True, repr=False)
+class BondFit(Terms):
+    """What `fit_to_bonds` found."""
+
+    model: Vasicek | CoxIngersollRoss
+    residuals: tuple[float, ...]
+    """The model's clean price less the quoted one, per 100, in the order of the bonds."""
+    converged: bool
+    at_bounds: tuple[str, ...]
+    """The fitted parameters that ended on a limit of their range."""
+
+
+class _Flows(NamedTuple):
+    times: Floats
+    amounts: Floats
+    settlement: float
+    accrued: float
+
+
+def _flows(name: str, given: object, date: dt.date | None) -> _Flows:
+    """What the buyer of 100 of face receives. Times are years."""
+    bond = given if isinstance(given, Bond) else Bond(tenor_time(name, given, date), 0.0)
+    check_plain_bond(name, dataclasses.replace(bond, settlement_days=0, calendar=None))
+    if bond.sinking:
+        raise InputError(f"{name} has a sinking fund, which cannot be fitted here; pass bullet bonds")
+    axis, calendar = Axis.of(bond.maturity, date, f"the maturity of {name}"), as_calendar(bond.calendar)
+    settlement = add_business_days(axis.today, bond.settlement_days, calendar) if axis.dated else 0.0
+    if point(bond.maturity) <= settlement + SAME_TIME:
+        raise InputError(f"{name} matures at {show(bond.maturity)}, by the time that it settles; drop it")
+    issue, first, last = (
+        None if t is None else point(t) for t in (bond.issue, bond.first_coupon, bond.last_coupon)
+    )
+    schedule = build_schedule(
+        axis, issue, point(bond.maturity), bond.frequency, bond.day_count, first=first, last=last
+    )
+    starts, ends = schedule.edges[:-1], schedule.edges[1:]
+    rates = 100 * values_at(bond.coupon, starts)  # type: ignore[arg-type]
+    amounts, now = rates * schedule.accruals(), np.array([max(settlement, starts[0])])
+    k = int(schedule.period_of(now)[0])
+    accrued = rates[k] * schedule.fractions(starts[k : k + 1], now)[0]
+    if settlement >= ends[k] - bond.ex_coupon_days * axis.day - SAME_TIME:
+        accrued, amounts[k] = -rates[k] * schedule.fractions(now, ends[k : k + 1])[0], 0.0
+    amounts[-1] += 100
+    times = axis.years(adjust(ends[k:], bond.business_day, calendar))
+    return _Flows(np.maximum(times, 0.0), amounts[k:], (settlement - axis.today) / axis.year, accrued)
+
+
+def fit_to_bonds(
+    model: Vasicek | CoxIngersollRoss,
+    bonds: Iterable[Bond | TimeLike],
+    clean_prices: ArrayLike,
+    *,
+    fit: Iterable[str] | None = None,
+    weights: ArrayLike | None = None,
+) -> BondFit:
+    """The parameters that minimise Σ (weight × (model price − clean price))², with prices per 100.
+
+    `model` gives the kind, the `date`, a first guess, and the parameters that `fit` does not name; by default
+    "r0", "a", "mean" and "sigma" are all fitted. Each bond is a fixed-rate `Bond`, or the maturity of a zero.
+    Prices hold the market's risk premium, so the result is a pricing model.
+
+    >>> years = [1, 2, 5, 10, 30]
+    >>> prices = 100 * Vasicek(0.03, 0.2, 0.05, 0.01).curve().discount(years)
+    >>> round(fit_to_bonds(Vasicek(0.04, 0.1, 0.04, 0.01), years, prices, fit=["r0", "a", "mean"]).model.a, 6)
+    0.2
+    """
+    from scipy.optimize import least_squares
+
+    checks.instance("model", model, Vasicek | CoxIngersollRoss, "a Vasicek or a CoxIngersollRoss to start from")
+    date = model.curve().date
+    flows = [_flows(f"bonds[{k}]", bond, date) for k, bond in enumerate(checks.sequence("bonds", bonds))]
+    prices, scales = _quotes(len(flows), clean_prices, weights)
+    free = _free(model, fit, int(np.count_nonzero(scales)))
+    times, where = np.unique(
+        np.concatenate([[bond.settlement for bond in flows], *(bond.times for bond in flows)]), return_inverse=True
+    )
+    amounts = np.concatenate([bond.amounts for bond in flows])
+    owners = np.arange(len(flows)).repeat([bond.times.size for bond in flows])
+    dirty = prices + [bond.accrued for bond in flows]
+    given = np.array([model.r0, model.a, model.mean, model.sigma**2])
+
+    def residuals(x: Floats) -> Floats:
+        values = given.copy()
+        values[free] = x
+        r0, a, mean, variance = values.tolist()
+        if isinstance(model, Vasicek):
+            level, b = vasicek_terms(a, mean, variance**0.5, times, model.drift)
+        else:
+            level, b = cir_terms(a, mean, variance**0.5, times)
+        # The clip keeps a wild trial finite, so that the search can back away from it.
+        factors = np.exp(np.clip(level - b * r0, -50, 50))[where]
+        return np.bincount(owners, amounts * factors[len(flows) :]) / factors[: len(flows)] - dirty  # type: ignore[no-any-return]
+
+    low, high = (_VASICEK_BOUNDS if isinstance(model, Vasicek) else _CIR_BOUNDS)[:, free]
+    typical = np.array([0.01, 0.1, 0.01, 1e-4 if isinstance(model, Vasicek) else 1e-2])[free]
+    level = float(
+        np.median(
+            [
+                np.log(bond.amounts.sum() / p) / max(bond.times[-1], 0.01)
+                for bond, p in zip(flows, dirty, strict=True)
+            ]
+        )
+    )
+    others = [np.array([level, a, level, 0.0])[free] for a in (_OTHER_REVERSIONS if free[1] else [model.a])]
+
+    # In units of `typical`, since SciPy sizes its finite differences for parameters near 1.
+    def weighted(x: Floats) -> Floats:
+        return scales * residuals(np.clip(x * typical, low, high))
+
+    searches = [
+        least_squares(
+            weighted,
+            np.clip(start, low + 0.01 * typical, high - 0.01 * typical) / typical,
+            "3-point",
+            (low / typical, high / typical),
+            ftol=1e-12,
+            xtol=1e-12,
+            gtol=1e-14,
+            max_nfev=500,
+        )
+        for start in (given[free], *others)
+    ]
+    best = min(searches, key=lambda search: search.cost)
+    x = np.clip(best.x * typical, low, high)
+    names = [name for name, chosen in zip(_NAMES, free, strict=True) if chosen]
+    found = {name: value**0.5 if name == "sigma" else value for name, value in zip(names, x.tolist(), strict=True)}
+    bounded = np.minimum(x - low, high - x) < 1e-6 * typical
+    return BondFit(
+        dataclasses.replace(model, **found),
+        tuple(residuals(x).tolist()),
+        bool(best.success),
+        tuple(name for name, hit in zip(names, bounded, strict=True) if hit),
+    )
+
+
+def _quotes(count: int, clean_prices: ArrayLike, weights: ArrayLike | None) -> tuple[Floats, Floats]:
+    prices = numbers("clean_prices", clean_prices, checks.positive)
+    scales = np.ones(count) if weights is None else numbers("weights", weights, checks.non_negative)
+    for name, values in (("clean_prices", prices), ("weights", scales)):
+        if values.shape != (count,):
+            raise InputError(f"there are {count} bonds, and {name} has shape {values.shape}; pass one for each")
+    if count and prices.max() < 2:
+        warn(f"clean_prices reach only {prices.max():g}; prices are per 100 of face, not per 1")
+    return prices, scales / (scales.max(initial=0.0) or 1.0)
+
+
+def _free(model: Vasicek | CoxIngersollRoss, fit: Iterable[str] | None, quotes: int) -> np.ndarray:
+    listed = _NAMES if fit is None else [fit] if isinstance(fit, str) else checks.sequence("fit", fit)
+    names = {checks.choice("a name in fit", name, _NAMES) for name in listed}
+    if not names:
+        raise InputError(f"fit is empty; name at least one of {', '.join(map(repr, _NAMES))}")
+    if quotes < len(names):
+        raise InputError(
+            f"{len(names)} parameters cannot be fitted to {quotes} prices; pass more bonds, or fewer names in fit"
+        )
+    if "mean" in names and "a" not in names and model.a == 0:
+        raise InputError("a is held at 0, so mean moves no price; add 'a' to fit, or leave 'mean' out")
+    return np.array([name in names for name in _NAMES])

@@ -1,0 +1,158 @@
+"""European options on fixed flows, by Jamshidian's decomposition.
+
+The flows' value at expiry depends on one state. The option is worth each flow's present value times the
+probability, under that flow's own forward measure, of the states in which it is exercised.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lattice_fast.analytic.affine import Affine, affine
+from lattice_fast.analytic.arrays import flatten, not_before, numbers, result, side
+from lattice_fast.analytic.chi_square import ChiSquare
+from lattice_fast.analytic.kernels import gaussian_loadings, gaussian_moments, positive_regions, square_root_terms
+from lattice_fast.base import checks
+from lattice_fast.base.errors import InputError
+from lattice_fast.base.numerics import SAME_TIME, Floats, Ints
+from lattice_fast.curves.curve import Curve, Times, log_discount
+from lattice_fast.instruments.exercise import _price
+from lattice_fast.models.equilibrium import CoxIngersollRoss, Vasicek
+from lattice_fast.models.fitted import HoLee, HullWhite, ShiftedCIR
+from lattice_fast.models.process import GaussianState, Model
+
+# A normal probability beyond this many standard deviations is too small for a float.
+_REACH = 39.0
+
+
+class FlowOptions(NamedTuple):
+    """Many options, each the right to take a set of flows: it pays max(Σ amount × P(expiry, time), 0).
+
+    A strike is a flow at the expiry, and a put is the right to the flows with their signs turned. `owners`,
+    `times` and `amounts` have an entry a flow, sorted by option and then by time. No time is before its
+    option's expiry. Times are years, and the arrays are contiguous float64 or int64.
+    """
+
+    expiries: Floats
+    owners: Ints
+    times: Floats
+    amounts: Floats
+
+
+def has_option_formula(model: Model) -> bool:
+    """Whether `option_values` takes the model."""
+    if isinstance(model, ShiftedCIR):
+        return isinstance(model.a, float) and isinstance(model.sigma, float)
+    return isinstance(model, HullWhite | HoLee | Vasicek | CoxIngersollRoss)
+
+
+def option_values(model: Model, curve: Curve | None, options: FlowOptions) -> Floats:
+    """Today's value of each option. `options` is trusted, so that calibration can call this in its inner loop."""
+    return _values(affine(model, curve), options)
+
+
+def _values(setting: Affine, options: FlowOptions) -> Floats:
+    logs = log_discount(setting.curve, options.times)
+    odds = _gaussian_odds if isinstance(setting.process, GaussianState) else _square_root_odds
+    flows, probabilities = odds(setting, options, logs)
+    parts = (options.amounts * np.exp(logs))[flows] * probabilities
+    return np.maximum(np.bincount(options.owners[flows], parts, options.expiries.size), 0.0)
+
+
+def _gaussian_odds(setting: Affine, options: FlowOptions, logs: Floats) -> tuple[Ints, Floats]:
+    from scipy.special import ndtr
+
+    expiries, owners, times, amounts = options
+    breaks, a, sigma = setting.steps(times)
+    deviations = np.sqrt(gaussian_moments(breaks, a, sigma, expiries)[0])
+    # The state is standard normal under the expiry's measure, and has the mean −b under a flow's.
+    b = gaussian_loadings(breaks, a, expiries[owners], times) * deviations[owners]
+    flows, ends = positive_regions(owners, amounts, logs - 0.5 * b * b, b, -_REACH - b, _REACH - b)
+    ends = ends + b[flows]
+    # An interval in the upper tail is mirrored, so that a small probability keeps its digits.
+    tails = ndtr(ends * np.copysign(1.0, -ends[0]))
+    return flows, np.abs(tails[1] - tails[0])
+
+
+def _square_root_odds(setting: Affine, options: FlowOptions, logs: Floats) -> tuple[Ints, Floats]:
+    if not has_option_formula(setting.model):
+        raise InputError(
+            "options have a closed form under ShiftedCIR only where a and sigma are numbers; "
+            "use price with a BondOption"
+        )
+    expiries, owners, times, amounts = options
+    (breaks, a, sigma), (start, mean) = setting.steps(times), setting.square_root()
+    _, loading, central, decay = square_root_terms(breaks, a, sigma, mean, np.zeros(expiries.size), expiries)
+    law = ChiSquare(0.25 * sigma[0] ** 2 * loading[owners], central[owners], start * decay[owners])
+    b = square_root_terms(breaks, a, sigma, mean, expiries[owners], times)[1]
+    flows, ends = positive_regions(
+        owners, amounts, logs - law.log_transform(b), b, np.zeros(b.size), law.ceiling()
+    )
+    return flows, ChiSquare(*(part[flows] for part in law)).between(b[flows], ends)
+
+
+def zero_option(
+    kind: str, model: Model, curve: Curve | None, expiry: Times, maturity: Times, strike: ArrayLike
+) -> Any:
+    """Today's value of a European "call" or "put" on a zero that pays 100 at `maturity`. `strike` is per 100.
+
+    A call is 100 P(T) Q_T − strike × P(t) Q_t, where each Q is the probability of exercise under a forward
+    measure: normal for the Gaussian models, non-central chi-square for the square-root models.
+
+    >>> from lattice_fast import Curve, HullWhite
+    >>> round(zero_option("put", HullWhite(0.1, 0.01), Curve.flat(0.04), 3, 9, 80), 4)
+    2.5534
+    """
+    sign, setting = side(kind), affine(model, curve)
+    shape, (expiries, maturities, strikes) = flatten(
+        expiry=setting.years("expiry", expiry),
+        maturity=setting.years("maturity", maturity),
+        strike=numbers("strike", strike, _price),
+    )
+    times = np.column_stack((expiries, not_before("maturity", maturities, "expiry", expiries)))
+    amounts = sign * np.column_stack((-strikes, np.full(strikes.size, 100.0)))
+    options = FlowOptions(expiries, np.arange(expiries.size).repeat(2), times.ravel(), amounts.ravel())
+    return result(_values(setting, options), shape)
+
+
+def coupon_bond_option(
+    kind: str,
+    model: Model,
+    curve: Curve | None,
+    expiry: Times,
+    times: Times,
+    amounts: ArrayLike,
+    strike: ArrayLike,
+) -> Any:
+    """Today's value of a European "call" or "put" on the `amounts` paid at those `times` that are after `expiry`.
+
+    `strike` is the cash paid at expiry, so it includes accrued interest, and is in the units of `amounts`,
+    which may have either sign. `expiry` and `strike` broadcast. A payer swaption is a put at par.
+
+    >>> from lattice_fast import Curve, HullWhite
+    >>> model, curve = HullWhite(0.03, 0.01), Curve.flat(0.04)
+    >>> round(coupon_bond_option("put", model, curve, 5, [6, 7, 8, 9, 10], [4, 4, 4, 4, 104], 100), 4)
+    3.0687
+    """
+    sign, setting = side(kind), affine(model, curve)
+    shape, (expiries, strikes) = flatten(expiry=setting.years("expiry", expiry), strike=numbers("strike", strike))
+    years, cash = setting.years("times", times), checks.floats("amounts", amounts)
+    if years.ndim != 1 or years.shape != cash.shape or not years.size:
+        raise InputError(
+            f"times has shape {years.shape} and amounts {cash.shape}; pass two lists of one length, not empty"
+        )
+    order = years.argsort(kind="stable")
+    # A row an option: the strike, then every flow. Those paid by the expiry are then left out.
+    table = np.empty((2, expiries.size, years.size + 1))
+    table[0, :, 0], table[0, :, 1:] = expiries, years[order]
+    table[1, :, 0], table[1, :, 1:] = -strikes, cash[order]
+    kept = table[0] > table[0, :, :1] + SAME_TIME
+    if not kept[:, -1].all():
+        raise InputError(
+            f"expiry is {expiries.max():g} years but the last of times is {years.max():g}; "
+            "pass an expiry before the last payment"
+        )
+    kept[:, 0] = True
+    options = FlowOptions(expiries, kept.nonzero()[0].copy(), table[0][kept], sign * table[1][kept])
+    return result(_values(setting, options), shape)

@@ -1,0 +1,1 @@
+"""What every layer uses: errors, checks of arguments, the base of immutable terms and the types of arrays."""

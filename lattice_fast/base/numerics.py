@@ -1,0 +1,10 @@
+"""The types of arrays, and when two times are one."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+
+SAME_TIME = 1e-10
+"""Times that are closer than this, in years or in days, differ only by rounding."""

@@ -1,0 +1,30 @@
+"""The base class of the immutable terms, and how a value is shown."""
+
+import dataclasses
+import datetime as dt
+
+import numpy as np
+
+
+class Terms:
+    """Base of frozen dataclasses: stores the validated fields, and omits defaults from the repr."""
+
+    def _store(self, **values: object) -> None:
+        self.__dict__.update(values)
+
+    def __repr__(self) -> str:
+        shown = [
+            f"{field.name}={show(getattr(self, field.name))}"
+            for field in dataclasses.fields(self)  # type: ignore[arg-type]
+            if field.repr and getattr(self, field.name) != field.default
+        ]
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+
+def show(value: object) -> str:
+    """`value` as a user would type it."""
+    if isinstance(value, dt.date):
+        return repr(value.isoformat())
+    if isinstance(value, tuple):
+        return f"[{', '.join(map(show, value))}]"
+    return repr(value.item() if isinstance(value, np.number) else value)

@@ -1,0 +1,1 @@
+"""Times, calendars, schedules, day counts and step functions, with their kernels."""

@@ -1,0 +1,117 @@
+"""Coupon periods and day counts. Points are years under the count YEARS, and day numbers under the others.
+
+`regular` holds the whole periods, real or notional, that cover a schedule's `edges`.
+"""
+
+import math
+
+from lattice_fast.base.numerics import SAME_TIME, Floats
+from lattice_fast.dates.day_numbers import _calendar_years, _month_of, _month_start
+from lattice_fast.jit.policy import inner, kernel
+from lattice_fast.jit.primitives import zeros
+
+BOND_BASIS, EUROBOND_BASIS, ACTUAL_360, ACTUAL_365, ACTUAL_ICMA, ACTUAL_ISDA, YEARS = range(7)
+
+
+@inner
+def _day_in(month: int, offset: int) -> int:
+    return min(_month_start(month) + offset, _month_start(month + 1) - 1)
+
+
+@kernel
+def cycle(dated: bool, anchor: float, frequency: int, low: float, high: float, month_end_rule: bool) -> Floats:
+    """Points a whole number of periods from `anchor`, from at or before `low` to at or after `high`."""
+    month = offset = step = 0
+    if dated:
+        month, step = _month_of(int(anchor)), 12 // frequency
+        month_end = month_end_rule and int(anchor) + 1 == _month_start(month + 1)
+        offset = 30 if month_end else int(anchor) - _month_start(month)
+        first, last = (_month_of(int(low)) - month) // step, -((month - _month_of(int(high))) // step)
+        first -= _day_in(month + first * step, offset) > low
+        last += _day_in(month + last * step, offset) < high
+    else:
+        first = math.floor((low - anchor + SAME_TIME) * frequency)
+        last = math.ceil((high - anchor - SAME_TIME) * frequency)
+    points = zeros(max(last - first, 0) + 1)
+    for k in range(points.size):
+        points[k] = _day_in(month + (first + k) * step, offset) if dated else (first + k) / frequency + anchor
+    return points
+
+
+@inner
+def _period_of(edges: Floats, point: float) -> int:
+    """The period that runs at `point`, or else the nearest. On an edge, the one that starts there."""
+    low, high = 0, edges.size - 1
+    while high - low > 1:
+        middle = (low + high) >> 1
+        low, high = (middle, high) if edges[middle] < point + SAME_TIME else (low, middle)
+    return low
+
+
+@inner
+def _periods_to(regular: Floats, point: float) -> float:
+    k = _period_of(regular, point)
+    return k + min(max(float(point - regular[k]) / float(regular[k + 1] - regular[k]), 0.0), 1.0)
+
+
+@inner
+def _between_days(count: int, start: int, end: int) -> float:
+    if count == ACTUAL_ISDA:
+        return _calendar_years(end) - _calendar_years(start)
+    first_month, last_month = _month_of(start), _month_of(end)
+    first = min(start - _month_start(first_month) + 1, 30)
+    last = end - _month_start(last_month) + 1
+    if count == EUROBOND_BASIS or first == 30:
+        last = min(last, 30)
+    return (30 * (last_month - first_month) + last - first) / 360
+
+
+@inner
+def _fraction(count: int, regular: Floats, frequency: int, start: float, end: float) -> float:
+    if count == YEARS or start == end:
+        return end - start
+    if ACTUAL_360 <= count <= ACTUAL_365:
+        return (end - start) / (360 if count == ACTUAL_360 else 365)
+    if count == ACTUAL_ICMA:
+        return (_periods_to(regular, end) - _periods_to(regular, start)) / frequency
+    first, last = int(start), int(end)
+    fraction = whole = _between_days(count, first, last)
+    if end > last:
+        fraction += (end - last) * (_between_days(count, first, last + 1) - whole)
+    if start > first:
+        fraction += (start - first) * (_between_days(count, first + 1, last) - whole)
+    return fraction
+
+
+@kernel
+def fractions(count: int, regular: Floats, frequency: int, starts: Floats, ends: Floats) -> Floats:
+    """The day count between points. Within a day it grows linearly."""
+    result = zeros(starts.size)
+    for k in range(starts.size):
+        result[k] = _fraction(count, regular, frequency, starts[k], ends[k])
+    return result
+
+
+@kernel
+def accruals(count: int, regular: Floats, frequency: int, edges: Floats) -> Floats:
+    """The fraction of a year that each period pays."""
+    result, j = zeros(edges.size - 1), 0
+    by_period = (count == BOND_BASIS) | (count == ACTUAL_ICMA)
+    for k in range(result.size):
+        while j < regular.size - 2 and regular[j] < edges[k]:
+            j += 1
+        if by_period and regular[j] == edges[k] and regular[j + 1] == edges[k + 1]:
+            result[k] = 1 / frequency
+        else:
+            result[k] = _fraction(count, regular, frequency, edges[k], edges[k + 1])
+    return result
+
+
+@kernel
+def interest(count: int, regular: Floats, frequency: int, edges: Floats, rates: Floats, points: Floats) -> Floats:
+    """What has accrued at each point, at the rate of the period then running."""
+    result = zeros(points.size)
+    for m in range(points.size):
+        k = _period_of(edges, points[m])
+        result[m] = rates[k] * _fraction(count, regular, frequency, edges[k], max(points[m], edges[k]))
+    return result

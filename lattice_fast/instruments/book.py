@@ -1,0 +1,106 @@
+"""A book of trades."""
+
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
+
+from lattice_fast.base import checks
+from lattice_fast.base.errors import InputError
+from lattice_fast.instruments.base import Instrument
+
+
+class Memo:
+    """Work that is kept up to `limit` bytes, and then forgotten all at once.
+
+    It has no lock for a fork to copy while held. Threads that race only repeat some work.
+    """
+
+    def __init__(self, limit: int = 2**28) -> None:
+        self._limit, self._size = limit, 0
+        self._entries: dict[Hashable, Any] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy starts empty."""
+        return Memo, (self._limit,)
+
+    def get(self, key: Hashable) -> Any:
+        return self._entries.get(key)
+
+    def put(self, key: Hashable, value: object, size: int) -> None:
+        """The latest entry is kept whatever its size."""
+        if self._size + size > self._limit:
+            self._entries, self._size = {}, 0
+        self._entries[key] = value
+        self._size += size
+
+
+@dataclass(frozen=True, repr=False)
+class Book:
+    """Instruments with ids, from a list (the ids are "0", "1", ...) or a mapping from id to instrument.
+
+    `prices` are market clean prices, `None` where there is none. `columns` are further values for each
+    row, which pass through to results. A row that could not be read keeps its place: its instrument is
+    `None`, and `errors` maps its position to the cause.
+
+    A book keeps the schedules and lattices that `reprice` makes for it, up to 256 MB, for the next call.
+
+    >>> from lattice_fast import Bond
+    >>> Book({"007": Bond(10, 0.05)}).ids
+    ('007',)
+    """
+
+    instruments: Sequence[Instrument | None]
+    _: KW_ONLY
+    ids: tuple[str, ...] = ()
+    prices: Sequence[float | None] = ()
+    columns: Mapping[str, Sequence[Any]] = field(default_factory=dict, hash=False)
+    errors: Mapping[int, str] = field(default_factory=dict, hash=False)
+    _memo: Memo = field(init=False, compare=False)
+
+    def __init__(
+        self,
+        instruments: Iterable[Instrument | None] | Mapping[str, Instrument],
+        *,
+        ids: Iterable[str] | None = None,
+        prices: Iterable[float | None] | None = None,
+        columns: Mapping[str, Iterable[Any]] | None = None,
+        errors: Mapping[int, str] | None = None,
+    ) -> None:
+        if isinstance(instruments, Mapping):
+            if ids is not None:
+                raise InputError("ids is given, but the mapping's keys are the ids; drop ids")
+            ids, instruments = instruments.keys(), instruments.values()
+        rows, errors = tuple(checks.sequence("book", instruments)), dict(errors or {})
+        for k, row in enumerate(rows):
+            if row is not None or k not in errors:
+                checks.instance(f"book[{k}]", row, Instrument, "an instrument, such as a Bond")
+
+        def column(name: str, values: object) -> tuple[Any, ...]:
+            cells = tuple(checks.sequence(name, values))
+            if len(cells) != len(rows):
+                raise InputError(f"{name} has {len(cells)} entries for {len(rows)} instruments; pass one for each")
+            return cells
+
+        self.__dict__.update(
+            instruments=rows,
+            ids=tuple(map(str, column("ids", range(len(rows)) if ids is None else ids))),
+            prices=(None,) * len(rows) if prices is None else column("prices", prices),
+            columns={name: column(name, values) for name, values in (columns or {}).items()},
+            errors=errors,
+            _memo=Memo(),
+        )
+
+    def __len__(self) -> int:
+        return len(self.instruments)
+
+    def __iter__(self) -> Iterator[Instrument | None]:
+        return iter(self.instruments)
+
+    def __getitem__(self, key: int | str) -> Instrument | None:
+        """The instrument at a position, or with an id."""
+        if isinstance(key, str) and key not in self.ids:
+            raise KeyError(key)
+        return self.instruments[self.ids.index(key) if isinstance(key, str) else key]
+
+    def __repr__(self) -> str:
+        return f"Book({len(self)} rows, {len(self.errors)} with errors)"

@@ -1,0 +1,297 @@
+"""`read_book`."""
+
+import re
+from collections import Counter
+from typing import Any, NamedTuple
+
+from lattice_fast.base import checks
+from lattice_fast.base.errors import InputError, warn
+from lattice_fast.instruments.base import Instrument
+from lattice_fast.instruments.bonds import Bond
+from lattice_fast.instruments.book import Book
+from lattice_fast.io.books.columns import LOOSE, Header, find_header, for_bonds, key, misspelt
+from lattice_fast.io.books.dialects import Given, find_dialect
+from lattice_fast.io.books.rows import Dialect, Row, RowError
+from lattice_fast.io.books.trades import DERIVATIVES, STYLES, build, type_named
+from lattice_fast.io.tables.dates import is_date
+from lattice_fast.io.tables.labels import words
+from lattice_fast.io.tables.numbers import UNITS, is_missing, is_number
+from lattice_fast.io.tables.options import listing, quoted
+from lattice_fast.io.tables.table import Table, doubt_code_page, find_table, located
+
+_TOTAL = re.compile(r"(?:grand |sub ?)?(?:totals?|sum|summe|gesamt|average|mean|count)\b")
+_NOTE = re.compile(r"(?:sources?|notes?|generated|exported|printed|created|page|end of|disclaimer)\b|.*:(?: |$)")
+_UNIT_CELL = re.compile(r"[^\d]{0,14}|\W*(?:per 100|% of \w+)\W*")
+_USUAL_PRICES = 2, 500
+# A heading with these words, in a book with none of these terms, likely holds one of them.
+_TELLING = (
+    (
+        re.compile(r"\b(?:call|optional redemption|early redemption)\b"),
+        ("call_start", "call_schedule", "call_dates", "make_whole", "call_price", "callable"),
+        "no bond has a call; name its column call_start or call_schedule",
+    ),
+    (
+        re.compile(r"\bput\b"),
+        ("put_start", "put_schedule", "put_dates", "put_price"),
+        "no bond has a put; name its column put_start or put_schedule",
+    ),
+    (
+        re.compile(r"\b(?:dirty|full|bid|ask|offer|close|closing) (?:price|px)\b"),
+        ("price",),
+        "no bond has a market price; name the column of clean prices price",
+    ),
+)
+
+
+class Reading(NamedTuple):
+    book: Book
+    description: str
+    """How the file was read, in a sentence."""
+    places: list[str]
+    """Where each row of the book is in the file, such as "line 7"."""
+
+
+def read_book(
+    path: Any,
+    *,
+    units: str | None = None,
+    day_first: bool | None = None,
+    decimal: str | None = None,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+) -> Book:
+    """The trades of a CSV, Excel or Parquet file, or of a pandas or Polars frame, one a row.
+
+    A bond needs `coupon` and `maturity` (a date, or years). A call needs `call_start`, and is American at par
+    unless `call_style` and `call_price` say otherwise. A bad row keeps its place, with its cause in
+    `Book.errors`. Other columns pass through as text in `Book.columns`, and `spread` as decimals.
+
+    The keywords settle what the whole file leaves open: `units` is "percent", "decimal" or "bp", for rates
+    with no unit of their own; `decimal` is "." or ",".
+
+    >>> import io
+    >>> book = read_book(io.StringIO("id,coupon,maturity,call_start\\n007,5.25,2035-06-15,2030-06-15\\n"))
+    >>> book["007"]
+    Bond(maturity='2035-06-15', coupon=0.0525, call=American(start='2030-06-15'))
+    """
+    return load_book(path, units=units, day_first=day_first, decimal=decimal, sheet=sheet, encoding=encoding).book
+
+
+def load_book(
+    source: Any,
+    *,
+    units: str | None = None,
+    day_first: bool | None = None,
+    decimal: str | None = None,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+) -> Reading:
+    """`read_book`, with what a command tells its user besides."""
+    if units is not None:
+        checks.choice("units", units, UNITS)
+    table, header = find_table(source, find_header, sheet=sheet, encoding=encoding)
+    with located(table.name):
+        units_row = _units_row(table, header)
+        body, skipped = _body(table, header, header.row + 1 + bool(units_row))
+        columns, default = _choose_columns(table, header, body)
+        cells = _cells(table, header, columns, body)
+        names = {term: header.names[c] for term, c in columns.items()}
+        headings = {t: names[t] + (f" ({units_row[c]})" if units_row else "") for t, c in columns.items()}
+        names = {term: header.names[pairs[0][0]] for term, pairs in header.numbered.items()} | names
+        dialect, phrases = find_dialect(table, cells, names | headings, Given(units, day_first, decimal))
+
+    places = [table.place(k) for k in body]
+    written = cells.pop("id", None)
+    ids = None if written is None else [str(cell) or place for cell, place in zip(written, places, strict=True)]
+    end = table.header_end(header.row)
+    trades: list[tuple[Instrument | None, float | None, float | None]] = []
+    errors = {}
+    for n, k in enumerate(body):
+        try:
+            if any(table.rows[k][end:]):
+                stray = (
+                    "the row has more cells than the header; put quotes around a value that holds the separator"
+                )
+                raise RowError(f"#{end + 1}", stray)
+            trades.append(
+                _trade({term: column[n] for term, column in cells.items() if column[n]}, dialect, default)
+            )
+        except RowError as error:
+            trades.append((None, None, None))
+            errors[n] = f"{places[n]}, column {names.get(error.term, error.term)!r}: {error}"
+
+    passed = _passed_through(table, header, columns, body)
+    instruments, prices, spreads = zip(*trades, strict=True)
+    if "spread" in columns:
+        passed["spread"] = list(spreads)
+    _warn_of_text(table, ids or [])
+    _warn_of_prices(table, places, trades)
+    styles = cells.get("call_style") or [""] * len(body)
+    unstyled = any(
+        isinstance(trade, Bond) and type(trade.call).__name__ == "American" and not style
+        for trade, style in zip(instruments, styles, strict=True)
+    )
+    phrases = [
+        f"{len(body):,} row{'s' * (len(body) > 1)}" + (f", {len(errors):,} with errors" if errors else ""),
+        *phrases,
+        "calls with no call_style are American" if unstyled else "",
+        f"code page {table.code_page}" if table.code_page else "",
+        f"skipped as notes: {listing(map(table.place, skipped), 4)}" if skipped else "",
+    ]
+    book = Book(instruments, ids=ids, prices=prices, columns=passed, errors=errors)
+    return Reading(book, f"Read {table.name}: {'; '.join(filter(None, phrases))}.", places)
+
+
+def _trade(cells: dict[str, str], dialect: Dialect, default: str) -> tuple[Instrument, float | None, float | None]:
+    """A row's instrument, price and spread."""
+    quotes = Row({term: cells.pop(term) for term in ("price", "spread") if term in cells}, dialect)
+    instrument = build(Row(cells, dialect), default)
+    price = quotes.take("price", dialect.price if isinstance(instrument, Bond) else dialect.amount)
+    return instrument, price, quotes.take("spread", dialect.rate)
+
+
+def _units_row(table: Table, header: Header) -> list[str] | None:
+    """The row below the header, if it gives units such as % and years."""
+    for row in table.rows[header.row + 1 : header.row + 2]:
+        ids = header.candidates.get("id", [])
+        named = any(
+            re.fullmatch(r"\W*(?:%|percent|pct|bps?|decimal|years?|date|usd|eur)\W*", c.lower()) for c in row
+        )
+        if named and all(_UNIT_CELL.fullmatch(cell.lower()) for c, cell in enumerate(row) if c not in ids[:1]):
+            return row
+    return None
+
+
+def _body(table: Table, header: Header, first: int) -> tuple[list[int], list[int]]:
+    """The rows that are trades, good or bad, and those that are totals, notes or the header again."""
+    rows = table.rows
+    ends = [*header.candidates.get("maturity", ()), *header.candidates.get("tenor", ())]
+    coupons = header.candidates.get("coupon", ())
+
+    def matures(row: list[str]) -> bool:
+        return any(is_date(row[c]) or (row[c][:1].isdigit() and len(row[c]) < 12) for c in ends)
+
+    last = next((k for k in reversed(range(first, len(rows))) if matures(rows[k])), first - 1)
+    body: list[int] = []
+    skipped: list[int] = []
+    for k in range(first, len(rows)):
+        row = rows[k]
+        filled = [cell.lower() for cell in row if cell]
+        opening = filled[0]
+        # "Total" is a company too, so a row with a trade's terms is a total only if it says nothing more.
+        totals = [cell for cell in filled[:2] if _TOTAL.match(cell)]
+        is_total = (
+            bool(totals)
+            and not any(is_date(row[c]) for c in ends)
+            and (_TOTAL.fullmatch(totals[0].rstrip(":")) or not any(row[c] for c in (*ends, *coupons)))
+        )
+        is_rule = not any(map(str.isalnum, "".join(filled))) or (len(filled) == 1 and opening.startswith("# "))
+        is_prose = len(filled) < 3 and opening.count(" ") > (table.lines[k] == table.lines[k - 1] + 1)
+        is_footer = k > last and (is_prose or _NOTE.match(opening)) and not any(map(is_number, filled[1:]))
+        (skipped if is_total or is_rule or is_footer or row == rows[header.row] else body).append(k)
+    if not body:
+        raise InputError("there are no trades below the header; add at least one row")
+    return body, skipped
+
+
+def _choose_columns(table: Table, header: Header, body: list[int]) -> tuple[dict[str, int], str]:
+    """The column of each term, and the type of a row that names none."""
+
+    def distinct(c: int) -> set[str]:
+        return {cell for k in body if not is_missing(cell := table.rows[k][c])}
+
+    def fits(term: str, c: int) -> bool:
+        if term == "type":
+            # Where a column of types names only sectors, it is the user's own.
+            return any(
+                type_named(cell) not in ("bond", None) or re.search("^bond$|option|future|callable", cell.lower())
+                for cell in distinct(c)
+            )
+        if key(header.names[c]) not in LOOSE:
+            return True
+        if term.endswith("style") or term == "index":
+            return any(words(cell) in (*STYLES, "term", "overnight") for cell in distinct(c))
+        return any(cell[0].isdigit() or cell.lower().startswith("act") for cell in distinct(c))
+
+    candidates = {
+        term: kept for term, cs in header.candidates.items() if (kept := [c for c in cs if fits(term, c)])
+    }
+    # A first column with no heading is the index of a frame: ids, unless it only counts the rows.
+    if not table.rows[header.row][0] and not all(re.fullmatch(r"0|[1-9]\d*", cell) for cell in distinct(0)):
+        candidates.setdefault("id", [0])
+    types = {type_named(cell) for c in candidates.get("type", [])[:1] for cell in distinct(c)}
+    default = "swaption" if "expiry" in candidates and "coupon" not in candidates else "bond"
+    if default == "bond" and types.isdisjoint(DERIVATIVES):
+        if "coupon" not in candidates and (
+            "strike" in candidates or {"side", "rate", "start"} <= candidates.keys()
+        ):
+            raise InputError(
+                "it has no coupon and no type; add a column type that says swap, swaption, cap or floor"
+            )
+        candidates = for_bonds(candidates)
+    for term, (best, *others) in candidates.items():
+        for c in others if term not in ("id", "type") else ():
+            one, other = (table.rows[header.row][n] for n in (best, c))
+            if all(table.rows[k][best] == table.rows[k][c] for k in body):
+                continue
+            if key(one) == key(other):
+                raise InputError(f"the columns {one!r} and {other!r} both give {term}, and differ; rename one")
+            warn(f"{table.name}: {term} is read from {one!r}, not from {other!r}; rename one to choose otherwise")
+    return {term: cs[0] for term, cs in candidates.items()}, default
+
+
+def _cells(table: Table, header: Header, columns: dict[str, int], body: list[int]) -> dict[str, list[str]]:
+    """Each term's cells, with every spelling of a missing value made empty."""
+
+    def column(c: int) -> list[str]:
+        return ["" if is_missing(cell := table.rows[k][c]) else cell for k in body]
+
+    cells = {term: [table.rows[k][c] for k in body] if term == "id" else column(c) for term, c in columns.items()}
+    for term, pairs in header.numbered.items():
+        parts = [
+            [f"{time}={value}" if time or value else "" for time, value in zip(*map(column, pair), strict=True)]
+            for pair in pairs
+        ]
+        parts += [cells[term]] if term in cells else []
+        cells[term] = ["; ".join(filter(None, row)) for row in zip(*parts, strict=True)]
+    return cells
+
+
+def _passed_through(
+    table: Table, header: Header, columns: dict[str, int], body: list[int]
+) -> dict[str, list[Any]]:
+    used = {*columns.values(), *(c for pairs in header.numbered.values() for pair in pairs for c in pair)}
+    passed: dict[str, list[Any]] = {}
+    for c, name in enumerate(header.names[: table.header_end(header.row)]):
+        if c in used:
+            continue
+        values = [str(table.rows[k][c]) or None for k in body]
+        if table.rows[header.row][c] or any(values):
+            passed[name] = values
+        if (term := misspelt(name)) and term not in columns:
+            warn(f"{table.name}: the column {quoted(name)} is no term and only passes through; is it {term!r}?")
+        elif "coupon" in columns and not all(is_missing(value or "") for value in values):
+            for pattern, terms, effect in _TELLING:
+                if pattern.search(words(name)) and not any(t in columns or t in header.numbered for t in terms):
+                    warn(f"{table.name}: the column {quoted(name)} only passes through, so {effect}")
+    return passed
+
+
+def _warn_of_prices(table: Table, places: list[str], trades: list[tuple[Any, float | None, Any]]) -> None:
+    """Of prices that look as if they were per 1 or per 1,000 of face."""
+    low, high = _USUAL_PRICES
+    odd = [
+        f"{price:g} on {place}"
+        for place, (bond, market, _) in zip(places, trades, strict=True)
+        if isinstance(bond, Bond)
+        for price in (market, getattr(bond.call, "price", None), getattr(bond.put, "price", None))
+        if isinstance(price, float) and not low <= price <= high
+    ]
+    if odd:
+        warn(f"{table.name}: prices are read per 100 of face, whatever the face; check {listing(odd, 3)}")
+
+
+def _warn_of_text(table: Table, ids: list[str]) -> None:
+    if repeated := [text for text, count in Counter(ids).items() if count > 1]:
+        warn(f"{table.name}: more than one row has the id {listing(map(quoted, repeated), 3)}; all are kept")
+    doubt_code_page(table)

@@ -1,0 +1,218 @@
+"""One row of a book, whose cells are read as times, rates, amounts and schedules."""
+
+import datetime as dt
+import functools
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+from lattice_fast.base.errors import InputError
+from lattice_fast.dates.times import MAX_YEARS, Time
+from lattice_fast.io.tables.dates import is_date, parse_date
+from lattice_fast.io.tables.labels import A_YEAR, parse_label, tenor_years, words
+from lattice_fast.io.tables.numbers import as_decimal, is_number, parse_number
+from lattice_fast.io.tables.options import option, quoted
+
+Value = TypeVar("Value")
+
+RATES = ("coupon", "coupon_schedule", "rate", "strike", "cap", "floor", "fixing", "range_low", "range_high")
+SPREADS = {"spread": 0.25, "margin": 0.25, "make_whole": 0.02}
+"""Each with the size past which a bare number is more likely to be basis points."""
+PRICES = ("price", "call_price", "put_price", "call_schedule", "put_schedule", "sinking", "gearing")
+AMOUNTS = ("face", "notional")
+PAST_TIMES = ("issue", "first_coupon", "start")
+TIMES = (
+    *PAST_TIMES,
+    *("maturity", "last_coupon", "par_call", "expiry", "exercise_end", "exercise_dates"),
+    *(f"{side}_{part}" for side in ("call", "put") for part in ("start", "end", "dates")),
+)
+
+_FREQUENCIES = {
+    word: count
+    for count, spellings in {
+        1: "a y ann annual annually yearly 1y 12m",
+        2: "s sa semi semiannual semiannually halfyearly 6m",
+        4: "q qtr quarterly 3m",
+        12: "m monthly 1m",
+    }.items()
+    for word in spellings.split()
+}
+_FLAGS = dict.fromkeys(("true", "yes", "y", "1"), True) | dict.fromkeys(("false", "no", "n", "0"), False)
+_THIRTY_SECONDS = re.compile(r"(\d{1,3})[-:']([0-2]\d|3[01])([+0-7]?)", re.ASCII)
+
+
+class RowError(InputError):
+    """A fault in one term of a row."""
+
+    def __init__(self, term: str, message: str) -> None:
+        super().__init__(message)
+        self.term = term
+
+
+def entries(text: str) -> list[tuple[str, str]]:
+    """The (time, value) entries of a schedule. Either half may be empty.
+
+    >>> entries("2030-06-15=102; 2031-06-15: 101")
+    [('2030-06-15', '102'), ('2031-06-15', '101')]
+    """
+    text = re.sub(r"[ T]00:00:00|[\"'{}\[\]]", "", text) if re.search("[=:@]", text) else text.strip("[]")
+    parts = re.split(r"[;|\n]", text)
+    if len(parts) == 1 and (len(re.findall("[=:@]", text)) > 1 or not (re.search("[=:@]", text) or is_date(text))):
+        parts = (
+            [text]
+            if is_number(text)
+            else re.split(r", |,(?=[^,]*[=:@])" if re.search("[=:@]", text) else ",", text)
+        )
+    pairs = [re.split("[=:@]", part, maxsplit=1) for part in parts if part.strip()]
+    return [(pair[0].strip(), pair[1].strip() if pair[1:] else "") for pair in pairs]
+
+
+def is_schedule(text: str) -> bool:
+    return "=" in text or "@" in text or ":" in text
+
+
+def _remembered(read: Callable[["Dialect", str, str], Value]) -> Callable[["Dialect", str, str], Value]:
+    @functools.wraps(read)
+    def remembering(dialect: "Dialect", term: str, text: str) -> Value:
+        key = read, term, text, type(text)
+        value: Value | None = dialect.known.get(key)
+        if value is None:
+            value = dialect.known[key] = read(dialect, term, text)
+        return value
+
+    return remembering
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """What the whole file decided about its cells."""
+
+    decimal: str | None
+    day_first: bool | None
+    units: Mapping[str, str]
+    """The unit of each term's bare numbers: of a rate, or of a time."""
+    stated: frozenset[str]
+    """The terms whose unit was stated, and not inferred."""
+    known: dict[tuple[object, ...], Any] = field(default_factory=dict)
+    """The cells read so far. Most recur in a large book."""
+
+    @_remembered
+    def time(self, term: str, text: str) -> Time:
+        if is_number(text) and not is_date(text):
+            number = parse_number(text, self.decimal)
+            years = number.value / A_YEAR.get(self.units.get(term, ""), 1)
+            if number.unit is None and abs(years) <= MAX_YEARS:
+                return years
+        elif not is_date(text) and (label := parse_label(text)):
+            if isinstance(label.key, str) and not label.family and not label.convention:
+                return tenor_years(label.key)
+        elif is_date(text):
+            return parse_date(text, self.day_first, pivot=60 if term in PAST_TIMES else 100)
+        raise InputError(f"{quoted(text)} is neither a date nor a number of years; write 2030-06-15, 10 or 10Y")
+
+    @_remembered
+    def rate(self, term: str, text: str) -> float:
+        if term == "make_whole" and (over := re.fullmatch(r"(?:t|ust) ?\+ ?([\d.,]+)(?: ?bps?)?", text.lower())):
+            text = f"{over[1]}bp"
+        if term == "coupon" and text.lower() == "zero":
+            return 0.0
+        number = parse_number(text, self.decimal)
+        value = as_decimal(number.value, number.unit or self.units[term])
+        if number.unit is None and term not in self.stated and abs(value) > SPREADS.get(term, 1):
+            mend = f"head the column {term}_bp" if term in SPREADS else f"pass {option('units')}"
+            raise InputError(
+                f"{quoted(text)} is {value:.0%}, as the file's rates are read ({self.units[term]}); "
+                f"write the unit, as in 5% or 50bp, or {mend}"
+            )
+        if abs(value) >= 1:
+            raise InputError(f"{quoted(text)} is a rate of {value:.0%}; correct it, or pass {option('units')}")
+        return value
+
+    def amount(self, term: str, text: str) -> float:
+        number = parse_number(text, self.decimal)
+        if number.unit == "bp" or (number.unit and term not in PRICES[:-1]):
+            raise InputError(f"{quoted(text)} has a unit that {term} cannot have; write a plain number")
+        return number.value
+
+    @_remembered
+    def price(self, term: str, text: str) -> float:
+        """Per 100, as a decimal or in 32nds: 99-16+ is 99 and 16.5/32."""
+        if text.lower() == "par":
+            return 100.0
+        if ticks := _THIRTY_SECONDS.fullmatch(text):
+            return int(ticks[1]) + (int(ticks[2]) + int(ticks[3].replace("+", "4") or 0) / 8) / 32
+        price = self.amount(term, text)
+        if price <= 0 or (price < 2 and term != "price"):
+            raise InputError(f"{quoted(text)} is not a price per 100 of face; write one such as 101.5")
+        return price
+
+    def whole(self, term: str, text: str) -> int:
+        value = self.amount(term, re.sub(r"(?i) ?d(?:ays?)?$", "", text) if term.endswith("days") else text)
+        if not value.is_integer():
+            raise InputError(f"{quoted(text)} is not a whole number; correct it")
+        return int(value)
+
+    @_remembered
+    def frequency(self, term: str, text: str) -> int:
+        if text.isdigit() or is_number(text):
+            return self.whole(term, text)
+        if (count := _FREQUENCIES.get(words(text).replace(" ", ""))) is None:
+            raise InputError(f"{quoted(text)} is not a frequency; write payments a year, or a word such as annual")
+        return count
+
+    def flag(self, term: str, text: str) -> bool:
+        if text.lower() not in _FLAGS:
+            raise InputError(f"{quoted(text)} is neither yes nor no; write one of those")
+        return _FLAGS[text.lower()]
+
+
+class Row:
+    """The filled cells of a row, by term. A term is taken once, so what is left was not used."""
+
+    def __init__(self, cells: dict[str, str], dialect: Dialect) -> None:
+        self.cells, self.dialect = cells, dialect
+
+    def take(self, term: str, read: Callable[[str, str], Value]) -> Value | None:
+        text = self.cells.pop(term, None)
+        try:
+            return None if text is None else read(term, text)
+        except InputError as error:
+            raise RowError(term, str(error)) from None
+
+    def need(self, term: str, read: Callable[[str, str], Value]) -> Value:
+        value = self.take(term, read)
+        if value is None:
+            raise RowError(term, f"{term} is missing; fill it in")
+        return value
+
+    def options(self, **readers: Callable[[str, str], Any]) -> dict[str, Any]:
+        """The filled ones among some terms, as keyword arguments."""
+        return {term: self.take(term, read) for term, read in readers.items() if term in self.cells}
+
+    def either(self, *terms: str) -> str:
+        """The one of some synonyms that is filled."""
+        filled = [term for term in terms if term in self.cells]
+        for other in filled[1:]:
+            if self.cells.pop(other) != self.cells[filled[0]]:
+                raise RowError(other, f"both {filled[0]} and {other} are given, and differ; keep one")
+        return (filled or terms)[0]
+
+    def schedule(self, term: str, read: Callable[[str, str], float]) -> list[tuple[Time, float]]:
+        """The (time, value) pairs of a term, in order of time."""
+
+        def pairs(term: str, text: str) -> list[tuple[Time, float]]:
+            found = entries(text)
+            if not found or not all(time and value for time, value in found):
+                raise InputError(f"{quoted(text)} is not a schedule; write it as 2030-06-15=102; 2031-06-15=101")
+            return in_order([(self.dialect.time(term, time), read(term, value)) for time, value in found])
+
+        return self.take(term, pairs) or []
+
+
+def in_order(pairs: list[tuple[Time, float]]) -> list[tuple[Time, float]]:
+    if len({isinstance(time, dt.date) for time, _ in pairs}) > 1:
+        raise InputError("the schedule mixes dates and years; give every time in one form")
+    if len({time for time, _ in pairs}) < len(pairs):
+        raise InputError("the schedule has one time twice; remove the repeat")
+    return sorted(pairs)

@@ -1,0 +1,175 @@
+"""What the labels and titles of a curve file say: maturities, kinds of rate and publishers' conventions."""
+
+import datetime as dt
+import re
+from collections.abc import Callable
+from typing import NamedTuple
+
+from lattice_fast.io.tables.numbers import plain
+
+PARAMETERS = ("beta0", "beta1", "beta2", "beta3", "tau1", "tau2")
+A_YEAR = {"years": 1, "months": 12, "days": 365}
+
+
+class Convention(NamedTuple):
+    """How a publisher quotes. For par yields `compounding` is the coupons a year."""
+
+    publisher: str
+    kind: str
+    compounding: int | str
+    units: str = "percent"
+
+
+class Label(NamedTuple):
+    """What a quote is of."""
+
+    key: str | float | dt.date
+    """A tenor such as "6M", a number of years, a date, or a Svensson parameter's name."""
+    family: str = ""
+    """The rest of the label, which the quotes of one curve share."""
+    convention: Convention | None = None
+
+
+TREASURY = Convention("the US Treasury", "par", 2)
+MOF = Convention("Japan's Ministry of Finance", "par", 2)
+EIOPA = Convention("EIOPA", "zero", 1, "decimal")
+ENGLAND = Convention("the Bank of England", "zero", "continuous")
+_FED = Convention("the Federal Reserve", "zero", "continuous")
+_ECB = Convention("the ECB", "zero", "continuous")
+_BUNDESBANK = Convention("the Bundesbank", "zero", 1)
+_CANADA = Convention("the Bank of Canada", "zero", "continuous", "decimal")
+
+
+def _par(convention: Convention, coupons: int) -> Convention:
+    return convention._replace(kind="par", compounding=coupons, units="percent")
+
+
+def _years(match: re.Match[str]) -> float:
+    return int(match["y"] or 0) + int(match.groupdict().get("m") or 0) / 12
+
+
+def _tenor(match: re.Match[str]) -> str:
+    return f"{int(match['y'])}Y" if match["y"] else f"{float(match['m'].replace('_', '.')):g}M"
+
+
+def _parameter(match: re.Match[str]) -> str:
+    return ("beta" if match[1][0] in "bβ" else "tau") + (match[2] or "1")
+
+
+_ECB_TERM = r"_(?=\d)(?:(?P<y>\d\d?)y)?(?:(?P<m>\d\d?)m)?\b"
+_BY_SIZE = {"s": 5, "m": 10, "l": 20}
+_Key = Callable[[re.Match[str]], str | float]
+
+# Series codes that do not spell out their maturity or their kind: pattern, family, maturity, convention.
+_CODE_TABLE: tuple[tuple[str, str, _Key, Convention], ...] = (
+    (r"^sveny(?P<y>\d\d)$", "SVENY", _years, _FED),
+    (r"^svenpy(?P<y>\d\d)$", "SVENPY", _tenor, _par(_FED, 2)),
+    (r"^sven1?f(?P<y>\d\d)$", "SVENF", _years, _FED._replace(kind="forward")),
+    (r"^tipsy(?P<y>\d\d)$", "TIPSY", _years, _FED),
+    (r"^threefy(?P<y>\d\d?)$", "THREEFY", _years, _FED),
+    (r"^[dw]?gs(?:(?P<m>\d)mo?|(?P<y>\d\d?)(?:yr)?)$", "DGS", _tenor, _par(_FED, 2)),
+    (r"^[dw]?fii(?P<y>\d\d?)$", "DFII", _tenor, _par(_FED, 2)),
+    (r"\briflgfc(?:m(?P<m>\d\d)|y(?P<y>\d\d))_n\b", "RIFLGFC", _tenor, _par(_FED, 2)),
+    (r"\bbc_(?:(?P<m>\d(?:_5)?)month|(?P<y>\d\d?)year)$", "BC", _tenor, TREASURY),
+    (rf"\bsr{_ECB_TERM}", "SR", _years, _ECB),
+    (rf"\bpy{_ECB_TERM}", "PY", _years, _par(_ECB, 1)),
+    (rf"\bif{_ECB_TERM}", "IF", _years, _ECB._replace(kind="forward")),
+    (r"\bsv_c_ym\.(beta|tau)(\d)\b", "Svensson", _parameter, _ECB._replace(kind="svensson")),
+    (r"\.zst\.([bt])(\d)\.", "Svensson", _parameter, _BUNDESBANK._replace(kind="svensson")),
+    (r"\.zst\..*\.r(\d\d)([\dx])x\b", "ZST", lambda m: float(f"{m[1]}.{m[2]}".rstrip("x")), _BUNDESBANK),
+    (r"\.zar\..*\.r(?P<y>\d\d)xx\b", "ZAR", _tenor, _par(_BUNDESBANK, 1)),
+    (r"^zc(\d{3,4})yr$", "ZC", lambda m: int(m[1]) / 100, _CANADA),
+    (r"^bd\.cdn\.(?P<y>\d\d?)yr\.dq\.yld$", "BD.CDN", _tenor, _par(_CANADA, 2)),
+    (r"\biu[dmqa]a?([sml])nzc\b", "NZC", lambda m: float(_BY_SIZE[m[1]]), ENGLAND),
+    (r"\biu[dmqa]a?([sml])npy\b", "NPY", lambda m: f"{_BY_SIZE[m[1]]}Y", _par(ENGLAND, 2)),
+)
+_CODES = [(re.compile(pattern, re.ASCII), family, key, rule) for pattern, family, key, rule in _CODE_TABLE]
+
+_UNIT_WORDS = {
+    "Y": "years?|yrs?|y|jahren?|jahr|j|ans?|años?|年",
+    "M": "months?|mths?|mos?|mon|m|monate?|mois|[ヶかカ]月",
+    "W": "weeks?|wks?|w",
+    "D": "days?|d",
+}
+_UNIT = "|".join(f"(?P<{unit}>{words})" for unit, words in _UNIT_WORDS.items())
+_TERM = re.compile(rf"(?<![\d.,])(?P<count>\d{{1,5}}(?:[.,]\d{{1,20}})?)[ _-]?(?:{_UNIT})(?![a-z])", re.ASCII)
+_UNIT_FIRST = re.compile(rf"(?:{_UNIT})[ _]?(?!0$)(?P<count>\d{{1,3}}(?:\.\d\d?)?)", re.ASCII)
+_YEARS_AND_MONTHS = re.compile(r"(?<![\d.,])(\d\d?) ?y(?:ears?)? ?(\d\d?) ?m(?:onths?)?(?![a-z])", re.ASCII)
+_PARAMETER = re.compile(r"(?:^|[^a-z])(beta|tau|β|τ|^b(?=\d$))[ _]?([0-3])?(?![\da-z])")
+_KINDS = {
+    "zero": r"zeros?|zerorates?|spot|zc|nullkupon\w*",
+    "par": r"par|constant maturity|cmt|ytm|yields? to maturity",
+    "discount": r"discount ?factors?|dfs?|discounts?(?= ?$)(?<!bank discount)|discount function",
+    "forward": r"forwards?|fwds?",
+}
+_COMPOUNDINGS: dict[int | str, str] = {
+    "continuous": r"continuous(?:ly)?|cont|cc",
+    "simple": r"simple",
+    1: r"(?<!semi )annual(?:ly)?",
+    2: r"semi ?annual(?:ly)?|bond equivalent",
+    4: r"quarterly",
+    12: r"monthly",
+}
+
+
+def words(text: str) -> str:
+    """The words of a text in lower case, with camelCase and snake_case taken apart."""
+    return " ".join(re.findall(r"[^\W_]+", plain(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text[:2000]))))
+
+
+def parse_label(text: str) -> Label | None:
+    """The maturity or the parameter that a label names. A bare number names none by itself.
+
+    >>> [parse_label(text).key for text in ("1.5 Month", "DGS10", "Spot rate, 1Y6M", "Beta 0", "US2YT=RR")]
+    ['1.5M', '10Y', '18M', 'beta0', '2Y']
+    """
+    text = plain(text[:500])
+    if text.endswith("flags"):
+        return None
+    for pattern, family, key, convention in _CODES:
+        if match := pattern.search(text):
+            return Label(key(match), family, convention)
+    if (match := _PARAMETER.search(text)) and _parameter(match) in PARAMETERS and match[0] != "beta":
+        return Label(_parameter(match), "Svensson")
+    if text in ("on", "o/n", "overnight"):
+        return Label("1D")
+    # The ending of a benchmark's ticker, as in US10YT=RR.
+    text = re.sub(r"(?<=\d[ym])t=[a-z]+$", "", text)
+    text = _YEARS_AND_MONTHS.sub(lambda both: f"{12 * int(both[1]) + int(both[2])}m", text)
+    terms = list(_TERM.finditer(text)) or list(filter(None, [_UNIT_FIRST.fullmatch(text)]))
+    tenors = {
+        f"{float(term['count'].replace(',', '.')):.10g}{next(u for u in _UNIT_WORDS if term[u])}" for term in terms
+    }
+    # Two maturities make a slope or a forward rate.
+    if len(tenors) != 1 or (len(terms) > 1 and terms[0].end() == terms[1].start()):
+        return None
+    rest = text[: terms[0].start()] + " " + _TERM.sub(" ", text[terms[0].end() :])
+    return Label(tenors.pop(), words(rest))
+
+
+def tenor_years(tenor: str) -> float:
+    return float(tenor[:-1]) * {"D": 1, "W": 7}.get(tenor[-1], 1) / {"Y": 1, "M": 12}.get(tenor[-1], 365)
+
+
+def kind_named(text: str) -> str | None:
+    """The kind of rate that a heading or a title names, if it names just one."""
+    text = words(text)
+    found = [kind for kind, pattern in _KINDS.items() if re.search(rf"\b(?:{pattern})\b", text)]
+    return found[0] if len(found) == 1 else None
+
+
+def compounding_named(text: str, *, title: bool = False) -> int | str | None:
+    """The compounding that a heading names. In a title "monthly" alone tells how often the data come."""
+    text = words(text)
+    found = []
+    for compounding, pattern in _COMPOUNDINGS.items():
+        if title and compounding in (1, 4, 12):
+            pattern = rf"(?:{pattern}) (?:comp\w*|coupons?)|compound\w* (?:{pattern})"
+        if re.search(rf"\b(?:{pattern})\b", text):
+            found.append(compounding)
+    return found[0] if len(found) == 1 else None
+
+
+def time_unit_named(text: str) -> str | None:
+    found = re.search(r"\b(?:(years?|yrs?|jahre?|y)|(months?|mths?|monate?|m)|(days?|tage))\b", words(text))
+    return None if found is None else tuple(A_YEAR)[(found.lastindex or 1) - 1]

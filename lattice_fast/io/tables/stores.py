@@ -1,0 +1,167 @@
+"""Rows of cells from sources that store typed values: workbooks, Parquet files and data frames."""
+
+import datetime as dt
+import decimal
+import io
+import re
+import zipfile
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from lattice_fast.base.errors import InputError, LatticeError
+from lattice_fast.io.tables.limits import LIMITS, within, within_shape
+from lattice_fast.io.tables.numbers import Stored
+from lattice_fast.io.tables.options import listing, option
+from lattice_fast.io.tables.text import tidy
+
+Records = list[tuple[int, list[str]]]
+
+
+def cell_text(value: object) -> str:
+    """A typed value as the text that reads back as the same value."""
+    if isinstance(value, str):
+        return tidy(value).strip()
+    if isinstance(value, bool | np.bool_):
+        return str(value).lower()
+    if isinstance(value, float | np.floating):
+        return "" if value != value else Stored(str(value).removesuffix(".0"))
+    if isinstance(value, int | np.integer | decimal.Decimal):
+        return Stored(value)
+    if value is None or type(value).__name__ in ("NAType", "NaTType"):
+        return ""
+    if isinstance(value, dt.datetime):
+        return value.date().isoformat() if value.time() == dt.time() else value.isoformat()
+    if isinstance(value, Mapping):
+        return "; ".join(f"{cell_text(time)}={cell_text(amount)}" for time, amount in value.items())
+    if isinstance(value, list | tuple | np.ndarray):
+        return "; ".join(map(_entry_text, value))
+    return str(value)
+
+
+def _entry_text(entry: object) -> str:
+    """One entry of a schedule: a time, or a pair or a record of a time and a value."""
+    if isinstance(entry, Mapping):
+        entry = list(entry.values())
+    return "=".join(map(cell_text, entry)) if isinstance(entry, list | tuple | np.ndarray) else cell_text(entry)
+
+
+@contextmanager
+def _damaged(name: str, what: str) -> Iterator[None]:
+    try:
+        yield
+    except (LatticeError, KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # A panic in a Rust library is no `Exception`.
+        raise InputError(f"{name} cannot be read as {what} ({error}); unpack it or save it again") from None
+
+
+def sheets(name: str, data: bytes, wanted: str | int | None) -> dict[str, Records]:
+    """The wanted sheet, or else every visible one."""
+    from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+    with _damaged(name, "a workbook"):
+        if data.startswith(b"PK"):
+            _check_unpacked(name, data)
+        workbook = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        found = [sheet for sheet in workbook.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+        if wanted is None:
+            titles = [sheet.name for sheet in found if sheet.visible == SheetVisibleEnum.Visible]
+        else:
+            titles = [_sheet_named(name, [sheet.name for sheet in found], wanted)]
+        result = {}
+        for title in titles:
+            sheet = workbook.get_sheet_by_name(title)
+            within_shape(name, sheet.height, sheet.width)
+            result[title] = _records(sheet.to_python(), 1 + (sheet.start or (0, 0))[0])
+        return result
+
+
+def _sheet_named(name: str, titles: list[str], wanted: str | int) -> str:
+    by_key = {str(k): title for k, title in enumerate(titles, 1)} | {t.strip().lower(): t for t in titles}
+    if (key := str(wanted).strip().lower()) not in by_key:
+        raise InputError(
+            f"{name} has no sheet {wanted!r}; pass {option('sheet')} with one of {listing(map(repr, titles))}, "
+            "or its number from 1"
+        )
+    return by_key[key]
+
+
+def _check_unpacked(name: str, data: bytes) -> None:
+    """Refuse what would fill the memory. A sheet is held as a full rectangle, however empty."""
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        within(name, "unpacked bytes", sum(part.file_size for part in archive.infolist()))
+        for part in archive.namelist():
+            if not re.fullmatch(r"xl/worksheets/[^/]+\.xml", part):
+                continue
+            with archive.open(part) as stream:
+                corner = re.findall(rb'<dimension ref="\w+:([A-Z]{1,3})(\d+)"', stream.read(4096))
+            rows, columns = _extent(corner)
+            if not corner or rows * columns > LIMITS["cells"]:
+                # The declared size counts cells that are only formatted, so count those with a value.
+                filled = re.finditer(rb'<c r="([A-Z]{1,3})(\d+)"[^>/]*>', archive.read(part))
+                within_shape(name, *_extent((cell[1], cell[2]) for cell in filled))
+
+
+def _extent(cells: Iterable[tuple[bytes, bytes]]) -> tuple[int, int]:
+    rows, columns = 0, set()
+    for letters, row in cells:
+        rows = max(rows, int(row))
+        columns.add(letters)
+    numbers = (sum((letter - 64) * 26**k for k, letter in enumerate(letters[::-1])) for letters in columns)
+    return rows, max(numbers, default=0)
+
+
+def parquet_library() -> Any:
+    try:
+        import pyarrow.parquet
+    except ImportError:
+        raise InputError("Parquet needs pyarrow; run `pip install pyarrow`, or use CSV") from None
+    return pyarrow
+
+
+def parquet(name: str, data: bytes) -> Records:
+    pyarrow = parquet_library()
+    with _damaged(name, "Parquet"):
+        file = pyarrow.parquet.ParquetFile(pyarrow.BufferReader(data))
+        about = file.metadata
+        within_shape(name, about.num_rows, about.num_columns)
+        within(
+            name, "unpacked bytes", sum(about.row_group(k).total_byte_size for k in range(about.num_row_groups))
+        )
+        table = file.read(use_threads=False)
+        # NumPy prints a float32 with its own few digits; a Python float would show 4.099999904632568.
+        columns = [c.to_numpy() if c.type == pyarrow.float32() else c.to_pylist() for c in table.columns]
+        names = ["" if heading.startswith("__index_level_") else heading for heading in table.column_names]
+        return _records([names, *zip(*columns, strict=True)], 0)
+
+
+def is_frame(source: object) -> bool:
+    return any(
+        kind.__module__.partition(".")[0] in ("pandas", "polars") and kind.__name__ in ("DataFrame", "LazyFrame")
+        for kind in type(source).__mro__
+    )
+
+
+def frame(name: str, source: Any) -> Records:
+    """A pandas or Polars frame. A pandas index that holds more than row numbers is a column too."""
+    if hasattr(type(source), "collect"):
+        source = source.collect()
+    within_shape(name, *source.shape)
+    if hasattr(type(source), "iloc"):
+        index = source.index
+        if index.name is not None or index.dtype.kind not in "iu":
+            names = ["" if level is None else level for level in index.names]
+            source = source.reset_index(allow_duplicates=True, names=names)
+        series = [source.iloc[:, k] for k in range(source.shape[1])]
+    else:
+        series = source.get_columns()
+    columns = [c.to_numpy() if str(c.dtype).lower() == "float32" else c.to_list() for c in series]
+    return _records([list(source.columns), *zip(*columns, strict=True)], 0)
+
+
+def _records(rows: Iterable[Iterable[object]], first: int) -> Records:
+    numbered = ((line, [cell_text(value) for value in row]) for line, row in enumerate(rows, first))
+    return [(line, cells) for line, cells in numbered if any(cells)]

@@ -1,0 +1,1 @@
+"""How kernels are compiled, cached and vectorised. No other package touches Numba's internals."""

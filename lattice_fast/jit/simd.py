@@ -1,0 +1,205 @@
+"""Vectors of eight floats for kernels.
+
+A level of a tree is often only a few vectors wide, where the set-up and the remainder of an auto-vectorised
+loop cost more than its body. LLVM splits these vectors to fit the processor. With the JIT off each function
+runs as the NumPy code that it shows.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.typing.templates import AbstractTemplate, infer, infer_global
+from numba.extending import lower_builtin, models, register_model
+
+from lattice_fast.base.numerics import Floats
+from lattice_fast.jit.policy import inline
+
+F = TypeVar("F", bound=Callable[..., Any])
+Vector = Any
+
+LANES = 8
+_FLOATS = ir.VectorType(ir.DoubleType(), LANES)
+_INTS = ir.VectorType(ir.IntType(64), LANES)
+
+
+class _VectorType(types.Type):  # type: ignore[misc]
+    pass
+
+
+class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _FLOATS)
+
+
+register_model(_VectorType)(_VectorModel)
+_VECTOR, _REAL, _ROW = _VectorType("lattice_fast.vector"), types.float64, types.float64[::1]
+
+
+def _compiled(emit: Callable[..., Any], *signatures: Any) -> Callable[[F], F]:
+    """Have kernels replace the function by the instructions of `emit(context, builder, *arguments)`."""
+
+    def generic(self: Any, given: Any, keywords: Any) -> Any:
+        plain = tuple(map(types.unliteral, given))
+        return next((signature for signature in signatures if signature.args == plain), None)
+
+    def register(function: F) -> F:
+        template = infer(type("Template", (AbstractTemplate,), {"key": function, "generic": generic}))
+        infer_global(function, types.Function(template))
+        for signature in signatures:
+            lower_builtin(function, *signature.args)(lambda c, b, _, arguments: emit(c, b, *arguments))
+        return function
+
+    return register
+
+
+def _shuffle(builder: Any, left: Any, right: Any, order: Any) -> Any:
+    return builder.shuffle_vector(left, right, ir.Constant(ir.VectorType(ir.IntType(32), LANES), list(order)))
+
+
+def _widen(builder: Any, value: Any) -> Any:
+    if value.type == _FLOATS:
+        return value
+    first = builder.insert_element(ir.Constant(_FLOATS, ir.Undefined), value, ir.IntType(32)(0))
+    return _shuffle(builder, first, first, [0] * LANES)
+
+
+def _arithmetic(name: str) -> Callable[..., Any]:
+    return lambda c, b, x, y: getattr(b, name)(_widen(b, x), _widen(b, y), flags=("contract",))
+
+
+def _choose(comparison: str) -> Callable[..., Any]:
+    return lambda c, b, x, y: b.select(b.fcmp_ordered(comparison, _widen(b, y), x), _widen(b, y), x)
+
+
+_PAIRS = _VECTOR(_VECTOR, _VECTOR), _VECTOR(_VECTOR, _REAL), _VECTOR(_REAL, _VECTOR)
+for _name, _instruction in (("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), ("truediv", "fdiv")):
+    for _prefix in ("", "i"):
+        _compiled(_arithmetic(_instruction), *_PAIRS)(getattr(operator, _prefix + _name))
+
+
+def _address(context: Any, builder: Any, row: Any, index: Any) -> Any:
+    array = context.make_array(_ROW)(context, builder, row)
+    if context.enable_boundscheck:
+        for lane in (0, LANES - 1):
+            cgutils.do_boundscheck(context, builder, builder.add(index, index.type(lane)), array.nitems, 0)
+    return builder.bitcast(builder.gep(array.data, [index]), _FLOATS.as_pointer())
+
+
+def _emit_store(context: Any, builder: Any, row: Any, index: Any, value: Any) -> Any:
+    builder.store(_widen(builder, value), _address(context, builder, row, index), align=8)
+    return context.get_dummy_value()
+
+
+def _emit_total(context: Any, builder: Any, value: Any) -> Any:
+    for half in (4, 2, 1):
+        value = builder.fadd(value, _shuffle(builder, value, value, [lane ^ half for lane in range(LANES)]))
+    return builder.extract_element(value, ir.IntType(32)(0))
+
+
+def _emit_signs(context: Any, builder: Any, value: Any) -> Any:
+    positive = builder.fcmp_ordered(">", value, ir.Constant(_FLOATS, [0.0] * LANES))
+    return builder.zext(builder.bitcast(positive, ir.IntType(LANES)), ir.IntType(64))
+
+
+def _emit_power(context: Any, builder: Any, value: Any) -> Any:
+    return builder.bitcast(builder.shl(builder.bitcast(value, _INTS), ir.Constant(_INTS, [52] * LANES)), _FLOATS)
+
+
+@_compiled(lambda c, b, x: _widen(b, x), _VECTOR(_REAL))
+def splat(value: float) -> Vector:
+    return np.full(LANES, value)
+
+
+@_compiled(lambda c, b: ir.Constant(_FLOATS, [float(lane) for lane in range(LANES)]), _VECTOR())
+def lanes() -> Vector:
+    return np.arange(float(LANES))
+
+
+@_compiled(lambda c, b, row, i: b.load(_address(c, b, row, i), align=8), _VECTOR(_ROW, types.intp))
+def load(row: Floats, index: int) -> Vector:
+    return row[index + np.arange(LANES)]
+
+
+@_compiled(_emit_store, types.none(_ROW, types.intp, _VECTOR), types.none(_ROW, types.intp, _REAL))
+def store(row: Floats, index: int, value: Vector) -> None:
+    row[index + np.arange(LANES)] = value
+
+
+@_compiled(lambda c, b, x, y: _shuffle(b, x, y, range(LANES - 1, 2 * LANES - 1)), _PAIRS[0])
+def below(previous: Vector, current: Vector) -> Vector:
+    """Each lane's lower neighbour."""
+    return np.append(previous[-1], current[:-1])
+
+
+@_compiled(lambda c, b, x, y: _shuffle(b, x, y, range(1, LANES + 1)), _PAIRS[0])
+def above(current: Vector, following: Vector) -> Vector:
+    """Each lane's upper neighbour."""
+    return np.append(current[1:], following[0])
+
+
+@_compiled(_choose(">"), *_PAIRS[:2])
+def at_least(value: Vector, floor: Vector) -> Vector:
+    """Keeps a NaN in `value`, as `at_most` does."""
+    return np.maximum(value, floor)
+
+
+@_compiled(_choose("<"), *_PAIRS[:2])
+def at_most(value: Vector, cap: Vector) -> Vector:
+    return np.minimum(value, cap)
+
+
+@_compiled(_emit_total, _REAL(_VECTOR))
+def total(value: Vector) -> float:
+    return np.sum(value)  # type: ignore[no-any-return]
+
+
+@_compiled(_emit_signs, types.int64(_VECTOR))
+def signs(value: Vector) -> int:
+    """Bit k is set where lane k is above zero."""
+    return int((value > 0) @ 2 ** np.arange(LANES))
+
+
+def _emit_powers(context: Any, builder: Any, base: Any) -> Any:
+    one = ir.Constant(_FLOATS, [1.0] * LANES)
+    result, square = one, _widen(builder, base)
+    for bit in (1, 2, 4):
+        order = [lane + LANES * bool(lane & bit) for lane in range(LANES)]
+        result = builder.fmul(result, _shuffle(builder, one, square, order))
+        square = builder.fmul(square, square)
+    return result
+
+
+@_compiled(_emit_powers, _VECTOR(_REAL))
+def powers(base: float) -> Vector:
+    return base ** np.arange(LANES)
+
+
+@_compiled(_emit_power, _VECTOR(_VECTOR))
+def _low_bits_as_exponent(value: Vector) -> Vector:
+    return (value.view(np.int64) << 52).view(np.float64)
+
+
+_ROUNDER = 1.5 * 2**52 + 1023
+"""Adding this rounds to a whole number, and leaves that number's exponent field in the low bits."""
+
+
+@inline
+def exp(x: Vector) -> Vector:
+    """e^x to a few units in the last place. Most discount factors take the short series."""
+    if signs(x * x - 9e-4) == 0:
+        return 1.0 + x * (1.0 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120 + x * (1 / 720))))))
+    x = at_most(at_least(x, -700.0), 709.7)
+    rounded = x * 1.4426950408889634 + _ROUNDER
+    whole = rounded - _ROUNDER
+    x = x - whole * 0.6931471803691238 - whole * 1.9082149292705877e-10
+    square = x * x
+    fourth = square * square
+    low = 1 / 2 + x * (1 / 6) + square * (1 / 24 + x * (1 / 120))
+    middle = 1 / 720 + x * (1 / 5040) + square * (1 / 40320 + x * (1 / 362880))
+    high = 1 / 3628800 + x * (1 / 39916800) + square * (1 / 479001600)
+    return (1.0 + (x + square * (low + fourth * (middle + fourth * high)))) * _low_bits_as_exponent(rounded)

@@ -1,0 +1,183 @@
+"""The times of a second-order lattice.
+
+Every event is a level. Near a decision the nodes must be fine enough for both the state prices and the value
+to look smooth, and a node's width is the square root of a step's variance: so those limits count variance.
+"""
+
+import math
+
+import numpy as np
+
+from lattice_fast.base.numerics import Floats, Ints
+from lattice_fast.kernels.layouts.operations import AMOUNT, CODE, MARK, PAY, EXERCISE, COUPON, TIME, WINDOW
+from lattice_fast.base.numerics import SAME_TIME
+from lattice_fast.kernels.build.placing import first_choice
+from lattice_fast.jit.policy import inline, inner, kernel
+from lattice_fast.jit.primitives import zeros
+from lattice_fast.jit.primitives import int64
+
+Limits = tuple[float, float, float, float, float]
+"""The longest step before the last decision, in an American window and after the last decision; then the fewest
+steps to the first decision and between two.
+"""
+
+# The columns of the events. The last three describe the interval that starts at the event.
+_WHEN, _KINK, _CLOCK, _ARRIVAL, _OPEN, _INSIDE = range(6)
+
+_WIDENING = 0.3
+"""How fast the variance of a step may grow with the variance left before a pair of close decisions."""
+
+_CLOSEST = 1e-5
+"""Decisions nearer than this many years are resolved no further."""
+
+_FEWEST = 12.0
+"""Steps to a first decision."""
+
+_LENGTHENING = 0.25
+"""Makes the steps in a window grow as the square root of time after the first few years."""
+
+
+@inline
+def _fourth_root(x: float) -> float:
+    return math.sqrt(math.sqrt(x))
+
+
+@inner
+def _clock(breaks: Floats, sigma: Floats, start: float, end: float) -> tuple[float, float]:
+    """∫σ² from `start` to `end`, and the largest σ² there."""
+    variance = peak = 0.0
+    for piece in range(sigma.size):
+        low = max(start, breaks[piece - 1]) if piece else start
+        high = min(end, breaks[piece]) if piece < breaks.size else end
+        if high > low:
+            rate = sigma[piece] * sigma[piece]
+            variance, peak = variance + rate * (high - low), max(peak, rate)
+    return variance, peak
+
+
+@inline
+def _is_decision(instructions: Floats, m: int) -> bool:
+    return instructions[m, CODE] == EXERCISE or (instructions[m, CODE] == MARK and instructions[m, AMOUNT] != 0)  # type: ignore[no-any-return]
+
+
+@inner
+def _collect(instructions: Floats, order: Ints, early_cash: bool, events: Floats) -> tuple[int, float]:
+    """Fill in the distinct times that must be levels. Returns their count and the time of the last decision."""
+    early, last, windows = first_choice(instructions) if early_cash else 0.0, 0.0, False
+    for m in range(instructions.shape[0]):
+        if instructions[m, CODE] == WINDOW:
+            last, windows = max(last, instructions[m, PAY]), True
+        elif _is_decision(instructions, m):
+            last = max(last, instructions[m, TIME])
+    n, open_until = 0, -1.0
+    for position in range(order.size):
+        m = order[position]
+        time, code = instructions[m, TIME], instructions[m, CODE]
+        # A coupon just before a decision would otherwise force a short step there.
+        shared = code == COUPON and early_cash and not windows and time < last
+        if (time < early or shared) and position < order.size - 1:
+            continue
+        if time > events[n, _WHEN] + SAME_TIME:
+            n += 1
+            events[n, _WHEN] = time
+        if code == WINDOW:
+            open_until = max(open_until, instructions[m, PAY])
+        events[n, _KINK] += _is_decision(instructions, m)
+        events[n, _OPEN] = time < open_until - SAME_TIME
+    return n + 1, last
+
+
+@inner
+def _set_limits(events: Floats, peak: float, limits: Limits, scaled: bool) -> None:
+    """The most variance of a step between two decisions, and on arrival at each event."""
+    _, in_window, _, to_first, between = limits
+    next_kink, limit = -1, math.inf
+    for n in range(events.shape[0] - 1, -1, -1):
+        events[n, _INSIDE] = math.inf
+        if n < events.shape[0] - 1:
+            limit += _WIDENING * (events[n + 1, _CLOCK] - events[n, _CLOCK])
+        if events[n, _KINK] and next_kink >= 0:
+            gap = max(events[next_kink, _CLOCK] - events[n, _CLOCK], peak * _CLOSEST)
+            gap /= max(between * _fourth_root(min(gap / peak, 2.0)), 2.0) if scaled and peak else between
+            # The slack keeps periods of 181 and 184 days on the same number of steps.
+            limit = min(limit, 1.25 * gap)
+            for inside in range(n, next_kink):
+                events[inside, _INSIDE] = gap
+        if events[n, _KINK]:
+            next_kink = n
+            if n and events[n - 1, _OPEN]:
+                # The boundary runs away from a last kink as the square root of time.
+                limit = min(limit, peak * min(in_window, max(events[n, _WHEN], _CLOSEST) / to_first) / 4)
+        if n and events[n, _OPEN] and not events[n - 1, _OPEN]:
+            # Where a window opens, the value's curvature jumps at the boundary.
+            limit = min(limit, peak * in_window * (2 if scaled else 1))
+        events[n, _ARRIVAL] = limit
+
+
+@inner
+def _fill_times(
+    events: Floats, breaks: Floats, sigma: Floats, last: float, limits: Limits, scaled: bool, times: Floats
+) -> int:
+    """Returns the count of levels, which may be more than `times` holds. `last` is the last decision."""
+    longest, in_window, coarse, to_first, between = limits
+    peak, first, used = _clock(breaks, sigma, 0.0, events[-1, _WHEN])[1], math.inf, 1
+    for n in range(events.shape[0]):
+        if n:
+            passed = _clock(breaks, sigma, events[n - 1, _WHEN], events[n, _WHEN])[0]
+            events[n, _CLOCK] = events[n - 1, _CLOCK] + passed
+        if events[n, _OPEN]:
+            # An American boundary has no kink, so it needs no finer start than a window's own steps give.
+            first = min(first, max(events[n, _CLOCK], peak * in_window * 2))
+        elif events[n, _KINK] and events[n, _CLOCK] > 0:
+            first = min(first, max(events[n, _CLOCK], peak * _CLOSEST))
+    if scaled and first < math.inf:
+        to_first = max(to_first * _fourth_root(first / peak), _FEWEST) if peak else _FEWEST
+    _set_limits(events, peak, (longest, in_window, coarse, to_first, between), scaled)
+    first_share = 1 / to_first
+    for n in range(events.shape[0] - 1):
+        t, end, clock = events[n, _WHEN], events[n + 1, _WHEN], events[n, _CLOCK]
+        steps = last_step = length = 0.0
+        while t < end:
+            step = in_window if events[n, _OPEN] else longest if t < last - SAME_TIME else coarse
+            if scaled and events[n, _OPEN]:
+                step = min(longest, step * _fourth_root(1 + t * (1 + t * _LENGTHENING)))
+            rate = _clock(breaks, sigma, t, min(t + step, end))[1] if breaks.size else peak
+            arrival = events[n + 1, _ARRIVAL] + _WIDENING * max(events[n + 1, _CLOCK] - clock, 0.0)
+            most = min(min(max(clock, first) * first_share, events[n, _INSIDE]), arrival)
+            if t < last - SAME_TIME and most < step * rate:
+                step = most / rate
+            if step != last_step:
+                last_step, steps = step, max(np.ceil((end - t) / step - 1e-6), 1.0)
+                length = (end - t) / steps
+            # Where no limit can change before the next event, its steps are laid at once.
+            lasting = not (breaks.size or events[n, _OPEN]) and step * rate <= events[n + 1, _ARRIVAL]
+            lasting = lasting and (step >= longest or events[n, _INSIDE] <= max(clock, first) * first_share)
+            for _ in range(int64(steps) if lasting else 1):
+                steps -= 1
+                if used < times.size:
+                    times[used] = end - steps * length
+                used += 1
+            clock += _clock(breaks, sigma, t, end - steps * length)[0] if breaks.size else peak * length
+            t = end - steps * length
+    return used
+
+
+@kernel
+def choose_times(
+    instructions: Floats, order: Ints, early_cash: bool, breaks: Floats, sigma: Floats, limits: Limits, scaled: bool
+) -> Floats:
+    """`order` sorts the operations by time.
+
+    If `scaled`, the counts in `limits` are for a wait of one year, and grow with the wait as the error at stake
+    does. Steps in a window lengthen with time, as the boundary is ever less likely to be met.
+    """
+    events = zeros((order.size + 2, 6))
+    count, last = _collect(instructions, order, early_cash, events)
+    if count == 1:
+        events[1, _WHEN], count = _CLOSEST, 2
+    times = zeros(int64(events[count - 1, _WHEN] / limits[1]) + 8 * count + 200)
+    used = _fill_times(events[:count], breaks, sigma, last, limits, scaled, times)
+    if used > times.size:
+        times = zeros(used)
+        _fill_times(events[:count], breaks, sigma, last, limits, scaled, times)
+    return times[:used]

@@ -1,0 +1,1 @@
+"""Forward induction, which fits a lattice to a curve or to yield volatilities."""

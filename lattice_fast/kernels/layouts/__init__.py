@@ -1,0 +1,1 @@
+"""The arrays that kernels share: stages, operations and the tape."""

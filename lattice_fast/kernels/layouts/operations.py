@@ -1,0 +1,46 @@
+"""A contract as operations on rows of values.
+
+An operation has a coefficient c = amount × P(pay) / P(base) × S(spread_pay) / S(spread_base), where S discounts
+at the spread. That is the only way in which a curve, or a spread, reaches the values of a separable lattice.
+Operations run from late to early, and those at one time in the order in which they were written.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Operations = NDArray[np.void]
+
+CASH = 0  # row += c
+COUPON = 1  # the same, but it may be shared between the levels around it
+ADD = 2  # row += c × source
+QUOTIENT = 3  # row += c × source × other / extra; with no other, it is one
+POSITIVE_PART = 4  # row += weight × max(gain, 0), where gain = sign × (source − c) − sign(weight) × other
+EXERCISE = 5  # the same, with the kink corrected; extra, if any, becomes the premium for waiting
+AMERICAN = 6  # the same in an American window, with the boundary corrected from that premium
+CLOSE = 7  # the row is no longer rolled back
+OPEN = 8  # the row starts at zero; `place` adds these
+MARK = 9  # the grid needs this time; an amount other than zero makes it a decision
+WINDOW = 10  # exercise is continuous from this time until `pay`
+
+# How a row is rolled back. The first two differ only where the spread is added at each node.
+CLOSED, WITH_SPREAD, WITHOUT_SPREAD, UNDISCOUNTED = range(4)
+
+# A contract is worth the sum of its first two rows.
+FLOWS, OPTION = range(2)
+NONE = -1
+
+# The columns of a written contract.
+CODE, TIME, ROW, SOURCE, OTHER, EXTRA, SIGN, WEIGHT, AMOUNT, PAY, BASE, SPREAD_PAY, SPREAD_BASE = range(13)
+
+OPERATION = np.dtype(
+    [
+        *((name, "f8") for name in ("sign", "weight", "amount")),
+        *((name, "i4") for name in ("pay", "base", "spread_pay", "spread_base")),  # positions in the times
+        *((name, "i4") for name in ("level", "row", "source", "other", "extra", "origin")),
+        *((name, "i1") for name in ("code", "mode")),
+    ],
+    align=True,
+)
+
+LEAST_DIVISOR = 1e-6
+"""A divisor is the price of a short zero. Far in a lognormal tail it would magnify rounding beyond all else."""

@@ -1,0 +1,1 @@
+"""One stage of a lattice: its rates, its branches, and a row taken across it."""

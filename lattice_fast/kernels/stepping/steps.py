@@ -1,0 +1,152 @@
+"""One stage backwards for a row of values, and one stage forwards for a row of state prices.
+
+Each works in place, and each is the exact transpose of the other. At the edge of a cut level the missing
+neighbour is the edge itself, so no probability is lost. A vector's lower neighbours are read before the store
+that overwrites the first of them: keeping whole vectors to shuffle instead would spill the registers of AVX2.
+
+The discount factors are the series `first`, `first × growth`, ..., or the DISCOUNT row if `first` is negative.
+"""
+
+import numpy as np
+
+from lattice_fast.base.numerics import Floats
+from lattice_fast.jit.policy import inline, inner
+from lattice_fast.jit.simd import LANES, Vector, above, below, lanes, load, powers, splat, store, total
+from lattice_fast.kernels.layouts.stages import (
+    CENTRED,
+    DISCOUNT,
+    DOWN,
+    FURTHER,
+    GENERAL,
+    MIDDLE,
+    NO_BRANCHING,
+    SCRATCH,
+    SPLINE,
+    UP,
+    Stage,
+    start_of,
+    stop_of,
+)
+from lattice_fast.kernels.stepping.nodes import eighth_power
+
+FROM_ROW = -1.0
+
+
+@inline
+def _drifts(stage: Stage) -> Vector:
+    return (lanes() + (start_of(stage) - stage["centre"])) * stage["drift_slope"] + stage["drift_offset"]
+
+
+@inline
+def _series(first: float, growth: float) -> tuple[Vector, float]:
+    """The first vector of factors and the ratio to the next: ones, where the factors are in the row."""
+    return (splat(1.0), 1.0) if first < 0 else (powers(growth) * first, eighth_power(growth))
+
+
+@inline
+def _mean(down: Vector, middle: Vector, up: Vector, drift: Vector, variance: float) -> Vector:
+    """Twice the expectation over the three branches."""
+    twice = middle + middle
+    return twice + (variance + drift * drift) * (up + down - twice) + drift * (up - down)
+
+
+@inner
+def step_back(stage: Stage, following: Stage, values: Floats, work: Floats, first: float, growth: float) -> None:
+    start, stop, discounts, from_row = start_of(stage), stop_of(stage), work[DISCOUNT], first < 0
+    series, ratio = _series(first, growth)
+    if stage["shape"] == CENTRED:
+        drift, more, variance, series = (
+            _drifts(stage),
+            LANES * stage["drift_slope"],
+            stage["variance"],
+            series * 0.5,
+        )
+        down = below(splat(values[np.uint64(max(start - 1, following["lo"]))]), load(values, start))
+        last = stop - LANES
+        top = above(load(values, last), splat(values[np.uint64(min(stop, following["hi"]))]))
+        for i in range(start, last, LANES):
+            mean = _mean(down, load(values, i), load(values, i + 1), drift, variance) * series
+            down = load(values, i + LANES - 1)
+            store(values, i, mean * load(discounts, i) if from_row else mean)
+            drift, series = drift + more, series * ratio
+        mean = _mean(down, load(values, last), top, drift, variance) * series
+        store(values, last, mean * load(discounts, last) if from_row else mean)
+        return
+    means = values if stage["shape"] == NO_BRANCHING else work[SCRATCH]
+    if stage["shape"] >= GENERAL:
+        middles, downs, ups, four = work[MIDDLE], work[DOWN], work[UP], stage["shape"] == SPLINE
+        for j in range(np.uint64(start), np.uint64(stop)):
+            k, one = np.uint64(middles[j]), np.uint64(1)
+            value = values[k] + downs[j] * (values[k - one] - values[k]) + ups[j] * (values[k + one] - values[k])
+            means[j] = value + work[FURTHER, j] * (values[k + one + one] - values[k]) if four else value
+    for i in range(start, stop, LANES):
+        store(values, i, load(means, i) * (load(discounts, i) if from_row else series))
+        series *= ratio
+
+
+@inline
+def _gathered(
+    down: Vector, middle: Vector, up: Vector, drift: Vector, variance: float, drift_slope: float
+) -> Vector:
+    """What stays at each node, and what reaches it from its neighbours, whose drifts differ by `drift_slope`."""
+    sides = down + up
+    diffused = (variance + drift * drift) * (sides * 0.5 - middle) + sides * (
+        0.5 * drift_slope * (drift_slope - 1)
+    )
+    return middle + diffused + drift * (0.5 - drift_slope) * (down - up)
+
+
+@inline
+def _branch_centred(stage: Stage, following: Stage, prices: Floats) -> None:
+    start, stop, drift, nothing = start_of(stage), stop_of(stage), _drifts(stage), splat(0.0)
+    last, drift_slope, variance = stop - LANES, stage["drift_slope"], stage["variance"]
+    bottom, top, top_drift = load(prices, start), load(prices, last), drift + (last - start) * drift_slope
+    # What leaves the row at each end: the next level takes it if it is wider, and else the edge keeps it.
+    sunk = above(nothing, bottom * 0.5 * (variance + drift * drift - drift))
+    spilled = below(top * 0.5 * (variance + top_drift * top_drift + top_drift), nothing)
+    down = below(nothing, bottom)
+    for i in range(start, last, LANES):
+        price = _gathered(down, load(prices, i), load(prices, i + 1), drift, variance, drift_slope)
+        down, drift = load(prices, i + LANES - 1), drift + LANES * drift_slope
+        store(prices, i, price)
+    store(prices, last, _gathered(down, top, above(top, nothing), drift, variance, drift_slope))
+    if start > following["lo"]:
+        store(prices, start - LANES, sunk)
+    else:
+        store(prices, start, load(prices, start) + below(sunk, nothing))
+    if stop <= following["hi"]:
+        store(prices, stop, spilled)
+    else:
+        store(prices, last, load(prices, last) + above(nothing, spilled))
+    for i in range(start_of(following), start - LANES, LANES):
+        store(prices, i, 0.0)
+    for i in range(stop + LANES, stop_of(following), LANES):
+        store(prices, i, 0.0)
+
+
+@inner
+def step_forward(
+    stage: Stage, following: Stage, prices: Floats, work: Floats, first: float, growth: float
+) -> float:
+    """Returns the sum of the new state prices."""
+    start, stop, discounts, from_row = start_of(stage), stop_of(stage), work[DISCOUNT], first < 0
+    (series, ratio), mass = _series(first, growth), splat(0.0)
+    discounted = prices if stage["shape"] < GENERAL else work[SCRATCH]
+    for i in range(start, stop, LANES):
+        price = load(prices, i) * (load(discounts, i) if from_row else series)
+        store(discounted, i, price)
+        mass, series = mass + price, series * ratio
+    if stage["shape"] == CENTRED:
+        _branch_centred(stage, following, prices)
+    if stage["shape"] >= GENERAL:
+        for i in range(start_of(following), stop_of(following), LANES):
+            store(prices, i, 0.0)
+        middles, downs, ups, four = work[MIDDLE], work[DOWN], work[UP], stage["shape"] == SPLINE
+        for j in range(np.uint64(start), np.uint64(stop)):
+            k, one, further = np.uint64(middles[j]), np.uint64(1), work[FURTHER, j] if four else 0.0
+            prices[k - one] += discounted[j] * downs[j]
+            prices[k] += discounted[j] * (1 - downs[j] - ups[j] - further)
+            prices[k + one] += discounted[j] * ups[j]
+            if four:
+                prices[k + one + one] += discounted[j] * further
+    return total(mass)

@@ -1,0 +1,282 @@
+"""Derivatives of a value by every discount factor at once, from the tape of its rollback.
+
+A forward sweep carries, in place of each row, the value's derivative by that row. Where alpha is solved for,
+a backward sweep then passes through the fit.
+"""
+
+import math
+
+import numpy as np
+
+from lattice_fast.base.numerics import Floats, Ints
+from lattice_fast.jit.policy import inline, inner, kernel
+from lattice_fast.jit.primitives import int64, zeros
+from lattice_fast.jit.simd import LANES, at_least, at_most, load, signs, splat, store, total
+from lattice_fast.kernels.induction.fit import start_prices
+from lattice_fast.kernels.layouts.operations import (
+    ADD,
+    AMERICAN,
+    CASH,
+    CLOSE,
+    CLOSED,
+    EXERCISE,
+    LEAST_DIVISOR,
+    NONE,
+    OPEN,
+    OPTION,
+    POSITIVE_PART,
+    QUOTIENT,
+    UNDISCOUNTED,
+    WITHOUT_SPREAD,
+    Operations,
+)
+from lattice_fast.kernels.layouts.stages import (
+    BOUNDARY,
+    DISCOUNT,
+    DURATION,
+    EXCESS,
+    FIRST_FREE_ROW,
+    GAIN,
+    GENERAL,
+    KINKS,
+    Stage,
+    Stages,
+    start_of,
+    stop_of,
+    workspace,
+)
+from lattice_fast.kernels.stepping.branching import fill_branches
+from lattice_fast.kernels.stepping.nodes import fill_discounts
+from lattice_fast.kernels.stepping.steps import FROM_ROW, step_back
+from lattice_fast.kernels.sweeps.corrections import boundary_correction, kink_correction
+from lattice_fast.kernels.sweeps.rollback import fill_factors, record, step_rows
+
+_NUDGE = 2e-8
+
+
+@kernel
+def tape_marks(stages: Stages, ops: Operations, tape_stages: bool) -> Ints:
+    """Where each operation's rows start on the tape, and then the tape's length."""
+    marks, k, top, rows = zeros(ops.size + 1, np.int64), stages.size - 1, 0, 0
+    for m in range(ops.size + 1):
+        while stages[k]["level"] != (ops[m]["level"] if m < ops.size else 0):
+            k -= 1
+            top += tape_stages * rows * (stop_of(stages[k]) - start_of(stages[k]))
+        marks[m] = top
+        if m < ops.size:
+            code = ops[m]["code"]
+            rows += int(code == OPEN) - int(code == CLOSE)
+            taped = 3 if code == QUOTIENT else 2 if code == AMERICAN else int(ADD <= code <= EXERCISE)
+            top += taped * (stop_of(stages[k]) - start_of(stages[k]))
+    return marks
+
+
+@inline
+def _nudge(tape: Floats, at: int, size: float) -> float:
+    """Move a taped number away from zero, so that no sign changes. Returns the step."""
+    kept = tape[at]
+    tape[at] += size if kept > 0 else -size
+    return tape[at] - kept  # type: ignore[no-any-return]
+
+
+@inner
+def _kink_slopes(tape: Floats, at: int, by_excess: Floats, by_gain: Floats, j: int) -> None:
+    """Pass the derivatives through one kink's correction, whose own slopes are finite differences."""
+    size, (b0, b1, b2, b3) = _NUDGE * abs(tape[at + 1] - tape[at]), kink_correction(tape, at)
+    for n in range(-2, 4):
+        kept, step = tape[at + n], _nudge(tape, at + n, size)
+        c0, c1, c2, c3 = kink_correction(tape, at)
+        tape[at + n] = kept
+        change = (c0 - b0) * by_excess[j - 1] + (c1 - b1) * by_excess[j] + (c2 - b2) * by_excess[j + 1]
+        by_gain[j + n] += (change + (c3 - b3) * by_excess[j + 2]) / step if step else 0.0
+
+
+@inner
+def _boundary_slopes(
+    stage: Stage, j: int, tape: Floats, at: int, rolled_at: int, weight: float, by_gain: Floats, by_premium: Floats
+) -> None:
+    """The same for the correction at node j, on which the value depends with `weight`."""
+    base = boundary_correction(stage, j, tape, at, tape, rolled_at)
+    size = _NUDGE * min(abs(tape[at + 1] - tape[at - 1]), 10 * abs(tape[at] + tape[rolled_at]))
+    for n in range(6 if base else 0):
+        offset = n % 3 - 1
+        moved, slopes = (at + offset, by_gain) if n < 3 else (rolled_at + offset, by_premium)
+        kept, step = tape[moved], _nudge(tape, moved, size)
+        change = boundary_correction(stage, j, tape, at, tape, rolled_at) - base
+        tape[moved] = kept
+        slopes[j + offset] += weight * change / step if step else 0.0
+
+
+@inner
+def _unexercise(op: Stage, stage: Stage, tape: Floats, top: int, work: Floats) -> float:
+    """The transpose of an exercise whose tape starts at `top`. Returns the derivative by its strike."""
+    start, stop, by_gain, by_excess = start_of(stage), stop_of(stage), work[GAIN], work[EXCESS]
+    row, source = work[FIRST_FREE_ROW + op["row"]], work[FIRST_FREE_ROW + op["source"]]
+    other, premium = work[FIRST_FREE_ROW + op["other"]], work[FIRST_FREE_ROW + op["extra"]]
+    at = top - start + (stop - start if op["code"] == AMERICAN else 0)
+    low, high, last = stop, start, signs(load(tape, at + start)) & 1
+    for i in range(start, stop, LANES):
+        gain, waited = load(tape, at + i), splat(0.0)
+        if op["extra"] != NONE:
+            waited = load(premium, i)
+            store(premium, i, 0.0)
+        weight = load(row, i) * op["weight"] + waited
+        store(by_excess, i, weight)
+        store(by_gain, i, weight * at_most(at_least(gain, 0.0) * 1e300, 1.0) - waited)
+        if signs(gain) != 255 * last:
+            low, high = min(low, i - 1), i + LANES
+        last = signs(gain) >> 7
+    kinked = op["code"] == EXERCISE and stage["correction"] == KINKS
+    for j in range(
+        max(low - 1, stage["lo"] + 1), min(high + 1, stage["hi"]) if op["code"] != POSITIVE_PART else 0
+    ):
+        if op["code"] == AMERICAN and stage["correction"] >= BOUNDARY:
+            _boundary_slopes(stage, j, tape, at + j, top - start + j, by_excess[j], by_gain, premium)
+        elif (tape[at + j] > 0) != (tape[at + j + 1] > 0) and kinked and stage["lo"] + 2 <= j < stage["hi"] - 2:
+            _kink_slopes(tape, at + j, by_excess, by_gain, j)
+    summed = splat(0.0)
+    for i in range(start, stop, LANES):
+        summed += load(by_gain, i)
+        store(source, i, load(source, i) + load(by_gain, i) * op["sign"])
+        if op["other"] != NONE:
+            store(other, i, load(other, i) - load(by_gain, i) * math.copysign(1.0, op["weight"]))
+    return -op["sign"] * total(summed)  # type: ignore[no-any-return]
+
+
+@inner
+def _unapply(op: Stage, c: float, stage: Stage, tape: Floats, top: int, work: Floats) -> float:
+    """The transpose of an operation with the coefficient c. Returns the derivative by c."""
+    if op["code"] >= POSITIVE_PART:
+        return _unexercise(op, stage, tape, top, work)
+    start, stop, summed = start_of(stage), stop_of(stage), splat(0.0)
+    row, source = work[FIRST_FREE_ROW + op["row"]], work[FIRST_FREE_ROW + op["source"]]
+    other, divisor = work[FIRST_FREE_ROW + op["other"]], work[FIRST_FREE_ROW + op["extra"]]
+    for i in range(start, stop, LANES):
+        weight, at = load(row, i), top + i - start
+        if op["code"] == QUOTIENT:
+            inverse = 1.0 / at_least(load(tape, at + 2 * (stop - start)), LEAST_DIVISOR)
+            weight *= inverse
+            if op["other"] != NONE:
+                store(other, i, load(other, i) + weight * load(tape, at) * c)
+                weight *= load(tape, at + stop - start)
+            store(divisor, i, load(divisor, i) - weight * load(tape, at) * inverse * c)
+        if op["code"] != CASH:
+            store(source, i, load(source, i) + weight * c)
+            weight *= load(tape, at)
+        summed += weight
+    return total(summed)
+
+
+@inner
+def _through_fit(
+    stages: Stages, table: Floats, fit: Floats, sums: Floats, prices: Floats, work: Floats, by_knot: Floats
+) -> None:
+    """Add the derivatives by ln P at the stages' times. `prices` is the tape of the state prices.
+
+    `sums` has, for each stage, the derivatives by a common factor on its discounts and by its alpha.
+    """
+    by_price, discounts, durations, top = work[FIRST_FREE_ROW], work[DISCOUNT], work[DURATION], prices.size
+    for i in range(0, by_price.size, LANES):
+        store(by_price, i, 0.0)
+    for k in range(stages.size - 2, -1, -1):
+        stage = stages[k]
+        start, stop = start_of(stage), stop_of(stage)
+        top -= stop - start
+        fill_discounts(stage, table, fit[k, 0], fit[k, 1], 0.0, work)
+        if stage["shape"] >= GENERAL:
+            fill_branches(stage, stages[k + 1], table, work)
+        step_back(stage, stages[k + 1], by_price, work, np.float64(FROM_ROW), 1.0)
+        common, by_alpha, slope = splat(0.0), splat(0.0), splat(0.0)
+        for i in range(start, stop, LANES):
+            price = load(prices, top + i - start)
+            common += price * load(by_price, i)
+            by_alpha += price * load(by_price, i) * load(durations, i)
+            slope += price * load(discounts, i) * load(durations, i)
+        # Alpha moves so that the discounted state prices still sum to one.
+        multiplier = -(sums[k, 1] + total(by_alpha)) / total(slope)
+        for i in range(start, stop, LANES):
+            store(by_price, i, load(by_price, i) + load(discounts, i) * multiplier)
+        by_scale = sums[k, 0] + total(common) + multiplier
+        by_knot[k] += by_scale
+        by_knot[k + 1] -= by_scale
+
+
+@kernel
+def sweep_forward(
+    stages: Stages,
+    table: Floats,
+    fit: Floats,
+    ops: Operations,
+    rows: int,
+    log_discounts: Floats,
+    log_spreads: Floats,
+    spread: float,
+    tape: Floats,
+    through_fit: bool,
+    discounted: bool,
+) -> tuple[Floats, Floats, Floats]:
+    """The value's derivatives by each operation's amount (its strike, if not `discounted`), by ln P and by ln S.
+
+    `through_fit` needs a tape of the stages too, and their times at the end of `log_discounts`. If not
+    `discounted`, the derivative by a strike is the probability that it is paid.
+    """
+    factors, modes = zeros(ops.size + LANES), zeros(rows + 1, np.int64)
+    fill_factors(ops, log_discounts, log_spreads, factors)
+    work, marks, nodes = workspace(stages, rows + 1), tape_marks(stages, ops, through_fit), 0
+    for m in range(ops.size):
+        if ops[m]["code"] == OPEN or ops[m]["code"] == CLOSE:
+            modes[ops[m]["row"]] = (
+                CLOSED if ops[m]["code"] == CLOSE else ops[m]["mode"] if discounted else UNDISCOUNTED
+            )
+    for row in range(OPTION + 1):
+        work[FIRST_FREE_ROW + row, stages[0]["home"]] = 1.0
+    for k in range(stages.size - 1 if through_fit else 0):
+        nodes += stop_of(stages[k]) - start_of(stages[k])
+    prices, sums, filled = np.empty(nodes), zeros((stages.size, 2)), int64(0)
+    if through_fit:
+        # The state prices ride along as one more row.
+        modes[rows] = WITHOUT_SPREAD
+        start_prices(stages[0], work[FIRST_FREE_ROW + rows])
+    by_amount, by_curve, by_spread = zeros(ops.size), zeros(log_discounts.size), zeros(log_spreads.size)
+    m, top = ops.size - 1, marks[ops.size]
+    for k in range(stages.size):
+        stage = stages[k]
+        start, stop = start_of(stage), stop_of(stage)
+        while m >= 0 and ops[m]["level"] == stage["level"]:
+            op, top = ops[m], marks[m]
+            if op["code"] == OPEN:
+                modes[op["row"]] = CLOSED
+            elif op["code"] == CLOSE:
+                modes[op["row"]] = op["mode"] if discounted else UNDISCOUNTED
+                for i in range(start, stop, LANES):
+                    store(work[FIRST_FREE_ROW + op["row"]], i, 0.0)
+            else:
+                slope = _unapply(op, op["amount"] * factors[m], stage, tape, top, work)
+                by_amount[m] = slope * factors[m] if discounted else slope
+                logarithmic = slope * op["amount"] * factors[m]
+                by_curve[op["pay"]] += logarithmic
+                by_curve[op["base"]] -= logarithmic
+                by_spread[op["spread_pay"]] += logarithmic
+                by_spread[op["spread_base"]] -= logarithmic
+            m -= 1
+        if k == stages.size - 1:
+            break
+        if through_fit:
+            filled = record(stage, work[FIRST_FREE_ROW + rows], prices, filled)
+            for i in range(start, stop, LANES):
+                store(work[GAIN], i, 0.0)
+            for row in range(rows - 1, -1, -1):
+                top -= stop - start if modes[row] != CLOSED else 0
+                for i in range(start, stop if CLOSED < modes[row] < UNDISCOUNTED else start, LANES):
+                    worth = load(work[FIRST_FREE_ROW + row], i) * load(tape, top + i - start)
+                    store(work[GAIN], i, load(work[GAIN], i) + worth)
+        step_rows(stages, table, fit, k, spread, modes, work, True)
+        if through_fit:
+            common, by_alpha = splat(0.0), splat(0.0)
+            for i in range(start, stop, LANES):
+                common += load(work[GAIN], i)
+                by_alpha += load(work[GAIN], i) * load(work[DURATION], i)
+            sums[k, 0], sums[k, 1] = total(common), total(by_alpha)
+    if through_fit:
+        _through_fit(stages, table, fit, sums, prices, work, by_curve[by_curve.size - stages.size :])
+    return by_amount, by_curve, by_spread

@@ -1,0 +1,208 @@
+"""The rollback: every contract, on every lattice."""
+
+import math
+
+import numpy as np
+
+from lattice_fast.base.numerics import Floats, Ints
+from lattice_fast.jit.policy import inline, inner, kernel
+from lattice_fast.jit.primitives import int64, zeros
+from lattice_fast.jit.simd import LANES, at_least, exp, load, signs, store
+from lattice_fast.kernels.layouts.operations import (
+    ADD,
+    AMERICAN,
+    CASH,
+    CLOSE,
+    CLOSED,
+    EXERCISE,
+    FLOWS,
+    LEAST_DIVISOR,
+    NONE,
+    OPEN,
+    OPTION,
+    QUOTIENT,
+    UNDISCOUNTED,
+    WITH_SPREAD,
+    Operations,
+)
+from lattice_fast.kernels.layouts.stages import (
+    BOUNDARY,
+    EXCESS,
+    FIRST_FREE_ROW,
+    GAIN,
+    GENERAL,
+    KINKS,
+    Stage,
+    Stages,
+    is_geometric,
+    start_of,
+    stop_of,
+    workspace,
+)
+from lattice_fast.kernels.stepping.branching import fill_branches
+from lattice_fast.kernels.stepping.nodes import fill_discounts
+from lattice_fast.kernels.stepping.steps import FROM_ROW, step_back, step_forward
+from lattice_fast.kernels.sweeps.corrections import boundary_correction, kink_correction
+
+
+@inner
+def fill_factors(ops: Operations, log_discounts: Floats, log_spreads: Floats, factors: Floats) -> None:
+    """Each operation's coefficient for an amount of one. `factors` has a vector of room at its end."""
+    for m in range(ops.size):
+        op = ops[m]
+        curve = log_discounts[np.uint32(op["pay"])] - log_discounts[np.uint32(op["base"])]
+        factors[m] = curve + log_spreads[np.uint32(op["spread_pay"])] - log_spreads[np.uint32(op["spread_base"])]
+    store(factors, ops.size, 0.0)
+    for m in range(0, ops.size, LANES):
+        store(factors, m, exp(load(factors, m)))
+
+
+@inline
+def step_rows(
+    stages: Stages, table: Floats, fit: Floats, k: int, spread: float, modes: Ints, work: Floats, forward: bool
+) -> None:
+    """Take each open row across stage k."""
+    stage, following, filled = stages[k], stages[k + 1], math.nan
+    if stage["shape"] >= GENERAL:
+        fill_branches(stage, following, table, work)
+    for row in range(modes.size):
+        if modes[row] == CLOSED:
+            continue
+        first, growth = stage["first"] * fit[k, 1], stage["growth"]
+        if modes[row] == UNDISCOUNTED:
+            first = growth = 1.0
+        elif not is_geometric(stage):
+            first, wanted = FROM_ROW, spread if modes[row] == WITH_SPREAD else 0.0
+            if wanted != filled:
+                fill_discounts(stage, table, fit[k, 0], fit[k, 1], wanted, work)
+                filled = wanted
+        if forward:
+            step_forward(stage, following, work[FIRST_FREE_ROW + row], work, first, growth)
+        else:
+            step_back(stage, following, work[FIRST_FREE_ROW + row], work, first, growth)
+
+
+@inner
+def record(stage: Stage, row: Floats, tape: Floats, top: int) -> int:
+    start, stop = start_of(stage), stop_of(stage)
+    for i in range(start, stop, LANES):
+        store(tape, top + i - start, load(row, i))
+    return top + stop - start
+
+
+@inner
+def _exercise(op: Stage, strike: float, stage: Stage, work: Floats) -> None:
+    start, stop, gains, excess = start_of(stage), stop_of(stage), work[GAIN], work[EXCESS]
+    row, source = work[FIRST_FREE_ROW + op["row"]], work[FIRST_FREE_ROW + op["source"]]
+    other, premium = work[FIRST_FREE_ROW + op["other"]], work[FIRST_FREE_ROW + op["extra"]]
+    sign, weight, given_up = op["sign"], op["weight"], math.copysign(1.0, op["weight"])
+    low, high, last = stop, start, -1
+    for i in range(start, stop, LANES):
+        gain = (load(source, i) - strike) * sign
+        if op["other"] != NONE:
+            gain -= load(other, i) * given_up
+        store(gains, i, gain)
+        store(excess, i, at_least(gain, 0.0))
+        bits = signs(gain)
+        # Bit n is set where the sign changes between lanes n − 1 and n.
+        changes = (bits ^ (bits << 1 | (bits & 1 if last < 0 else last))) & 255
+        last = bits >> 7
+        if changes:
+            one = changes & (changes - 1) == 0
+            lane = (changes & 0xF0 > 0) * 4 + (changes & 0xCC > 0) * 2 + (changes & 0xAA > 0)
+            low, high = min(low, i + lane - 1 if one else i - 1), i + lane
+    if op["code"] == EXERCISE and stage["correction"] == KINKS:
+        for j in range(max(low, stage["lo"] + 2), min(high, stage["hi"] - 2)):
+            if (gains[j] > 0) != (gains[j + 1] > 0):
+                c0, c1, c2, c3 = kink_correction(gains, j)
+                excess[j - 1] += c0
+                excess[j] += c1
+                excess[j + 1] += c2
+                excess[j + 2] += c3
+    elif op["code"] == AMERICAN and stage["correction"] >= BOUNDARY:
+        for j in range(max(low - 1, stage["lo"] + 1), min(high + 2, stage["hi"])):
+            excess[j] += boundary_correction(stage, j, gains, j, premium, j)
+    for i in range(start, stop, LANES):
+        store(row, i, load(row, i) + load(excess, i) * weight)
+        if op["extra"] != NONE:
+            store(premium, i, load(excess, i) - load(gains, i))
+
+
+@inner
+def run(
+    stages: Stages,
+    table: Floats,
+    fit: Floats,
+    ops: Operations,
+    factors: Floats,
+    spread: float,
+    modes: Ints,
+    work: Floats,
+    tape: Floats,
+    tape_stages: bool,
+) -> tuple[float, float, float]:
+    """Returns the FLOWS row and the OPTION row today, and the sum of the cash paid into FLOWS.
+
+    `spread` is added at the nodes. `modes` has a zero for each row, and ends with those left open. A `tape` that
+    is not empty gets the rows that the adjoint needs: see `adjoint.tape_marks`.
+    """
+    k, top, cash, taping = stages.size - 1, int64(0), 0.0, tape.size > 0
+    for m in range(ops.size + 1):
+        while stages[k]["level"] != (ops[m]["level"] if m < ops.size else 0):
+            k -= 1
+            step_rows(stages, table, fit, k, spread, modes, work, False)
+            for row in range(modes.size if tape_stages else 0):
+                if modes[row] != CLOSED:
+                    top = record(stages[k], work[FIRST_FREE_ROW + row], tape, top)
+        if m == ops.size:
+            break
+        op, stage = ops[m], stages[k]
+        start, stop, code, c = start_of(stage), stop_of(stage), op["code"], op["amount"] * factors[m]
+        values, source = work[FIRST_FREE_ROW + op["row"]], work[FIRST_FREE_ROW + op["source"]]
+        if code == CASH:
+            cash += c if op["row"] == FLOWS else 0.0
+            for i in range(start, stop, LANES):
+                store(values, i, load(values, i) + c)
+        elif code == OPEN:
+            modes[op["row"]] = op["mode"]
+            for i in range(start, stop, LANES):
+                store(values, i, 0.0)
+        elif code == CLOSE:
+            modes[op["row"]] = CLOSED
+        elif code == ADD:
+            top = record(stage, source, tape, top) if taping else top
+            for i in range(start, stop, LANES):
+                store(values, i, load(values, i) + load(source, i) * c)
+        elif code == QUOTIENT:
+            other, divisor = work[FIRST_FREE_ROW + op["other"]], work[FIRST_FREE_ROW + op["extra"]]
+            if taping:
+                top = record(stage, divisor, tape, record(stage, other, tape, record(stage, source, tape, top)))
+            for i in range(start, stop, LANES):
+                term = load(source, i) * c / at_least(load(divisor, i), LEAST_DIVISOR)
+                store(values, i, load(values, i) + (term if op["other"] == NONE else term * load(other, i)))
+        else:
+            if taping and code == AMERICAN:
+                top = record(stage, work[FIRST_FREE_ROW + op["extra"]], tape, top)
+            _exercise(op, c, stage, work)
+            top = record(stage, work[GAIN], tape, top) if taping else top
+    home = stages[0]["home"]
+    flows = work[FIRST_FREE_ROW + FLOWS, home] if modes[FLOWS] != CLOSED else 0.0
+    return flows, work[FIRST_FREE_ROW + OPTION, home] if modes[OPTION] != CLOSED else 0.0, cash
+
+
+@kernel
+def roll_back(
+    stages: Stages,
+    table: Floats,
+    fit: Floats,
+    ops: Operations,
+    rows: int,
+    log_discounts: Floats,
+    log_spreads: Floats,
+    spread: float,
+    tape: Floats,
+    tape_stages: bool,
+) -> tuple[float, float, float]:
+    factors, modes = zeros(ops.size + LANES), zeros(rows, np.int64)
+    fill_factors(ops, log_discounts, log_spreads, factors)
+    return run(stages, table, fit, ops, factors, spread, modes, workspace(stages, rows), tape, tape_stages)

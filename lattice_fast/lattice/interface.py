@@ -1,0 +1,57 @@
+"""What every method provides."""
+
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lattice_fast.base.numerics import Floats
+from lattice_fast.base.terms import Terms
+from lattice_fast.curves.curve import Curve
+from lattice_fast.lattice.lattice import Lattice
+from lattice_fast.models.process import Model, Process
+
+MAX_STEPS = 1_000_000
+
+
+class Needs(NamedTuple):
+    """What a contract asks of a default grid."""
+
+    fineness: float = 0.0
+    """Multiplies the steps. It is zero where there is no contract to go by."""
+    risk_neutral: bool = False
+    """As in `Request`."""
+
+
+class Request(NamedTuple):
+    """What a lattice is built from."""
+
+    model: Model
+    """Only for its name, in errors."""
+    process: Process
+    curve: Curve
+    levels: Floats
+    activity: NDArray[np.int8]
+    """What happens at each level: see `kernels.stages`."""
+    risk_neutral: bool = False
+    """Whether the probabilities alone, undiscounted, must be those of the model."""
+    shown: bool = False
+    """Whether the lattice is for a `Tree`, which wants its tails."""
+
+
+class Method(Terms):
+    """The base of all methods."""
+
+    _textbook: ClassVar[bool] = True
+    """Whether the grid ignores the contract's dates."""
+
+    @property
+    def _periodic(self) -> bool:
+        return getattr(self, "compounding", None) == "periodic"
+
+    def _levels(self, process: Process, curve: Curve, instructions: Floats, needs: Needs) -> Floats:
+        """The times of the levels, from 0 to the last of the `instructions`."""
+        raise TypeError("Method is a base class; use one of the methods, such as SecondOrder")
+
+    def _lattice(self, request: Request) -> Lattice:
+        raise TypeError("Method is a base class; use one of the methods, such as SecondOrder")

@@ -1,0 +1,112 @@
+"""`simulate`: random paths of the short rate."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lattice_fast.base import checks
+from lattice_fast.base.errors import InputError
+from lattice_fast.base.numerics import SAME_TIME, Floats, Ints
+from lattice_fast.base.terms import show
+from lattice_fast.curves.curve import Curve, Times
+from lattice_fast.dates.times import MAX_YEARS, as_years
+from lattice_fast.kernels.layouts.operations import CODE, MARK, SPREAD_BASE, TIME
+from lattice_fast.kernels.sweeps.paths import walk
+from lattice_fast.lattice.interface import Method, Needs, Request
+from lattice_fast.lattice.lattice import curve_for
+from lattice_fast.lattice.methods import DEFAULT
+from lattice_fast.lattice.tree import Tree
+from lattice_fast.models.process import Model
+
+_MOST_VALUES = 2**28
+"""In each of the two arrays, which then take 4 GB."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Simulation:
+    """`rates` and `discount_factors` have a row for each path and a column for each of `times`."""
+
+    times: Floats
+    """In years."""
+    rates: Floats
+    """The rate of the path's node, as in `Tree.rates`."""
+    discount_factors: Floats
+    """What 1 paid at that time is worth today along the path. Its mean over the paths estimates P(t)."""
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Simulation) and all(
+            map(np.array_equal, vars(self).values(), vars(other).values())
+        )
+
+    def __repr__(self) -> str:
+        return f"Simulation({len(self.rates):,} paths, {self.times.size:,} times to {self.times[-1]:g} years)"
+
+
+def simulate(
+    model: Model,
+    curve: Curve | None,
+    times: Times,
+    paths: int,
+    *,
+    seed: int | np.random.Generator,
+    method: Method = DEFAULT,
+) -> Simulation:
+    """Independent paths of the short rate under the pricing measure: random walks on the fitted tree.
+
+    `times` is one horizon, for every level of the tree from today to then, or a rising list of the times
+    wanted. The same `seed` gives the same paths. The discount factors' expectation is exactly the curve's.
+
+    >>> from lattice_fast import HullWhite
+    >>> found = simulate(HullWhite(0.03, 0.01), Curve.flat(0.04), [1, 5], 10_000, seed=1)
+    >>> found.rates.shape, found.discount_factors.mean(axis=0).round(2).tolist()
+    ((10000, 2), [0.96, 0.82])
+    """
+    fitted = curve_for(model, curve)
+    checks.instance("method", method, Method, "a method, such as SecondOrder() or Trinomial(500)")
+    paths = checks.integer("paths", paths, 1, _MOST_VALUES)
+    if not isinstance(seed, np.random.Generator):
+        seed = np.random.default_rng(checks.integer("seed", seed, 0, 2**128))
+    years = as_years("times", times, fitted.date)
+    wanted = years.ravel()
+    rising = years.ndim < 2 and wanted.size and wanted[0] >= 0 and (np.diff(wanted) > SAME_TIME).all()
+    if not rising or not 1e-5 <= wanted[-1] <= MAX_YEARS:
+        raise InputError(
+            f"times is {show(times)}; pass a horizon after today and within {MAX_YEARS:g} years, "
+            "or times that rise from today or later to such a horizon"
+        )
+    instructions = np.zeros((wanted.size, SPREAD_BASE + 1))
+    instructions[:, CODE], instructions[:, TIME] = MARK, wanted
+    process = model._process(fitted.date)
+    levels = method._levels(process, fitted, instructions, Needs())
+    kept = _levels_at(wanted, levels, method) if years.ndim else np.arange(levels.size)
+    if paths * kept.size > _MOST_VALUES:
+        raise InputError(
+            f"{paths:,} paths at {kept.size:,} times are over {_MOST_VALUES:,} values; "
+            "list only the times that you need, or simulate in batches from one Generator"
+        )
+    tree = Tree(Request(model, process, fitted, levels, np.ones(levels.size, bool), risk_neutral=True), method)
+    return Simulation(wanted if years.ndim else levels, *_walk(tree, kept.tolist(), paths, seed))
+
+
+def _levels_at(wanted: Floats, levels: Floats, method: Method) -> Ints:
+    found = levels.searchsorted(wanted - 1e-9).clip(max=levels.size - 1)
+    for time in wanted[np.abs(levels[found] - wanted) > 1e-9]:
+        raise InputError(
+            f"times has {time:.6g} years, which is not a level of {method}; "
+            "choose steps to fit the times, pass the horizon alone, or use SecondOrder"
+        )
+    return found
+
+
+def _walk(tree: Tree, levels: list[int], paths: int, random: np.random.Generator) -> tuple[Floats, Floats]:
+    stages, table = tree._lattice.stages, tree._lattice.table
+    nodes, factors = np.full(paths, tree._nodes[0, 0]), np.ones(paths)
+    rates, discounts = np.empty((2, len(levels), paths))
+    reached = 0
+    for row, level in enumerate(levels):
+        stage = int(tree._stage[level])
+        walk(stages, table, tree._fit, reached, stage, random, nodes, factors)
+        tree.rates(level).take(nodes - tree._nodes[level, 0], out=rates[row], mode="clip")
+        np.multiply(factors, np.exp(tree._log_discounts[stage]), out=discounts[row])
+        reached = stage
+    return rates.T, discounts.T

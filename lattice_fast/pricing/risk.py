@@ -1,0 +1,298 @@
+"""`risk`: how a value moves with the curve, the spread and the volatility."""
+
+import contextlib
+import copy
+import dataclasses
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lattice_fast.base import checks
+from lattice_fast.base.errors import FitError, InputError, warn
+from lattice_fast.base.numerics import SAME_TIME, Floats
+from lattice_fast.base.terms import show
+from lattice_fast.curves.bootstrap import bootstrap
+from lattice_fast.curves.curve import Curve
+from lattice_fast.dates.piecewise import Piecewise
+from lattice_fast.dates.times import TimeLike, as_years, years_from
+from lattice_fast.instruments.base import Instrument
+from lattice_fast.instruments.swaps import Collar, Swap
+from lattice_fast.kernels.layouts.operations import AMERICAN, EXERCISE
+from lattice_fast.kernels.layouts.stages import LOGNORMAL, MAPPED
+from lattice_fast.lattice.interface import Method
+from lattice_fast.lattice.lattice import curve_for
+from lattice_fast.lattice.methods import DEFAULT
+from lattice_fast.models.equilibrium import Equilibrium
+from lattice_fast.models.parameters import sample
+from lattice_fast.models.process import Model
+from lattice_fast.pricing.plan import LONGEST_TAPE, FittedCurve, Plan, resolve
+from lattice_fast.pricing.valuation import price_scale
+
+KEYS = (0.5, 1.0, 2.0, 3.0, 5.0, 7.0, 10.0, 20.0, 30.0)
+BASIS_POINT = 1e-4
+
+Shape = tuple[Floats, Floats]
+"""A shift of one, as its size at some times: linear between them and flat outside."""
+
+_PARALLEL = np.ones(1), np.ones(1)
+_SLOPE = np.array([2.0, 10.0]), np.array([-0.5, 0.5])
+_CURVATURE = np.array([2.0, 5.0, 10.0]), np.array([-0.5, 0.5, -0.5])
+
+_TINY_SHIFT = 1e-6
+_WIDEST_SHIFT = 15e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Risk:
+    """Sensitivities. A duration is the relative fall of the dirty price for a rise of one in its shift.
+
+    The durations and `convexity` are `None` where the value is nil or can change sign. A DV01 is the gain in
+    `value` for a fall of 1 bp, and `gamma` the second derivative of `value` by a parallel shift.
+    `up_duration` and `down_duration` are one-sided, for the `shift` that was asked for or else for 1 bp.
+
+    The slope shift lowers 2-year rates by a half and raises 10-year rates by a half. The curvature shift lowers
+    both by a half and raises 5-year rates by a half. `vega` is the derivative of `value` by sigma, or by all the
+    yield volatilities together, and `vega_buckets` splits it by the pieces of a `Piecewise` sigma.
+    """
+
+    value: float
+    dv01: float
+    gamma: float
+    spread_dv01: float
+    keys: tuple[Any, ...]
+    key_rate_dv01s: Floats
+    vega: float | None
+    vega_buckets: Floats | None
+    duration: float | None = None
+    convexity: float | None = None
+    up_duration: float | None = None
+    down_duration: float | None = None
+    spread_duration: float | None = None
+    slope_duration: float | None = None
+    curvature_duration: float | None = None
+    key_rate_durations: Floats | None = None
+
+
+def risk(
+    instrument: Instrument,
+    model: Model,
+    curve: Curve | None = None,
+    *,
+    spread: float = 0.0,
+    keys: Iterable[TimeLike] = KEYS,
+    method: Method = DEFAULT,
+    shift: float | None = None,
+    shift_rates: str = "zero",
+    spread_compounding: int | str | None = None,
+) -> Risk:
+    """Sensitivities with the tree refitted and the spread held.
+
+    By default they are the limit of a small shift of the continuous zero rates. `shift` gives central differences
+    of that size instead, and `shift_rates="par"` moves the par yields of a curve that was built from them.
+    Key-rate shifts are triangles that sum to the parallel shift.
+
+    >>> from lattice_fast import Bond, Curve, HullWhite
+    >>> measures = risk(Bond(7, 0), HullWhite(0.03, 0.01), Curve.flat(0.04), keys=[5, 10])
+    >>> measures.key_rate_durations.round(6).tolist()
+    [4.2, 2.8]
+    """
+    spread, fitted = checks.rate("spread", spread), curve_for(model, curve)
+    shift = None if shift is None else checks.positive("shift", checks.rate("shift", shift))
+    par = checks.choice("shift_rates", shift_rates, ("zero", "par")) == "par"
+    if par and fitted._par is None:
+        raise InputError(
+            "shift_rates is 'par', but the curve was not built from par yields, or has been shifted since; "
+            "use Curve.from_par_yields, or shift_rates='zero'"
+        )
+    keys = tuple(checks.sequence("keys", keys))
+    years, rank = _sorted_keys(keys, fitted)
+    plan = Plan.of(resolve(instrument, fitted, method), model, fitted, method)
+    if plan is None:
+        return Risk(0.0, 0.0, 0.0, 0.0, keys, np.zeros(years.size), 0.0, None)
+    moves = _Moves(plan, spread, spread_compounding, par)
+    step = shift or moves.small_shift()
+    up, down = moves.moved(_PARALLEL, step), moves.moved(_PARALLEL, -step)
+    # Each slope is a pair: that of the value, and that of the value as the dirty price measures it.
+    by_key, by_shape = moves.slopes(years, shift)
+    parallel = by_key.sum(axis=0) if shift is None else (up - down) / (2 * step)
+    by_spread, value, by_key = moves.spread_slope(shift), moves.value, by_key[rank]
+    bend = (up + down - 2 * value) / step**2
+    try:
+        vega, buckets = _vega(moves)
+    except InputError as error:
+        warn(f"vega is None, as {method} refuses any other sigma: {error}")
+        vega = buckets = None
+    dv01, spread_dv01 = float(0 - parallel[0] * BASIS_POINT), float(0 - by_spread[0] * BASIS_POINT)
+    in_currency = value, dv01, float(bend[0]), spread_dv01, keys, 0 - by_key[:, 0] * BASIS_POINT, vega, buckets
+    # Below this share of its amounts an option's value comes from the lattice's cut tails.
+    if isinstance(instrument, Swap | Collar) or value <= 1e-11 * np.abs(plan.ops["amount"]).max():
+        return Risk(*in_currency)
+    asymmetry = 0.5 * bend[1] * (shift or BASIS_POINT)
+    falls = parallel[1], -bend[1], parallel[1] + asymmetry, parallel[1] - asymmetry, by_spread[1], *by_shape[:, 1]
+    return Risk(*in_currency, *(float(-fall / value) for fall in falls), 0 - by_key[:, 1] / value)  # type: ignore[call-arg, arg-type]
+
+
+def _sorted_keys(keys: tuple[Any, ...], curve: Curve) -> tuple[Floats, Any]:
+    """The keys' times in order, and the place of each key among them."""
+    years = as_years("keys", keys, curve.date)
+    order = years.argsort()
+    ordered = years[order]
+    if years.ndim != 1 or not years.size or ordered[0] < 0 or (ordered[1:] - ordered[:-1] <= SAME_TIME).any():
+        raise InputError(f"keys is {show(keys)}; pass one or more different times, none before today")
+    return ordered, order.argsort()
+
+
+class _Moves:
+    """One plan under shifts of its curve."""
+
+    def __init__(self, plan: Plan, spread: float, compounding: int | str | None, par: bool) -> None:
+        self.plan, self.spread, self.par = plan, spread, par
+        self.market, self.spread_rule = plan.fitted(), plan.spread_rule(compounding)
+        self.as_spread = isinstance(plan.request.model, Equilibrium)
+        self.settlement = plan.program.quotation.settlement if plan.program.quotation else 0.0
+        through_fit = plan.lattice.scales is None and not self.as_spread
+        self.gradient = None
+        exact = not (par or plan.lattice.follows_curve or (self.spread_rule.at_nodes and spread))
+        if exact and plan.tape_length(through_fit) <= LONGEST_TAPE:
+            with contextlib.suppress(FitError):  # Differences serve where the adjoint overflows.
+                self.gradient = plan.gradient(self.market, spread, self.spread_rule, through_fit=through_fit)
+        self.value = (
+            plan.roll(self.market, spread, self.spread_rule)[0] if self.gradient is None else self.gradient.value
+        )
+
+    def small_shift(self) -> float:
+        """The shift for convexity: a third of a node at the first decision, and one that the forwards can take.
+
+        That spans the faint corners which the corrections leave in the price, and shrinks with the step.
+        """
+        plan, stages = self.plan, self.plan.lattice.stages
+        decisions = plan.ops["level"][(plan.ops["code"] == EXERCISE) | (plan.ops["code"] == AMERICAN)]
+        shift, rule = BASIS_POINT, stages[0]["rule"]
+        if decisions.size and decisions[0] and not plan.method._textbook:
+            k = stages["time"].searchsorted(plan.request.levels[decisions[decisions > 0][-1]]) - 1
+            node = stages[k]["slope"] * (self.market.fit[k, 0] if rule == LOGNORMAL else 1.0)
+            shift = min(max(float(node) / 3, shift), _WIDEST_SHIFT) if rule <= LOGNORMAL else _WIDEST_SHIFT / 2
+        if rule != LOGNORMAL and rule != MAPPED:
+            return shift
+        logs = self.market.log_discounts[-stages.size :]
+        lowest = float(((logs[:-1] - logs[1:]) / stages["span"][:-1]).min() + stages[0]["shift"])
+        return min(shift, lowest / 4) if lowest > 0 else shift
+
+    def moved(self, shape: Shape, size: float) -> Floats:
+        plan, curve = self.plan, self.plan.request.curve
+        if self.par or plan.lattice.follows_curve:
+            curve = (
+                _shifted_par(curve, shape, size)
+                if self.par
+                else curve.shifted(dict(zip(shape[0], shape[1] * size, strict=True)))
+            )
+            plan = plan.rebuilt(plan.request.model, curve) if plan.lattice.follows_curve else plan
+            market = plan.fitted(curve)
+        else:
+            logs = plan.times * (-size if shape is _PARALLEL else -size * np.interp(plan.times, *shape))
+            if self.as_spread:
+                market = self.market._replace(log_shifts=logs)
+            else:
+                logs += self.market.log_discounts
+                market = FittedCurve(logs, plan.lattice.fit(curve, logs))
+        value = plan.roll(market, self.spread, self.spread_rule)[0]
+        if not self.settlement:
+            return np.array([value, value])
+        return np.array([value, value * math.exp(size * self.settlement * self._at_settlement(shape))])
+
+    def _at_settlement(self, shape: Shape) -> float:
+        """The shift of the zero rate to settlement, which is a few days away."""
+        if not self.par:
+            return float(np.interp(self.settlement, *shape))
+        curve = self.plan.request.curve
+        moved = _shifted_par(curve, shape, _TINY_SHIFT).zero_rate(self.settlement)
+        return float(moved - curve.zero_rate(self.settlement)) / _TINY_SHIFT
+
+    def slopes(self, keys: Floats, shift: float | None) -> tuple[Floats, Floats]:
+        """By each key, then by slope and curvature."""
+        if self.gradient is None or shift is not None:
+            size = shift or min(_TINY_SHIFT, self.small_shift() / 100)
+            shapes = [*((keys, row) for row in np.eye(keys.size)), _SLOPE, _CURVATURE]
+            slopes = np.array([self.moved(shape, size) - self.moved(shape, -size) for shape in shapes]) / (
+                2 * size
+            )
+            return slopes[:-2], slopes[-2:]
+        times, by_log = self.plan.times, self.gradient.by_spread
+        if not self.as_spread:
+            by_log = (
+                self.gradient.by_curve
+                + by_log * self.spread_rule.slopes(self.spread, times, self.market.log_discounts)[1]
+            )
+        by_rate = by_log * -times
+        place = np.interp(times, keys, np.arange(keys.size))
+        left = place.astype(np.intp)
+        right = by_rate * (place - left)
+        by_key = np.bincount(left, by_rate - right, keys.size) + np.bincount(left + 1, right, keys.size + 1)[:-1]
+        values = np.append(by_key, [by_rate @ np.interp(times, *shape) for shape in (_SLOPE, _CURVATURE)])
+        slopes = values.repeat(2).reshape(-1, 2)
+        if self.settlement:
+            shapes = [*((keys, row) for row in np.eye(keys.size)), _SLOPE, _CURVATURE]
+            slopes[:, 1] += [self.value * self.settlement * self._at_settlement(shape) for shape in shapes]
+        return slopes[:-2], slopes[-2:]
+
+    def spread_slope(self, shift: float | None) -> tuple[float, float]:
+        plan, spread_rule = self.plan, self.spread_rule
+        if self.gradient is not None and shift is None and not spread_rule.at_nodes and not self.settlement:
+            slope = float(
+                self.gradient.by_spread @ spread_rule.slopes(self.spread, plan.times, self.market.log_discounts)[0]
+            )
+            return slope, slope
+        size = shift or _TINY_SHIFT / 10
+        spreads = self.spread + size, self.spread - size, self.spread
+        up, down = (plan.roll(self.market, spread, spread_rule)[0] for spread in spreads[:2])
+        scales = [price_scale(plan, spread, spread_rule) if self.settlement else 1.0 for spread in spreads]
+        return (up - down) / (2 * size), (up * scales[0] - down * scales[1]) / (2 * size * scales[2])
+
+    def in_model(self, **terms: object) -> float:
+        """The value with other terms of the model, on the same grid."""
+        request = self.plan.request
+        # The terms skip validation, which would warn again of what the user has been told.
+        model = copy.copy(request.model)
+        model.__dict__.update(terms)
+        plan = self.plan.rebuilt(model, curve_for(model, None) if self.as_spread else request.curve)
+        return plan.roll(plan.fitted(), self.spread, self.spread_rule)[0]
+
+
+def _shifted_par(curve: Curve, shape: Shape, size: float) -> Curve:
+    quotes = curve._par
+    assert quotes is not None
+    yields = np.add(quotes.yields, size * np.interp(years_from(curve.date, quotes.maturities), *shape))
+    return dataclasses.replace(
+        curve, _pieces=bootstrap(quotes._replace(yields=tuple(yields.tolist())), curve.date)
+    )
+
+
+def _vega(moves: _Moves) -> tuple[float | None, Floats | None]:
+    model = moves.plan.request.model
+    name = next((n for n in ("sigma", "yield_vols", "volatility") if getattr(model, n, None) is not None), "")
+    given = getattr(model, name, None)
+
+    def slope(level: float, moved: Any) -> float:
+        """Central, unless that would take a volatility below zero."""
+        size = 1e-3 * level or 1e-7
+        below = moves.in_model(**{name: moved(-size)}) if level else moves.value
+        return (moves.in_model(**{name: moved(size)}) - below) / (2 * size if level else size)
+
+    if isinstance(given, float):
+        return slope(given, lambda size: given + size), None
+    if isinstance(given, Piecewise):
+        values, units = np.array(given.values), np.eye(len(given.values))
+        buckets = [
+            slope(v, lambda size, u=u: Piecewise(given.times, values + size * u))
+            for v, u in zip(values, units, strict=True)
+        ]
+        return sum(buckets), np.array(buckets)
+    if isinstance(given, tuple):
+        return slope(min(vol for _, vol in given), lambda size: tuple((t, vol + size) for t, vol in given)), None
+    if name == "sigma" and callable(given):
+        least = float(sample("sigma", given, moves.plan.request.levels).min())
+        return slope(least, lambda size: lambda t: given(t) + size), None
+    return None, None

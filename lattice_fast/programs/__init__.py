@@ -1,0 +1,1 @@
+"""Each contract, written once as operations on rows of values."""

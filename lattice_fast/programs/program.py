@@ -1,0 +1,147 @@
+"""`Program`: a contract written down as the operations of `kernels.operations`."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from lattice_fast.base.numerics import Floats, Ints
+from lattice_fast.curves.curve import Curve, log_discount
+from lattice_fast.kernels.layouts.blocks import block_of
+from lattice_fast.kernels.layouts.operations import (
+    ADD,
+    BASE,
+    CLOSE,
+    CODE,
+    MARK,
+    NONE,
+    ROW,
+    SOURCE,
+    SPREAD_BASE,
+    WEIGHT,
+    WITH_SPREAD,
+)
+
+Column = float | Floats | Ints
+
+AS_IS = 0.0
+"""As `pay`: the amount is paid today, so no discount factor multiplies it."""
+NO_SPREAD = 0.0
+"""As `spread_pay`: the amount is discounted on the curve alone."""
+
+
+def _column(values: Column) -> Floats:
+    return values if type(values) is np.ndarray else np.array([values], np.float64)  # type: ignore[return-value]
+
+
+class Context(NamedTuple):
+    """All that resolving a contract needs to know of the market and the method."""
+
+    curve: Curve
+    """Only its date, its projection basis and the times of its jumps are read."""
+    spread_at_nodes: bool = False
+    """Whether the spread may differ in effect from node to node, as it does with periodic compounding."""
+
+    def basis(self, starts: Floats, ends: Floats) -> Floats:
+        """How much faster money grows on the projection curve than on the discount curve."""
+        if self.curve._basis is None:
+            return np.ones(starts.size)
+        discount, projection = (log_discount(c, starts) - log_discount(c, ends) for c in self.curve._basis)
+        return np.exp(projection - discount)
+
+
+class Quotation(NamedTuple):
+    """How a bond's value becomes a price."""
+
+    settlement: float
+    """In years."""
+    outstanding: float
+    """The face outstanding then, in currency."""
+    accrued: float
+    """Per 100."""
+    straight_is_cash: bool
+    """Whether the options act on the FLOWS row, so that the straight value is the cash paid into it."""
+
+
+class Program:
+    """Rows FLOWS and OPTION exist from the start. Times are in years."""
+
+    def __init__(self, spread_at_nodes: bool = False, curve_jumps: tuple[float, ...] = ()) -> None:
+        self.modes = [WITH_SPREAD, WITH_SPREAD]
+        self.spread_at_nodes, self.curve_jumps = spread_at_nodes, curve_jumps
+        self.fineness = 1.0
+        """How many times finer than usual the default grid must be."""
+        self.floor = -np.inf
+        """A floor on the value. The correction of a kink far in a tail can take an option just below zero."""
+        self.quotation: Quotation | None = None
+        self._blocks: list[Floats | Callable[[Program, Floats], None]] = []
+
+    def new_rows(self, count: int = 1, mode: int = WITH_SPREAD) -> int:
+        """The first of `count` new rows."""
+        self.modes += [mode] * count
+        return len(self.modes) - count
+
+    def write(
+        self,
+        code: Column,
+        times: Floats,
+        row: Column,
+        amount: Column,
+        *,
+        source: Column = NONE,
+        other: int = NONE,
+        extra: int = NONE,
+        sign: float = 1.0,
+        weight: Column = 1.0,
+        pay: Column | None = None,
+        base: Column | None = None,
+        spread_pay: Column | None = None,
+        spread_base: Column | None = None,
+    ) -> None:
+        """One operation at each of `times`. By default its amount is paid then, and discounted with the spread."""
+        paid = times if pay is None else _column(pay)
+        spread_paid = paid if spread_pay is None else _column(spread_pay)
+        if type(code) is int and type(row) is int and type(source) is int and type(weight) is float:
+            block = block_of(
+                code, times, row, source, other, extra, sign, weight, _column(amount), paid, spread_paid
+            )
+        else:
+            block = block_of(0, times, 0, 0, other, extra, sign, 0.0, _column(amount), paid, spread_paid)
+            block[:, CODE], block[:, ROW], block[:, SOURCE], block[:, WEIGHT] = code, row, source, weight
+        if base is not None:
+            block[:, BASE] = base
+        if spread_base is not None:
+            block[:, SPREAD_BASE] = spread_base
+        self._blocks.append(block)
+
+    def add(self, times: Floats, row: Column, source: Column, amount: Column = 1.0) -> None:
+        """row += amount × source."""
+        self.write(ADD, times, row, amount, source=source, pay=AS_IS)
+
+    def close(self, times: Floats, row: Column) -> None:
+        self.write(CLOSE, times, row, 0.0, pay=AS_IS)
+
+    def mark(self, times: Floats, *, decision: bool = False) -> None:
+        self.write(MARK, times, NONE, float(decision))
+
+    def write_later(self, writer: "Callable[[Program, Floats], None]") -> None:
+        """Keep this place for `writer(program, levels)`, whose operations depend on the grid."""
+        self._blocks.append(writer)
+
+    def outline(self) -> Floats:
+        """The operations that are known before the grid is."""
+        blocks = [block for block in self._blocks if isinstance(block, np.ndarray)]
+        return np.concatenate(blocks) if blocks else np.empty((0, SPREAD_BASE + 1))
+
+    def on_grid(self, levels: Floats) -> "Program":
+        """The program with nothing left for later."""
+        if not any(map(callable, self._blocks)):
+            return self
+        whole = Program(self.spread_at_nodes)
+        whole.modes = list(self.modes)
+        for block in self._blocks:
+            if isinstance(block, np.ndarray):
+                whole._blocks.append(block)
+            else:
+                block(whole, levels)
+        return whole

@@ -1,0 +1,235 @@
+"""The right to exercise, written once for every kind of underlying."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from lattice_fast.base.errors import InputError
+from lattice_fast.base.numerics import SAME_TIME, Floats, Ints
+from lattice_fast.base.terms import show
+from lattice_fast.dates.piecewise import Piecewise, break_points, values_at
+from lattice_fast.dates.schedules import Schedule, regular_points
+from lattice_fast.dates.times import Axis, point
+from lattice_fast.instruments.exercise import American, Bermudan, European, Exercise
+from lattice_fast.kernels.layouts.operations import AMERICAN, CASH, COUPON, EXERCISE, MARK, NONE, OPTION, WINDOW
+from lattice_fast.programs.program import AS_IS, Program
+
+_NOWHERE = np.empty(0)
+_AS_ONE = 1e-5
+"""Exercise dates nearer than this many years count as one, at the better price."""
+_FAVOURED_FOR = 730
+"""How far into an American window the days that a 30/360 count favours are levels. Of later ones only those
+in its last month matter.
+"""
+
+
+class ExerciseDates(NamedTuple):
+    """The exercises still open, as points on the contract's axis. For an American, the ends of its window."""
+
+    points: Floats
+    """The dates of the contract, to which interest accrues."""
+    paid: Floats
+    """The same on business days."""
+
+
+class Decisions(NamedTuple):
+    """Exercises whose gains have been gathered in `rows`. Times are in years."""
+
+    points: Floats
+    paid: Floats
+    strikes: Floats
+    rows: Ints
+    premium: int
+    """For an American: the row of the premium for waiting, and the grid's levels."""
+    levels: Floats | None
+    write: Callable[[], None]
+    """Writes the exercises."""
+    times: Floats
+
+    def levels_before(self) -> Floats:
+        """The last level up to each payment, but never before the decision. Only a window's miss the grid."""
+        if self.levels is None:
+            return self.paid
+        return np.maximum(self.levels[self.levels.searchsorted(self.paid + SAME_TIME) - 1], self.times)
+
+
+class Right(NamedTuple):
+    """An option whose exercise gains sign × (source − strike)."""
+
+    exercise: Exercise
+    axis: Axis
+    dates: ExerciseDates
+    sign: float
+    strikes: Callable[[Floats, Floats], Floats]
+    """The amounts due for exercise at points, with payment at other points."""
+    source: int
+    deliver: Callable[[Program, Ints, Floats, Floats], None] | None = None
+    """Adds to rows what else exercise at points delivers, given their times."""
+    weight: float = 1.0
+    """1 for the holder's option, and −1 for the other side's."""
+    row: int = OPTION
+    given_up: int = OPTION
+    """The row of the options that exercise ends, unless the source holds them."""
+    lasts_until: Floats | None = None
+    """The last time at which `deliver` writes, if that is after payment."""
+    decide: "Callable[[Program, Right, Decisions], None] | None" = None
+    """Writes the decisions, with whatever must come before and after them."""
+
+
+def open_dates(
+    name: str,
+    exercise: Exercise,
+    axis: Axis,
+    usual: Floats,
+    first: float,
+    last: float,
+    move: Callable[[Floats], Floats],
+) -> ExerciseDates:
+    """`usual` are the dates of a plain Bermudan. Nothing is exercised before `first`, or after `last`."""
+    first = max(first, axis.today + exercise.notice_days * axis.day)
+    if isinstance(exercise, American):
+        start = first if exercise.start is None else max(first, point(exercise.start))
+        end = last if exercise.end is None else min(last, point(exercise.end))
+        window = np.array([start, max(start, end)] if start <= end + SAME_TIME else [])
+        return ExerciseDates(window, window)
+    points = _listed(name, exercise, axis, usual, last)
+    paid = move(points)
+    if not points.size or (paid[0] >= first and points[-1] <= last):
+        return ExerciseDates(points, paid)
+    kept = slice(paid.searchsorted(first - SAME_TIME), points.searchsorted(last + SAME_TIME))
+    unmoved, points = paid is points, points[kept]
+    return ExerciseDates(points, points if unmoved else paid[kept])
+
+
+def _listed(name: str, exercise: Exercise, axis: Axis, usual: Floats, last: float) -> Floats:
+    if isinstance(exercise, European):
+        return np.array([point(exercise.at)])
+    assert isinstance(exercise, Bermudan)
+    if exercise.dates is not None:
+        return np.array([point(time) for time in exercise.dates])
+    start = -np.inf if exercise.start is None else point(exercise.start)
+    end = last if exercise.end is None else point(exercise.end)
+    if exercise.frequency is not None:
+        usual = regular_points(axis, start, exercise.frequency, start, end)
+    points = usual[usual.searchsorted(start - SAME_TIME) : usual.searchsorted(end + SAME_TIME)]
+    if not points.size and start > axis.today:
+        raise InputError(
+            f"{name} starts on {show(exercise.start)}, but no coupon date falls in its window; "
+            "give it dates or a frequency, or use European"
+        )
+    return points
+
+
+def prices_at(exercise: Exercise, points: Floats) -> Floats | float:
+    """The exercise price per 100. That of a make-whole call is at least par."""
+    if isinstance(exercise.price, Piecewise):
+        return values_at(exercise.price, points)
+    return exercise.price if isinstance(exercise.price, float) else 100.0
+
+
+def decisions_of(right: Right) -> Floats:
+    """The times of the decisions, in years."""
+    times = right.axis.years(right.dates.paid)
+    return np.maximum(times - right.exercise.notice_days / 365, 0.0) if right.exercise.notice_days else times
+
+
+def favoured_days(right: Right, schedule: Schedule, pays_interest: bool) -> Floats:
+    """The days on which an American exercise pays the least accrued interest, or receives the most."""
+    start, end = right.dates.points
+    early = min(end, start + _FAVOURED_FOR)
+    days = schedule.accrual_extremes(start, early, pays_interest)
+    return (
+        days
+        if early == end
+        else np.append(days, schedule.accrual_extremes(max(early, end - 31), end, pays_interest))
+    )
+
+
+def write_right(
+    program: Program,
+    right: Right,
+    corners: Floats = _NOWHERE,
+    jumps: Floats = _NOWHERE,
+    ends_worthless: bool = False,
+) -> None:
+    """An American's strike turns at `corners`, and may leap at `jumps`, as it does at a step in the price.
+
+    It `ends_worthless` if nothing is to be gained at its end.
+    """
+    (points, paid), exercise = right.dates, right.exercise
+    if not points.size:
+        return
+    decisions = decisions_of(right)
+    if not isinstance(exercise, American):
+        strikes = right.strikes(points, paid)
+        if getattr(exercise, "dates", None) and not exercise.dirty and right.lasts_until is None:
+            kept = _distinct(decisions, right.sign * prices_at(exercise, points) * np.ones(points.size))
+            points, paid, decisions, strikes = points[kept], paid[kept], decisions[kept], strikes[kept]
+        _write_decisions(program, right, EXERCISE, decisions, ExerciseDates(points, paid), strikes)
+        return
+    jumps = np.concatenate((jumps, break_points(exercise.price), points[1:]))
+    turns = np.concatenate((corners, jumps))
+    turns = np.append(turns, right.axis.points(np.array(program.curve_jumps)))
+    turns = turns[(turns > points[0]) & (turns < points[1])]
+    program.mark(right.axis.years(turns) - exercise.notice_days / 365)
+    program.write(np.array([WINDOW, MARK]), decisions, NONE, float(not ends_worthless), pay=decisions[1])
+    program.write_later(partial(_write_window, right, jumps))
+
+
+def _distinct(decisions: Floats, costs: Floats) -> Ints:
+    """The cheapest of each run of decisions that are as good as one."""
+    runs = np.cumsum(np.diff(decisions, prepend=-1.0) > _AS_ONE)
+    order = np.lexsort((costs, runs))
+    return order[np.diff(runs[order], prepend=0) > 0]
+
+
+def _write_window(right: Right, jumps: Floats, program: Program, levels: Floats) -> None:
+    axis, (start, end) = right.axis, decisions_of(right)
+    inside = levels[levels.searchsorted(start + SAME_TIME) : levels.searchsorted(end - SAME_TIME)]
+    decisions = np.concatenate(([start], inside, [end] if end > start + SAME_TIME else []))
+    points = axis.points(decisions + right.exercise.notice_days / 365)
+    strikes, codes, premium = right.strikes(points, points), np.full(points.size, AMERICAN), program.new_rows()
+    # Just before a step in the price, or a coupon under a dirty price, exercise can be cheaper than on the day.
+    at = np.minimum(points.searchsorted(jumps - SAME_TIME * axis.year), points.size - 1)
+    earlier = right.strikes(points[at] - 1e-8 * axis.year, points[at])
+    better = (right.sign * (strikes[at] - earlier) > 1e-7 * np.abs(strikes).max()) & (at > 0)
+    strikes[at[better]], codes[at[better]], codes[-1] = earlier[better], EXERCISE, EXERCISE
+    _write_decisions(program, right, codes, decisions, ExerciseDates(points, points), strikes, premium, levels)
+    program.close(decisions[:1], premium)
+
+
+def _write_decisions(
+    program: Program,
+    right: Right,
+    code: int | Ints,
+    decisions: Floats,
+    dates: ExerciseDates,
+    strikes: Floats,
+    premium: int = NONE,
+    levels: Floats | None = None,
+) -> None:
+    write = partial(program.write, code, decisions, right.row, other=right.given_up, extra=premium)
+    if not right.exercise.notice_days and right.deliver is None and right.decide is None:
+        write(strikes, source=right.source, sign=right.sign, weight=right.weight)
+        return
+    # What exercise delivers is gathered in a row of its own, from the payment back to the decision.
+    paid = right.axis.years(dates.paid)
+    last = paid if right.lasts_until is None else right.lasts_until
+    overlap = int((decisions.searchsorted(last + SAME_TIME) - np.arange(decisions.size)).max())
+    count = overlap + (premium != NONE and right.exercise.notice_days > 0)
+    rows = program.new_rows(count) + np.arange(decisions.size) % count
+    if right.source != NONE:
+        program.add(paid, rows, right.source)
+    program.write(CASH if premium == NONE else COUPON, paid, rows, -strikes)
+    if right.deliver is not None:
+        right.deliver(program, rows, dates.points, paid)
+    write = partial(write, 0.0, source=rows, sign=right.sign, weight=right.weight, pay=AS_IS)
+    if right.decide is None:
+        write()
+    else:
+        right.decide(
+            program, right, Decisions(dates.points, paid, strikes, rows, premium, levels, write, decisions)
+        )
+    program.close(decisions, rows)

@@ -1,0 +1,125 @@
+"""Programs for swaps, swaptions, caps and floors."""
+
+from functools import partial
+
+import numpy as np
+
+from lattice_fast.base.errors import InputError
+from lattice_fast.base.numerics import SAME_TIME, Floats, Ints
+from lattice_fast.base.terms import show
+from lattice_fast.dates.piecewise import values_at
+from lattice_fast.dates.times import Axis, point
+from lattice_fast.instruments.exercise import American, Bermudan, Exercise
+from lattice_fast.instruments.swaps import Cap, Collar, Floor, Swap, Swaption
+from lattice_fast.kernels.layouts.operations import CASH, FLOWS, NONE
+from lattice_fast.programs.index_payoffs import IndexedPeriods, Payoff, known_period
+from lattice_fast.programs.legs import SwapFlows, leg_of, move
+from lattice_fast.programs.program import Context, Program
+from lattice_fast.programs.rights import ExerciseDates, Right, favoured_days, open_dates, write_right
+
+
+def write_swap(swap: Swap, context: Context) -> Program:
+    flows, program = SwapFlows(swap, context), Program(curve_jumps=context.curve._jumps)
+    flows.apply_fixing(program)
+    flows.write_starts(program, FLOWS, flows.axis.today)
+    flows.write_ends(program, FLOWS, FLOWS, flows.axis.today)
+    if swap.cancel is not None:
+        # To cancel is to enter the opposite swap.
+        weight = 1.0 if swap.cancelled_by == "holder" else -1.0
+        _write_entry(program, flows, "cancel", swap.cancel, -weight, weight)
+    return program
+
+
+def write_swaption(swaption: Swaption, context: Context) -> Program:
+    program = Program(curve_jumps=context.curve._jumps)
+    _write_entry(program, SwapFlows(swaption.swap, context), "exercise", swaption.exercise, 1.0, 1.0)
+    return program
+
+
+def _entry_dates(flows: SwapFlows, name: str, exercise: Exercise) -> ExerciseDates:
+    """A plain Bermudan's are where both legs start a period, but nobody cancels a swap on its first day."""
+    fixed, floating, usual = flows.fixed, flows.floating, flows.fixed.unadjusted
+    if not flows.in_step:
+        usual = usual[np.abs(usual[:, None] - floating.unadjusted).min(axis=1) < SAME_TIME]
+    if name == "cancel" and getattr(exercise, "start", None) is None:
+        usual = usual[1:]
+    last = float(fixed.schedule.edges[-1])
+    if not isinstance(exercise, American):
+        last = float(max(fixed.unadjusted[-1], fixed.schedule.edges[-2]))
+        if not flows.in_step:
+            last = float(max(last, floating.unadjusted[-1], floating.schedule.edges[-2]))
+        if exercise._first is not None and point(exercise._first) > last + SAME_TIME:
+            raise InputError(
+                f"{name} begins on {show(exercise._first)}, but the swap's last period starts on "
+                f"{show(flows.axis.time(last))}, so there is nothing to enter; "
+                "pass an earlier date, or an American exercise"
+            )
+    return open_dates(name, exercise, flows.axis, usual, flows.axis.today, last, partial(move, flows.swap))
+
+
+def _write_entry(
+    program: Program, flows: SwapFlows, name: str, exercise: Exercise, sign: float, weight: float
+) -> None:
+    """The right to enter what remains of the swap, or with a `sign` of −1 of its opposite."""
+    axis, dates = flows.axis, _entry_dates(flows, name, exercise)
+    fixed, floating, paid = flows.fixed.schedule.edges, flows.floating.schedule.edges, dates.paid
+    if not paid.size:
+        return
+    fixed_row = floating_row = program.new_rows()
+    right, corners = Right(exercise, axis, dates, sign, _no_strike, fixed_row, None, weight), fixed
+    fixed_since = floating_since = float(paid[0])
+    if isinstance(exercise, American):
+        right = right._replace(strikes=flows.accrued, deliver=flows.deliver_stubs)
+        favoured = favoured_days(right, flows.fixed.schedule, sign * flows.fixed_rates[-1] > 0)
+        corners = np.concatenate((fixed, floating, favoured))
+    elif not (isinstance(exercise, Bermudan) and exercise.dates is None and exercise.frequency is None):
+        early = paid - SAME_TIME
+        latest = fixed_entries = floating_entries = fixed.take(fixed.searchsorted(early), mode="clip")
+        if not flows.in_step:
+            floating_entries = floating.take(floating.searchsorted(early), mode="clip")
+            latest = np.maximum(fixed_entries, floating_entries)
+        if max((latest - paid).tolist()) > SAME_TIME:
+            # Each leg is entered at its own next start.
+            floating_row = fixed_row if (fixed_entries == floating_entries).all() else program.new_rows()
+            parts = {fixed_row: axis.years(fixed_entries), floating_row: axis.years(floating_entries)}
+            right = right._replace(
+                source=NONE, deliver=partial(_deliver_legs, parts), lasts_until=axis.years(latest)
+            )
+            fixed_since, floating_since = float(fixed_entries[0]), float(floating_entries[0])
+    flows.write_starts(program, floating_row, floating_since)
+    write_right(program, right, corners, ends_worthless=paid[-1] >= fixed[-1])
+    flows.write_ends(program, fixed_row, floating_row, min(fixed_since, floating_since))
+    for row, since in {fixed_row: fixed_since, floating_row: floating_since}.items():
+        program.close(np.array([(since - axis.today) / axis.year]), row)
+
+
+def _no_strike(points: Floats, paid: Floats) -> Floats:
+    return np.zeros(points.size)
+
+
+def _deliver_legs(entries: dict[int, Floats], program: Program, rows: Ints, points: Floats, times: Floats) -> None:
+    for source, starts in entries.items():
+        program.add(starts, rows, source)
+
+
+def write_strip(strip: Cap | Floor | Collar, context: Context) -> Program:
+    """Each period is one operation on FLOWS."""
+    axis, program = Axis.of(strip.maturity, context.curve.date, "maturity"), Program(context.spread_at_nodes)
+    leg = leg_of(strip, axis, strip.frequency, strip.day_count)
+    edges, running, amounts = leg.schedule.edges, leg.running, leg.accruals * leg.notionals
+    first = known_period(axis, edges[:-1], strip.fixing, running)
+    if isinstance(strip, Collar):
+        terms = [(1.0, 1.0, strip.cap), (-1.0, -1.0, strip.floor)]
+    else:
+        terms = [(1.0, 1.0 if isinstance(strip, Cap) else -1.0, strip.strike)]
+    one, times = np.ones(amounts.size), axis.years(edges)
+    hinges = [(held * one, side * one, -side * values_at(strike, leg.unadjusted)) for held, side, strike in terms]
+    if strip.fixing is not None and first > running:
+        payoff = sum(w[running] * max(a[running] * strip.fixing + b[running], 0.0) for w, a, b in hinges)
+        program.write(CASH, times[first : first + 1], FLOWS, payoff * amounts[running])
+    if first < amounts.size:
+        later = Payoff(0 * one[first:], 0 * one[first:], [(w[first:], a[first:], b[first:]) for w, a, b in hinges])
+        periods = IndexedPeriods(program, context, times[first:], leg.accruals[first:], times[first + 1 :], later)
+        periods.write_resets(program, amounts[first:])
+        periods.write_zeros(program)
+    return program
