@@ -1,0 +1,1 @@
+"""From a contract and a process to a lattice's levels and stages."""
