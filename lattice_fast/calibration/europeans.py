@@ -29,22 +29,6 @@ class Europeans(NamedTuple):
     axis: Axis
 
 
-def is_european(instrument: object) -> bool:
-    if isinstance(instrument, Swaption | BondOption):
-        return isinstance(instrument.exercise, European)
-    return isinstance(instrument, Cap | Floor)
-
-
-def europeans(name: str, instrument: object, curve: Curve) -> Europeans:
-    """The options of an instrument that `is_european`."""
-    if isinstance(instrument, Swaption):
-        return _swaption(name, instrument, curve)
-    if isinstance(instrument, BondOption):
-        return _bond_option(name, instrument, curve)
-    assert isinstance(instrument, Cap | Floor)
-    return _strip(name, instrument, curve)
-
-
 def joined(parts: list[FlowOptions]) -> FlowOptions:
     firsts = np.cumsum([0] + [part.expiries.size for part in parts])
     renumbered = [part._replace(owners=part.owners + first) for part, first in zip(parts, firsts, strict=False)]
@@ -63,7 +47,7 @@ def _single(terms: tuple[float, ...], times: Floats, amounts: Floats, axis: Axis
     return Europeans(np.array(terms)[:, None], flows, axis)
 
 
-def _swaption(name: str, swaption: Swaption, curve: Curve) -> Europeans:
+def of_swaption(swaption: Swaption, name: str, curve: Curve) -> Europeans:
     context, exercise = Context(curve), swaption.exercise
     assert isinstance(exercise, European)
     swap = SwapFlows(swaption.swap, context)
@@ -89,7 +73,7 @@ def _swaption(name: str, swaption: Swaption, curve: Curve) -> Europeans:
     return _single(terms, times, amounts, axis)
 
 
-def _bond_option(name: str, option: BondOption, curve: Curve) -> Europeans:
+def of_bond_option(option: BondOption, name: str, curve: Curve) -> Europeans:
     bond = BondFlows(option.bond, curve)
     if bond.last_paid <= bond.settlement + SAME_TIME:
         raise _expired(name)
@@ -106,7 +90,7 @@ def _bond_option(name: str, option: BondOption, curve: Curve) -> Europeans:
     return _single((sign, expiry, prices[1:].sum(), -prices[0], weight), times, sign * amounts, bond.axis)
 
 
-def _strip(name: str, cap: Cap | Floor, curve: Curve) -> Europeans:
+def of_strip(cap: Cap | Floor, name: str, curve: Curve) -> Europeans:
     """A caplet is the right to the rate's growth at its start for the strike's growth at its end."""
     strip = caplets(name, cap, curve, None)
     if not strip.ends.size:

@@ -8,9 +8,10 @@ import numpy as np
 from lattice_fast.analytic.black import check_shifted, forward_values, implied_deviations
 from lattice_fast.base.errors import InputError
 from lattice_fast.base.numerics import SAME_TIME, Floats, Ints
-from lattice_fast.calibration.europeans import EXPIRY, FORWARD, STRIKE, Europeans, europeans, is_european
+from lattice_fast.calibration.europeans import EXPIRY, FORWARD, STRIKE, Europeans
 from lattice_fast.calibration.quotes import Quote, name_of
 from lattice_fast.curves.curve import Curve
+from lattice_fast.instruments.base import europeans_of, is_european
 
 _HIGHEST = 1e3
 
@@ -26,7 +27,7 @@ class Market:
         self.options: dict[int, Europeans] = {}
         for k, (quote, name) in enumerate(zip(quotes, self.names, strict=True)):
             if curve is not None and is_european(quote.instrument) and not quote.spread:
-                self.options[k] = europeans(name, quote.instrument, curve)
+                self.options[k] = europeans_of(quote.instrument, name, curve)
                 _check(name, quote, self.options[k].terms)
             elif quote.price is None:
                 raise InputError(f"{name} is a volatility, but the model gives no curve for it; pass its price")

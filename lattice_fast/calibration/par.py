@@ -6,8 +6,9 @@ from typing import Any, TypeVar
 from lattice_fast.base import checks
 from lattice_fast.base.errors import InputError
 from lattice_fast.base.terms import show
-from lattice_fast.calibration.europeans import FORWARD, WEIGHT, europeans, is_european
+from lattice_fast.calibration.europeans import FORWARD, WEIGHT
 from lattice_fast.curves.curve import Curve
+from lattice_fast.instruments.base import europeans_of, is_european
 from lattice_fast.instruments.swaps import Cap, Floor, Swap, Swaption
 from lattice_fast.models.fitted import HoLee
 from lattice_fast.pricing.valuation import price
@@ -27,7 +28,7 @@ def par_rate(instrument: Swap | Swaption | Cap | Floor, curve: Curve) -> float:
     checks.instance("instrument", instrument, Swap | Swaption | Cap | Floor, "a Swap, Swaption, Cap or Floor")
     checks.instance("curve", curve, Curve, "a Curve")
     if is_european(instrument):
-        terms = europeans("the instrument", instrument, curve).terms
+        terms = europeans_of(instrument, "the instrument", curve).terms
         return float(terms[FORWARD] @ terms[WEIGHT] / terms[WEIGHT].sum())
     swap = instrument.swap if isinstance(instrument, Swaption) else instrument
     assert isinstance(swap, Swap)

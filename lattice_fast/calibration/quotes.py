@@ -1,15 +1,12 @@
 """`Quote`: what the market pays for an instrument."""
 
-import datetime as dt
 from dataclasses import KW_ONLY, dataclass
 
 from lattice_fast.base import checks
 from lattice_fast.base.errors import InputError
 from lattice_fast.base.terms import Terms
-from lattice_fast.calibration.europeans import is_european
-from lattice_fast.instruments.base import Instrument
-from lattice_fast.instruments.bonds import Bond, BondOption
-from lattice_fast.instruments.swaps import Collar, Periodic, Swap, Swaption
+from lattice_fast.instruments.base import Instrument, Sign, describe, is_european, sign_of
+from lattice_fast.instruments.bonds import BondOption
 from lattice_fast.models import parameters
 
 _KINDS = ("price", "normal_volatility", "lognormal_volatility")
@@ -48,7 +45,7 @@ class Quote(Terms):
                 f"the quote has {' and '.join(given) or 'no value'}; pass exactly one of {', '.join(_KINDS)}"
             )
         kind = given[0]
-        signed = kind == "price" and isinstance(self.instrument, Swap | Collar)
+        signed = kind == "price" and sign_of(self.instrument) is Sign.EITHER
         value = (checks.number if signed else checks.positive)(kind, getattr(self, kind))
         self._store(
             **{kind: value},
@@ -86,23 +83,3 @@ def checked_quotes(quotes: object) -> tuple[Quote, ...]:
 
 def name_of(quote: Quote, position: int) -> str:
     return quote.name or f"quotes[{position}] ({describe(quote.instrument)})"
-
-
-def describe(instrument: Instrument) -> str:
-    if isinstance(instrument, Swaption):
-        return f"{instrument.swap.side} swaption {_span(instrument.swap)}"
-    if isinstance(instrument, Periodic):
-        return f"{type(instrument).__name__.lower()} {_span(instrument)}"
-    if isinstance(instrument, BondOption):
-        return f"{instrument.kind} on the {describe(instrument.bond)}"
-    if isinstance(instrument, Bond):
-        return f"bond due {_time(instrument.maturity)}"
-    return type(instrument).__name__
-
-
-def _span(terms: Periodic) -> str:
-    return f"{_time(terms.start)} to {_time(terms.maturity)}"
-
-
-def _time(time: object) -> str:
-    return time.isoformat() if isinstance(time, dt.date) else f"{time:g}"

@@ -19,6 +19,7 @@ from lattice_fast.cli.output import Column, OutputFlags
 from lattice_fast.cli.running import DONE, progress_bar, say
 from lattice_fast.cli.setting import CurveFlags, MethodFlags, ModelFlags, Text, option
 from lattice_fast.cli.trades import BookFlags, Trades, WorkFlags
+from lattice_fast.instruments.base import Instrument
 from lattice_fast.io.tables.writing import replace_file
 from lattice_fast.lattice.lattice import curve_for
 from lattice_fast.pricing.risk import KEYS
@@ -78,7 +79,7 @@ def price(
     return trades.status()
 
 
-def _valued(instrument: Any, spread: float, **terms: Any) -> lf.Valuation:
+def _valued(instrument: Instrument, spread: float, **terms: Any) -> lf.Valuation:
     return lf.price(instrument, spread=spread, **terms)
 
 

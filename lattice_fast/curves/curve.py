@@ -19,7 +19,16 @@ from lattice_fast.curves.compounding import from_continuous, to_log_discount
 from lattice_fast.curves.evaluation import log_discounts
 from lattice_fast.curves.interpolation import INTERPOLATIONS, add_zero_shift, interpolate
 from lattice_fast.dates.schedules import as_frequency
-from lattice_fast.dates.times import DateLike, TimeLike, as_date, as_time, as_years, is_tenor, tenor_time
+from lattice_fast.dates.times import (
+    DateLike,
+    TimeLike,
+    as_date,
+    as_time,
+    as_years,
+    is_tenor,
+    tenor_time,
+    years_from,
+)
 
 Times = ArrayLike | TimeLike | Iterable[TimeLike]
 Formula = Callable[[Floats], Floats]
@@ -262,6 +271,30 @@ def log_discount(curve: Curve, years: Floats) -> Floats:
     if curve._formula is not None:
         result += curve._formula(flat)
     return result if years.ndim == 1 else result.reshape(years.shape)
+
+
+def jump_times(curve: Curve) -> tuple[float, ...]:
+    """Where the forward rate jumps. No shift adds to these times."""
+    return curve._jumps
+
+
+def projection_basis(curve: Curve) -> tuple[Curve, Curve] | None:
+    """The discount and projection curves that `with_projection` joined, before any shift."""
+    return curve._basis
+
+
+def has_par_yields(curve: Curve) -> bool:
+    """Whether it was built from par yields, and has not been shifted since."""
+    return curve._par is not None
+
+
+def shifted_par(curve: Curve, years: Floats, shape: Floats, size: float) -> Curve:
+    """A curve that `has_par_yields`, with those moved by size × shape, which is linear between `years`."""
+    quotes = curve._par
+    assert quotes is not None
+    yields = np.add(quotes.yields, size * np.interp(years_from(curve.date, quotes.maturities), years, shape))
+    pieces = bootstrap(quotes._replace(yields=tuple(yields.tolist())), curve.date)
+    return dataclasses.replace(curve, _pieces=pieces)
 
 
 def from_formula(formula: Formula, label: str, date: DateLike | None) -> Curve:

@@ -14,9 +14,11 @@ from lattice_fast.dates.calendars import Calendar
 from lattice_fast.dates.piecewise import Piecewise, Stepped
 from lattice_fast.dates.schedules import as_day_count, as_frequency, require_on_cycle
 from lattice_fast.dates.times import TimeLike, as_time, increasing_times, one_form, point, require_order
-from lattice_fast.instruments.base import Instrument
+from lattice_fast.instruments.base import Instrument, Options, Sign, brief
+from lattice_fast.instruments.declaring import defined_in
 from lattice_fast.instruments.exercise import (
     American,
+    European,
     Exercise,
     MakeWhole,
     NamedTimes,
@@ -112,6 +114,9 @@ class Bond(Instrument):
     business_day: str = "unadjusted"
     calendar: Calendar | str | Iterable[Any] | None = None
 
+    _sign = Sign.USUALLY_POSITIVE
+    _write = defined_in("lattice_fast.programs.bonds:write_bond")
+
     def __post_init__(self) -> None:
         self._store(
             maturity=as_time("maturity", self.maturity),
@@ -202,6 +207,12 @@ class Bond(Instrument):
                     )
                 require_order("par_call", exercise.price.par_call, "maturity", self.maturity, strict=False)
 
+    def _options(self) -> Options:
+        return Options(self.call, self.put, self.maturity, embedded=True)
+
+    def _description(self) -> str:
+        return f"bond due {brief(self.maturity)}"
+
 
 def check_plain_bond(name: str, bond: Bond) -> None:
     checks.instance(name, bond, Bond, "a Bond")
@@ -227,6 +238,10 @@ class BondOption(Instrument):
     bond: Bond
     exercise: Exercise
 
+    _sign = Sign.NEVER_NEGATIVE
+    _write = defined_in("lattice_fast.programs.bonds:write_bond_option")
+    _europeans = defined_in("lattice_fast.calibration.europeans:of_bond_option")
+
     def __post_init__(self) -> None:
         checks.choice("kind", self.kind, ("call", "put"))
         check_plain_bond("bond", self.bond)
@@ -235,3 +250,12 @@ class BondOption(Instrument):
             raise InputError(
                 "the exercise has a MakeWhole price, which only a bond's call may have; pass a number"
             )
+
+    def _options(self) -> Options:
+        return Options.one(self.kind == "call", self.exercise, self.bond.maturity, embedded=False)
+
+    def _is_european(self) -> bool:
+        return isinstance(self.exercise, European)
+
+    def _description(self) -> str:
+        return f"{self.kind} on the {self.bond._description()}"

@@ -7,8 +7,9 @@ from lattice_fast.base import checks
 from lattice_fast.base.errors import InputError
 from lattice_fast.base.terms import show
 from lattice_fast.dates.times import TimeLike, as_time, require_order
-from lattice_fast.instruments.base import Instrument
+from lattice_fast.instruments.base import Instrument, Options, Sign
 from lattice_fast.instruments.bonds import Bond, check_plain_bond
+from lattice_fast.instruments.declaring import defined_in
 from lattice_fast.instruments.exercise import Bermudan, Exercise, MakeWhole, check_exercise
 
 
@@ -25,6 +26,9 @@ class BondFuture(Instrument):
     delivery: TimeLike
     bonds: Sequence[Bond]
     conversion_factors: Sequence[float]
+
+    _sign = Sign.USUALLY_POSITIVE
+    _write = defined_in("lattice_fast.programs.futures:write_future")
 
     def __post_init__(self) -> None:
         factors = checks.sequence("conversion_factors", self.conversion_factors)
@@ -59,6 +63,9 @@ class FutureOption(Instrument):
     future: BondFuture
     exercise: Exercise
 
+    _sign = Sign.NEVER_NEGATIVE
+    _write = defined_in("lattice_fast.programs.futures:write_future_option")
+
     def __post_init__(self) -> None:
         checks.choice("kind", self.kind, ("call", "put"))
         checks.instance("future", self.future, BondFuture, "a BondFuture")
@@ -70,3 +77,6 @@ class FutureOption(Instrument):
             raise InputError("an option on a future takes no notice_days and no dirty price; drop them")
         if isinstance(exercise, Bermudan) and exercise.dates is None and exercise.frequency is None:
             raise InputError("a future has no coupon dates to exercise on; give the Bermudan dates or a frequency")
+
+    def _options(self) -> Options:
+        return Options.one(self.kind == "call", self.exercise, self.future.delivery, embedded=False)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from lattice_fast.base import checks
 from lattice_fast.base.errors import InputError
@@ -12,12 +12,21 @@ from lattice_fast.dates.calendars import Calendar
 from lattice_fast.dates.piecewise import Stepped
 from lattice_fast.dates.schedules import as_day_count, as_frequency
 from lattice_fast.dates.times import TimeLike, as_time, one_form, require_order
-from lattice_fast.instruments.base import Instrument
+from lattice_fast.instruments.base import Instrument, Options, Sign, brief
 from lattice_fast.instruments.bonds import bounds
-from lattice_fast.instruments.exercise import Exercise, check_exercise
+from lattice_fast.instruments.declaring import defined_in
+from lattice_fast.instruments.exercise import European, Exercise, check_exercise
 
 
-class Periodic(Instrument):
+class Hinge(NamedTuple):
+    """Each period pays held × max(side × (index − strike), 0)."""
+
+    held: float
+    side: float
+    strike: Stepped
+
+
+class Periodic(Instrument, abstract=True):
     """The terms that swaps and caps share. `business_day` moves accrual dates and payments alike."""
 
     start: TimeLike
@@ -47,6 +56,9 @@ class Periodic(Instrument):
         if not dated:
             self._refuse_without_dates("day_count", "business_day")
         return dated
+
+    def _description(self) -> str:
+        return f"{type(self).__name__.lower()} {brief(self.start)} to {brief(self.maturity)}"
 
 
 @dataclass(frozen=True, repr=False)
@@ -80,6 +92,9 @@ class Swap(Periodic):
     business_day: str = "unadjusted"
     calendar: Calendar | str | Iterable[Any] | None = None
 
+    _sign = Sign.EITHER
+    _write = defined_in("lattice_fast.programs.swaps:write_swap")
+
     def __post_init__(self) -> None:
         checks.choice("side", self.side, ("payer", "receiver"))
         checks.choice("index", self.index, ("term", "overnight"))
@@ -94,6 +109,10 @@ class Swap(Periodic):
             _check_swap_exercise("cancel", self.cancel, self)
         elif self.cancelled_by != "holder":
             raise InputError("cancelled_by is given but the swap has no cancel dates; pass cancel too")
+
+    def _options(self) -> Options:
+        is_call = (self.side == "payer") == (self.cancelled_by == "holder")
+        return Options.one(is_call, self.cancel, self.maturity, embedded=True)
 
 
 def _check_swap_exercise(name: str, exercise: Exercise, swap: Swap) -> None:
@@ -120,6 +139,10 @@ class Swaption(Instrument):
     swap: Swap
     exercise: Exercise
 
+    _sign = Sign.NEVER_NEGATIVE
+    _write = defined_in("lattice_fast.programs.swaps:write_swaption")
+    _europeans = defined_in("lattice_fast.calibration.europeans:of_swaption")
+
     def __post_init__(self) -> None:
         checks.instance("swap", self.swap, Swap, "a Swap")
         if self.swap.cancel is not None:
@@ -130,9 +153,18 @@ class Swaption(Instrument):
             )
         _check_swap_exercise("exercise", self.exercise, self.swap)
 
+    def _options(self) -> Options:
+        return Options.one(self.swap.side == "receiver", self.exercise, self.swap.maturity, embedded=False)
+
+    def _is_european(self) -> bool:
+        return isinstance(self.exercise, European)
+
+    def _description(self) -> str:
+        return f"{self.swap.side} swaption {brief(self.swap.start)} to {brief(self.swap.maturity)}"
+
 
 @dataclass(frozen=True, repr=False)
-class _Strip(Periodic):
+class _Strip(Periodic, abstract=True):
     start: TimeLike
     maturity: TimeLike
     strike: Stepped
@@ -144,8 +176,15 @@ class _Strip(Periodic):
     business_day: str = "unadjusted"
     calendar: Calendar | str | Iterable[Any] | None = None
 
+    _sign = Sign.NEVER_NEGATIVE
+    _write = defined_in("lattice_fast.programs.swaps:write_strip")
+    _europeans = defined_in("lattice_fast.calibration.europeans:of_strip")
+
     def __post_init__(self) -> None:
         self._validate("strike")
+
+    def _is_european(self) -> bool:
+        return True
 
 
 @dataclass(frozen=True, repr=False)
@@ -158,6 +197,9 @@ class Cap(_Strip):
     Cap(start=0.25, maturity=5.0, strike=0.04)
     """
 
+    def _hinges(self) -> list[Hinge]:
+        return [Hinge(1.0, 1.0, self.strike)]
+
 
 @dataclass(frozen=True, repr=False)
 class Floor(_Strip):
@@ -166,6 +208,9 @@ class Floor(_Strip):
     >>> Floor(0.25, 5, 0.02, frequency=2)
     Floor(start=0.25, maturity=5.0, strike=0.02, frequency=2)
     """
+
+    def _hinges(self) -> list[Hinge]:
+        return [Hinge(1.0, -1.0, self.strike)]
 
 
 @dataclass(frozen=True, repr=False)
@@ -188,6 +233,16 @@ class Collar(Periodic):
     business_day: str = "unadjusted"
     calendar: Calendar | str | Iterable[Any] | None = None
 
+    _sign = Sign.EITHER
+    _write = defined_in("lattice_fast.programs.swaps:write_strip")
+
     def __post_init__(self) -> None:
         self._validate("floor", "cap")
         bounds("floor", self.floor, "cap", self.cap)
+
+    def _hinges(self) -> list[Hinge]:
+        return [Hinge(1.0, 1.0, self.cap), Hinge(-1.0, -1.0, self.floor)]
+
+
+def hinges_of(strip: Cap | Floor | Collar) -> list[Hinge]:
+    return strip._hinges()

@@ -16,7 +16,7 @@ from lattice_fast.lattice.interface import Method, Needs, Request
 from lattice_fast.lattice.lattice import curve_for
 from lattice_fast.lattice.methods import DEFAULT
 from lattice_fast.lattice.tree import Tree
-from lattice_fast.models.process import Model
+from lattice_fast.models.process import Model, process_of
 
 _MOST_VALUES = 2**28
 """In each of the two arrays, which then take 4 GB."""
@@ -76,7 +76,7 @@ def simulate(
         )
     instructions = np.zeros((wanted.size, SPREAD_BASE + 1))
     instructions[:, CODE], instructions[:, TIME] = MARK, wanted
-    process = model._process(fitted.date)
+    process = process_of(model, fitted.date)
     levels = method._levels(process, fitted, instructions, Needs())
     kept = _levels_at(wanted, levels, method) if years.ndim else np.arange(levels.size)
     if paths * kept.size > _MOST_VALUES:

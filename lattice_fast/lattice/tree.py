@@ -1,13 +1,13 @@
 """`Tree`: a fitted lattice, level by level."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lattice_fast.base import checks
 from lattice_fast.base.errors import FitError, InputError
-from lattice_fast.base.numerics import SAME_TIME, Floats
+from lattice_fast.base.numerics import SAME_TIME, Floats, Ints
 from lattice_fast.base.terms import show
 from lattice_fast.curves.curve import Curve, log_discount
 from lattice_fast.dates.times import TimeLike, as_years
@@ -15,10 +15,10 @@ from lattice_fast.kernels.layouts.operations import CODE, MARK, SPREAD_BASE, TIM
 from lattice_fast.kernels.layouts.stages import LINEAR, LOGNORMAL
 from lattice_fast.kernels.sweeps.views import branches_at, carry, rates_at, reach
 from lattice_fast.lattice.interface import Method, Needs, Request
-from lattice_fast.lattice.lattice import curve_for
+from lattice_fast.lattice.lattice import Lattice, curve_for
 from lattice_fast.lattice.methods import DEFAULT
 from lattice_fast.models.parameters import sample
-from lattice_fast.models.process import GaussianState, Model, Process, SquareRootState
+from lattice_fast.models.process import GaussianState, Model, Process, SquareRootState, process_of
 
 
 def build_tree(model: Model, curve: Curve | None, horizon: TimeLike, method: Method = DEFAULT) -> "Tree":
@@ -36,7 +36,7 @@ def build_tree(model: Model, curve: Curve | None, horizon: TimeLike, method: Met
         raise InputError(f"horizon is {show(horizon)}; pass one time after today and within 200 years")
     instructions = np.zeros((1, SPREAD_BASE + 1))
     instructions[0, CODE], instructions[0, TIME] = MARK, years
-    process = model._process(fitted.date)
+    process = process_of(model, fitted.date)
     levels = method._levels(process, fitted, instructions, Needs())
     return Tree(
         Request(model, process, fitted, levels, np.full(levels.size, LINEAR, np.int8), risk_neutral=True), method
@@ -234,3 +234,18 @@ class Tree:
         lattice = self._lattice
         targets, probabilities = branches_at(lattice.stages, lattice.table, self._stage[i], *self._nodes[i])
         return targets - self._nodes[i + 1, 0], probabilities
+
+
+class TreeArrays(NamedTuple):
+    """What a kernel needs to work on a tree's nodes."""
+
+    lattice: Lattice
+    fit: Floats
+    stage: Ints
+    """By level: its stage."""
+    nodes: Ints
+    """By level: its lowest node and its highest."""
+
+
+def arrays_of(tree: Tree) -> TreeArrays:
+    return TreeArrays(tree._lattice, tree._fit, tree._stage, tree._nodes)

@@ -59,3 +59,8 @@ class Model(Terms):
     def _process(self, date: dt.date | None) -> Process:
         """The process, with any dates in its parameters counted from `date`."""
         raise TypeError("Model is a base class; use one of the models, such as HullWhite")
+
+
+def process_of(model: Model, date: dt.date | None) -> Process:
+    """The model's process, with any dates in its parameters counted from `date`."""
+    return model._process(date)

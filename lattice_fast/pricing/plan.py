@@ -1,20 +1,15 @@
 """`Plan`: a program on a lattice, ready for any spread and, in most models, any curve."""
 
 import math
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from lattice_fast.base import checks
-from lattice_fast.base.errors import FitError, InputError, warn
+from lattice_fast.base.errors import FitError, warn
 from lattice_fast.base.numerics import Floats
-from lattice_fast.base.terms import show
 from lattice_fast.curves.curve import Curve, log_discount
-from lattice_fast.instruments.base import Instrument
-from lattice_fast.instruments.bonds import Bond, BondOption
-from lattice_fast.instruments.futures import BondFuture, FutureOption
-from lattice_fast.instruments.swaps import Cap, Collar, Floor, Swap, Swaption
+from lattice_fast.instruments.base import Instrument, Sign, program_of, sign_of
 from lattice_fast.kernels.build.placing import place
 from lattice_fast.kernels.layouts.operations import UNDISCOUNTED, Operations
 from lattice_fast.kernels.layouts.stages import Stages
@@ -22,25 +17,10 @@ from lattice_fast.kernels.sweeps.adjoint import sweep_forward, tape_marks
 from lattice_fast.kernels.sweeps.rollback import roll_back
 from lattice_fast.lattice.interface import Method, Needs, Request
 from lattice_fast.lattice.lattice import Lattice
-from lattice_fast.models.process import GeneralState, Model
+from lattice_fast.models.process import GeneralState, Model, process_of
 from lattice_fast.pricing.spreads import SpreadRule
-from lattice_fast.programs.bonds import write_bond, write_bond_option
-from lattice_fast.programs.futures import write_future, write_future_option
 from lattice_fast.programs.program import Context, Program
-from lattice_fast.programs.swaps import write_strip, write_swap, write_swaption
 
-_WRITERS: dict[type, Callable[[Any, Context], Program]] = {
-    Bond: write_bond,
-    BondOption: write_bond_option,
-    Swap: write_swap,
-    Swaption: write_swaption,
-    Cap: write_strip,
-    Floor: write_strip,
-    Collar: write_strip,
-    BondFuture: write_future,
-    FutureOption: write_future_option,
-}
-_SIGNED = Bond, Swap, Collar, BondFuture
 _NO_TAPE = np.empty(0)
 LONGEST_TAPE = 2**26
 """Floats. A longer tape would take over a gigabyte with its state prices."""
@@ -49,13 +29,9 @@ LONGEST_TAPE = 2**26
 def resolve(instrument: Instrument, curve: Curve, method: Method) -> Program:
     """The instrument's program. It serves every curve with the same date and projection basis."""
     checks.instance("method", method, Method, "a method, such as SecondOrder() or Trinomial(500)")
-    writer = _WRITERS.get(type(instrument)) or next(
-        (w for k, w in _WRITERS.items() if isinstance(instrument, k)), None
-    )
-    if writer is None:
-        raise InputError(f"instrument is {show(instrument)}; pass an instrument, such as a Bond")
-    program = writer(instrument, Context(curve, method._periodic))
-    if not isinstance(instrument, _SIGNED):
+    checks.instance("instrument", instrument, Instrument, "an instrument, such as a Bond")
+    program: Program = program_of(instrument, Context(curve, method._periodic))
+    if sign_of(instrument) is Sign.NEVER_NEGATIVE:
         program.floor = 0.0
     return program
 
@@ -100,7 +76,7 @@ class Plan(NamedTuple):
         instructions = program.outline()
         if not instructions.size:
             return None
-        process = model._process(curve.date)
+        process = process_of(model, curve.date)
         levels = method._levels(
             process, curve, instructions, Needs(program.fineness, UNDISCOUNTED in program.modes)
         )
@@ -127,7 +103,7 @@ class Plan(NamedTuple):
 
     def rebuilt(self, model: Model, curve: Curve) -> "Plan":
         """The plan for other parameters of the model, or another curve, on the same levels."""
-        request = self.request._replace(model=model, process=model._process(curve.date), curve=curve)
+        request = self.request._replace(model=model, process=process_of(model, curve.date), curve=curve)
         return self._replace(request=request, lattice=self.method._lattice(request))
 
     def fitted(self, curve: Curve | None = None) -> FittedCurve:

@@ -27,7 +27,7 @@ from lattice_fast.kernels.sweeps.adjoint import tape_marks
 from lattice_fast.lattice.interface import Method
 from lattice_fast.lattice.lattice import curve_for
 from lattice_fast.lattice.methods import DEFAULT
-from lattice_fast.lattice.tree import Tree
+from lattice_fast.lattice.tree import Tree, arrays_of
 from lattice_fast.models.process import Model
 from lattice_fast.pricing.plan import LONGEST_TAPE, FittedCurve, Plan, resolve
 
@@ -36,12 +36,13 @@ class Recording:
     """A plan's rollback on the lattice of a `Tree`, with the rows that its operations read."""
 
     def __init__(self, plan: Plan, tree: Tree, spread: float, spread_compounding: int | str | None) -> None:
-        self.plan, self.tree = plan._replace(lattice=tree._lattice), tree
-        self.marks = tape_marks(tree._lattice.stages, plan.ops, False)
+        self._arrays = arrays = arrays_of(tree)
+        self.plan, self.tree = plan._replace(lattice=arrays.lattice), tree
+        self.marks = tape_marks(arrays.lattice.stages, plan.ops, False)
         if self.marks[-1] > LONGEST_TAPE:
             raise InputError(f"{plan.method} has too many nodes to keep, at {tree.steps:,} steps; use fewer steps")
         self.tape = np.empty(self.marks[-1] + 1)
-        market = FittedCurve(log_discount(tree._lattice.own_curve or plan.request.curve, plan.times), tree._fit)
+        market = FittedCurve(log_discount(arrays.lattice.own_curve or plan.request.curve, plan.times), arrays.fit)
         self.inputs = market, spread, plan.spread_rule(spread_compounding)
         self.plan.roll(*self.inputs, self.tape)
 
@@ -50,8 +51,8 @@ class Recording:
         op, start = self.plan.ops[m], self.marks[m]
         if op["code"] == AMERICAN:
             start = (start + self.marks[m + 1]) // 2
-        lo, hi = self.tree._nodes[op["level"]]
-        start -= self.plan.lattice.stages[self.tree._stage[op["level"]]]["lo"] & -LANES
+        lo, hi = self._arrays.nodes[op["level"]]
+        start -= self.plan.lattice.stages[self._arrays.stage[op["level"]]]["lo"] & -LANES
         return self.tape[start + lo : start + hi + 1]
 
 

@@ -11,11 +11,9 @@ from lattice_fast.base.numerics import SAME_TIME, Floats, Ints
 from lattice_fast.base.terms import Terms, show
 from lattice_fast.curves.curve import Curve
 from lattice_fast.dates.times import Axis, Time, point
-from lattice_fast.instruments.base import Instrument
-from lattice_fast.instruments.bonds import Bond, BondOption
-from lattice_fast.instruments.exercise import Exercise, MakeWhole
-from lattice_fast.instruments.futures import FutureOption
-from lattice_fast.instruments.swaps import Swap, Swaption
+from lattice_fast.instruments.base import Instrument, options_of
+from lattice_fast.instruments.bonds import Bond
+from lattice_fast.instruments.exercise import MakeWhole
 from lattice_fast.kernels.layouts.operations import AMERICAN, CASH, EXERCISE, FLOWS, NONE, OPTION, TIME
 from lattice_fast.kernels.sweeps.adjoint import sweep_forward
 from lattice_fast.lattice.interface import Method
@@ -72,7 +70,13 @@ def exercise_profile(
     (0.65, 6.7, 0.049)
     """
     spread, fitted = checks.rate("spread", spread), curve_for(model, curve)
-    call, put, maturity = _options_of(instrument)
+    options = options_of(instrument) if isinstance(instrument, Instrument) else None
+    if options is None:
+        raise InputError(
+            f"instrument is {show(instrument)}, which has no exercise; "
+            "pass a Bond, a Swap, a BondOption, a Swaption or a FutureOption"
+        )
+    call, put, maturity, embedded = options
     plan = Plan.of(resolve(instrument, fitted, method), model, fitted, method, risk_neutral=True)
     if plan is None:
         return ExerciseProfile(0.0, 0.0, 0.0)
@@ -96,35 +100,10 @@ def exercise_profile(
         # A make-whole call's operation is that of a call at par, which may well gain where the call does not.
         boundary = None if whole and called and probability < 1e-9 else _boundary(taped, m)
         rows[date] = ExerciseDate(date, earlier + float(probability), boundary)
-    lives = _lives(instrument, fitted, axis.years(np.array([point(maturity)])), times)
+    lives = _lives(instrument, fitted, axis.years(np.array([point(maturity)])), times, embedded)
     life = lives[:-1] @ probabilities + lives[-1] * (1 - probabilities.sum())
     totals = (float(min(probabilities[side].sum(), 1.0)) for side in (is_call, ~is_call))
     return ExerciseProfile(float(life), next(totals), next(totals), tuple(calls.values()), tuple(puts.values()))
-
-
-def _options_of(instrument: Instrument) -> tuple[Exercise | None, Exercise | None, object]:
-    """The call, the put, and the maturity of what they are options on."""
-    maturity: object
-    if isinstance(instrument, Bond):
-        return instrument.call, instrument.put, instrument.maturity
-    if isinstance(instrument, Swap):
-        is_call = (instrument.side == "payer") == (instrument.cancelled_by == "holder")
-        exercise, maturity = instrument.cancel, instrument.maturity
-    elif isinstance(instrument, Swaption):
-        is_call, exercise, maturity = (
-            instrument.swap.side == "receiver",
-            instrument.exercise,
-            instrument.swap.maturity,
-        )
-    elif isinstance(instrument, BondOption | FutureOption):
-        is_call, exercise = instrument.kind == "call", instrument.exercise
-        maturity = instrument.bond.maturity if isinstance(instrument, BondOption) else instrument.future.delivery
-    else:
-        raise InputError(
-            f"instrument is {show(instrument)}, which has no exercise; "
-            "pass a Bond, a Swap, a BondOption, a Swaption or a FutureOption"
-        )
-    return (exercise, None, maturity) if is_call else (None, exercise, maturity)
 
 
 def _decisions(taped: Recording, make_whole: bool) -> tuple[Ints, Floats]:
@@ -166,10 +145,10 @@ def _boundary(taped: Recording, m: int) -> float | None:
     return float(low + (high - low) * gains[j] / (gains[j] - gains[j + 1]))
 
 
-def _lives(instrument: Instrument, curve: Curve, maturity: Floats, times: Floats) -> Floats:
+def _lives(instrument: Instrument, curve: Curve, maturity: Floats, times: Floats, embedded: bool) -> Floats:
     """The life if exercise is paid at each of `times`, and then if it never is."""
     if not isinstance(instrument, Bond):
-        return np.append(times, maturity if isinstance(instrument, Swap) else times.max())
+        return np.append(times, maturity if embedded else times.max())
     flows = BondFlows(instrument, curve)
     ends = np.append(times, flows.axis.years(np.array([flows.last_paid])))
     paid = flows.move(flows.sinking)

@@ -2,7 +2,6 @@
 
 import contextlib
 import copy
-import dataclasses
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -14,12 +13,10 @@ from lattice_fast.base import checks
 from lattice_fast.base.errors import FitError, InputError, warn
 from lattice_fast.base.numerics import SAME_TIME, Floats
 from lattice_fast.base.terms import show
-from lattice_fast.curves.bootstrap import bootstrap
-from lattice_fast.curves.curve import Curve
+from lattice_fast.curves.curve import Curve, has_par_yields, shifted_par
 from lattice_fast.dates.piecewise import Piecewise
-from lattice_fast.dates.times import TimeLike, as_years, years_from
-from lattice_fast.instruments.base import Instrument
-from lattice_fast.instruments.swaps import Collar, Swap
+from lattice_fast.dates.times import TimeLike, as_years
+from lattice_fast.instruments.base import Instrument, Sign, sign_of
 from lattice_fast.kernels.layouts.operations import AMERICAN, EXERCISE
 from lattice_fast.kernels.layouts.stages import LOGNORMAL, MAPPED
 from lattice_fast.lattice.interface import Method
@@ -102,7 +99,7 @@ def risk(
     spread, fitted = checks.rate("spread", spread), curve_for(model, curve)
     shift = None if shift is None else checks.positive("shift", checks.rate("shift", shift))
     par = checks.choice("shift_rates", shift_rates, ("zero", "par")) == "par"
-    if par and fitted._par is None:
+    if par and not has_par_yields(fitted):
         raise InputError(
             "shift_rates is 'par', but the curve was not built from par yields, or has been shifted since; "
             "use Curve.from_par_yields, or shift_rates='zero'"
@@ -128,7 +125,7 @@ def risk(
     dv01, spread_dv01 = float(0 - parallel[0] * BASIS_POINT), float(0 - by_spread[0] * BASIS_POINT)
     in_currency = value, dv01, float(bend[0]), spread_dv01, keys, 0 - by_key[:, 0] * BASIS_POINT, vega, buckets
     # Below this share of its amounts an option's value comes from the lattice's cut tails.
-    if isinstance(instrument, Swap | Collar) or value <= 1e-11 * np.abs(plan.ops["amount"]).max():
+    if sign_of(instrument) is Sign.EITHER or value <= 1e-11 * np.abs(plan.ops["amount"]).max():
         return Risk(*in_currency)
     asymmetry = 0.5 * bend[1] * (shift or BASIS_POINT)
     falls = parallel[1], -bend[1], parallel[1] + asymmetry, parallel[1] - asymmetry, by_spread[1], *by_shape[:, 1]
@@ -185,7 +182,7 @@ class _Moves:
         plan, curve = self.plan, self.plan.request.curve
         if self.par or plan.lattice.follows_curve:
             curve = (
-                _shifted_par(curve, shape, size)
+                shifted_par(curve, *shape, size)
                 if self.par
                 else curve.shifted(dict(zip(shape[0], shape[1] * size, strict=True)))
             )
@@ -208,7 +205,7 @@ class _Moves:
         if not self.par:
             return float(np.interp(self.settlement, *shape))
         curve = self.plan.request.curve
-        moved = _shifted_par(curve, shape, _TINY_SHIFT).zero_rate(self.settlement)
+        moved = shifted_par(curve, *shape, _TINY_SHIFT).zero_rate(self.settlement)
         return float(moved - curve.zero_rate(self.settlement)) / _TINY_SHIFT
 
     def slopes(self, keys: Floats, shift: float | None) -> tuple[Floats, Floats]:
@@ -259,15 +256,6 @@ class _Moves:
         model.__dict__.update(terms)
         plan = self.plan.rebuilt(model, curve_for(model, None) if self.as_spread else request.curve)
         return plan.roll(plan.fitted(), self.spread, self.spread_rule)[0]
-
-
-def _shifted_par(curve: Curve, shape: Shape, size: float) -> Curve:
-    quotes = curve._par
-    assert quotes is not None
-    yields = np.add(quotes.yields, size * np.interp(years_from(curve.date, quotes.maturities), *shape))
-    return dataclasses.replace(
-        curve, _pieces=bootstrap(quotes._replace(yields=tuple(yields.tolist())), curve.date)
-    )
 
 
 def _vega(moves: _Moves) -> tuple[float | None, Floats | None]:

@@ -3,6 +3,7 @@
 import contextlib
 import math
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, overload
 
 import numpy as np
 
@@ -12,8 +13,6 @@ from lattice_fast.base.terms import Terms, show
 from lattice_fast.curves.curve import Curve, log_discount
 from lattice_fast.instruments.base import Instrument
 from lattice_fast.instruments.bonds import Bond
-from lattice_fast.instruments.swaps import Cap, Collar, Floor
-from lattice_fast.kernels.layouts.operations import CLOSE, FLOWS
 from lattice_fast.lattice.interface import Method
 from lattice_fast.lattice.lattice import curve_for
 from lattice_fast.lattice.methods import DEFAULT
@@ -42,6 +41,38 @@ class Valuation(Terms):
     caplets: tuple[float, ...] | None = None
 
 
+if TYPE_CHECKING:
+
+    class BondValuation(Valuation):
+        """Tells a type checker that a bond has prices. At run time every result is a plain `Valuation`."""
+
+        clean: float
+        dirty: float
+        accrued: float
+        straight: float
+        option_value: float
+
+
+@overload
+def price(
+    instrument: Bond,
+    model: Model,
+    curve: Curve | None = None,
+    *,
+    spread: float = 0.0,
+    method: Method = DEFAULT,
+    spread_compounding: int | str | None = None,
+) -> "BondValuation": ...
+@overload
+def price(
+    instrument: Instrument,
+    model: Model,
+    curve: Curve | None = None,
+    *,
+    spread: float = 0.0,
+    method: Method = DEFAULT,
+    spread_compounding: int | str | None = None,
+) -> Valuation: ...
 def price(
     instrument: Instrument,
     model: Model,
@@ -62,18 +93,17 @@ def price(
     93.78
     """
     spread, fitted = checks.rate("spread", spread), curve_for(model, curve)
-    plan = Plan.of(resolve(instrument, fitted, method), model, fitted, method)
-    strip = isinstance(instrument, Cap | Floor | Collar)
-    if plan is None and isinstance(instrument, Bond):
+    program = resolve(instrument, fitted, method)
+    plan = Plan.of(program, model, fitted, method)
+    if plan is None and program.quotation is not None:
         return Valuation(0.0, clean=0.0, dirty=0.0, accrued=0.0, straight=0.0, option_value=0.0)
     if plan is None:
-        return Valuation(0.0, caplets=() if strip else None)
+        return Valuation(0.0, caplets=None if program.caplets is None else ())
     market, spread_rule = plan.fitted(), plan.spread_rule(spread_compounding)
     value, straight = plan.roll(market, spread, spread_rule)
-    if strip:
-        paid = (plan.ops["row"] == FLOWS) & (plan.ops["code"] < CLOSE)
-        parts = (plan.gradient(market, spread, spread_rule).by_amount * plan.ops["amount"])[paid]
-        return Valuation(value, caplets=tuple(parts[plan.times[plan.ops["pay"][paid]].argsort()].tolist()))
+    if program.caplets is not None:
+        parts = plan.gradient(market, spread, spread_rule).by_amount * plan.ops["amount"]
+        return Valuation(value, caplets=tuple(parts[program.caplets(plan.ops, plan.times)].tolist()))
     if plan.program.quotation is None:
         return Valuation(value)
     scale, accrued = price_scale(plan, spread, spread_rule), plan.program.quotation.accrued

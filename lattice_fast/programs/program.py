@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lattice_fast.base.numerics import Floats, Ints
-from lattice_fast.curves.curve import Curve, log_discount
+from lattice_fast.curves.curve import Curve, jump_times, log_discount, projection_basis
 from lattice_fast.kernels.layouts.blocks import block_of
 from lattice_fast.kernels.layouts.operations import (
     ADD,
@@ -20,6 +20,7 @@ from lattice_fast.kernels.layouts.operations import (
     SPREAD_BASE,
     WEIGHT,
     WITH_SPREAD,
+    Operations,
 )
 
 Column = float | Floats | Ints
@@ -42,11 +43,16 @@ class Context(NamedTuple):
     spread_at_nodes: bool = False
     """Whether the spread may differ in effect from node to node, as it does with periodic compounding."""
 
+    @property
+    def jumps(self) -> tuple[float, ...]:
+        return jump_times(self.curve)
+
     def basis(self, starts: Floats, ends: Floats) -> Floats:
         """How much faster money grows on the projection curve than on the discount curve."""
-        if self.curve._basis is None:
+        curves = projection_basis(self.curve)
+        if curves is None:
             return np.ones(starts.size)
-        discount, projection = (log_discount(c, starts) - log_discount(c, ends) for c in self.curve._basis)
+        discount, projection = (log_discount(c, starts) - log_discount(c, ends) for c in curves)
         return np.exp(projection - discount)
 
 
@@ -74,6 +80,8 @@ class Program:
         self.floor = -np.inf
         """A floor on the value. The correction of a kink far in a tail can take an option just below zero."""
         self.quotation: Quotation | None = None
+        self.caplets: Callable[[Operations, Floats], Ints] | None = None
+        """Given the placed operations and their times, the one that pays each period of a cap, in order."""
         self._blocks: list[Floats | Callable[[Program, Floats], None]] = []
 
     def new_rows(self, count: int = 1, mode: int = WITH_SPREAD) -> int:

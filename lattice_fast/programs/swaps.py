@@ -10,8 +10,8 @@ from lattice_fast.base.terms import show
 from lattice_fast.dates.piecewise import values_at
 from lattice_fast.dates.times import Axis, point
 from lattice_fast.instruments.exercise import American, Bermudan, Exercise
-from lattice_fast.instruments.swaps import Cap, Collar, Floor, Swap, Swaption
-from lattice_fast.kernels.layouts.operations import CASH, FLOWS, NONE
+from lattice_fast.instruments.swaps import Cap, Collar, Floor, Swap, Swaption, hinges_of
+from lattice_fast.kernels.layouts.operations import CASH, CLOSE, FLOWS, NONE, Operations
 from lattice_fast.programs.index_payoffs import IndexedPeriods, Payoff, known_period
 from lattice_fast.programs.legs import SwapFlows, leg_of, move
 from lattice_fast.programs.program import Context, Program
@@ -19,7 +19,7 @@ from lattice_fast.programs.rights import ExerciseDates, Right, favoured_days, op
 
 
 def write_swap(swap: Swap, context: Context) -> Program:
-    flows, program = SwapFlows(swap, context), Program(curve_jumps=context.curve._jumps)
+    flows, program = SwapFlows(swap, context), Program(curve_jumps=context.jumps)
     flows.apply_fixing(program)
     flows.write_starts(program, FLOWS, flows.axis.today)
     flows.write_ends(program, FLOWS, FLOWS, flows.axis.today)
@@ -31,7 +31,7 @@ def write_swap(swap: Swap, context: Context) -> Program:
 
 
 def write_swaption(swaption: Swaption, context: Context) -> Program:
-    program = Program(curve_jumps=context.curve._jumps)
+    program = Program(curve_jumps=context.jumps)
     _write_entry(program, SwapFlows(swaption.swap, context), "exercise", swaption.exercise, 1.0, 1.0)
     return program
 
@@ -108,10 +108,8 @@ def write_strip(strip: Cap | Floor | Collar, context: Context) -> Program:
     leg = leg_of(strip, axis, strip.frequency, strip.day_count)
     edges, running, amounts = leg.schedule.edges, leg.running, leg.accruals * leg.notionals
     first = known_period(axis, edges[:-1], strip.fixing, running)
-    if isinstance(strip, Collar):
-        terms = [(1.0, 1.0, strip.cap), (-1.0, -1.0, strip.floor)]
-    else:
-        terms = [(1.0, 1.0 if isinstance(strip, Cap) else -1.0, strip.strike)]
+    terms = hinges_of(strip)
+    program.caplets = _caplets
     one, times = np.ones(amounts.size), axis.years(edges)
     hinges = [(held * one, side * one, -side * values_at(strike, leg.unadjusted)) for held, side, strike in terms]
     if strip.fixing is not None and first > running:
@@ -123,3 +121,9 @@ def write_strip(strip: Cap | Floor | Collar, context: Context) -> Program:
         periods.write_resets(program, amounts[first:])
         periods.write_zeros(program)
     return program
+
+
+def _caplets(ops: Operations, times: Floats) -> Ints:
+    """The operation that pays each period, in order of payment."""
+    paid = np.flatnonzero((ops["row"] == FLOWS) & (ops["code"] < CLOSE))
+    return paid.take(times.take(ops["pay"][paid]).argsort())
