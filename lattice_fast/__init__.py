@@ -21,6 +21,7 @@ from lattice_fast.calibration import (
 from lattice_fast.curves import Curve
 from lattice_fast.dates.calendars import Calendar
 from lattice_fast.dates.piecewise import Piecewise
+from lattice_fast.instruments.base import Instrument
 from lattice_fast.instruments.bonds import Bond, BondOption, Floating
 from lattice_fast.instruments.book import Book
 from lattice_fast.instruments.exercise import American, Bermudan, European, MakeWhole
@@ -29,6 +30,7 @@ from lattice_fast.instruments.swaps import Cap, Collar, Floor, Swap, Swaption
 from lattice_fast.io import read_book, read_curves
 from lattice_fast.io.model_file import load_model, save_model
 from lattice_fast.lattice.constructions import FixedGridTrinomial, VariableStepBinomial
+from lattice_fast.lattice.interface import Method
 from lattice_fast.lattice.methods import Binomial, SecondOrder, Trinomial
 from lattice_fast.lattice.simulation import Simulation, simulate
 from lattice_fast.lattice.tree import Tree, build_tree
@@ -44,6 +46,7 @@ from lattice_fast.models.fitted import (
     KalotayWilliamsFabozzi,
     ShiftedCIR,
 )
+from lattice_fast.models.process import Model
 from lattice_fast.models.transforms import Transform
 from lattice_fast.pricing.price_tree import PriceTree, price_tree
 from lattice_fast.pricing.profile import ExerciseDate, ExerciseProfile, exercise_profile
@@ -87,10 +90,13 @@ __all__ = [
     "HoLee",
     "HullWhite",
     "InputError",
+    "Instrument",
     "KalotayWilliamsFabozzi",
     "LatticeError",
     "LatticeWarning",
     "MakeWhole",
+    "Method",
+    "Model",
     "Piecewise",
     "PriceTree",
     "ProfitAndLoss",

@@ -53,6 +53,7 @@ RESULTS = {
     *(lf.BookRisk, lf.BookSpreads, lf.Calibration, lf.CellError, lf.Curve, lf.ExerciseDate, lf.ExerciseProfile),
     *(lf.PriceTree, lf.ProfitAndLoss, lf.Repricing, lf.Risk, lf.Simulation, lf.Tree, lf.Valuation, lf.Yields),
     *(lf.analytic.BondFit, lf.analytic.RateEstimate),
+    *(lf.Instrument, lf.Method, lf.Model),
 }
 """Users do not call these classes' constructors."""
 

@@ -11,13 +11,13 @@ from lattice_fast.base import checks
 from lattice_fast.base.errors import FitError, InputError
 from lattice_fast.base.numerics import SAME_TIME, Floats
 from lattice_fast.base.terms import show
-from lattice_fast.curves.curve import Curve, log_discount
+from lattice_fast.curves.curve import Curve, log_discount, projection_basis
 from lattice_fast.dates import piecewise
 from lattice_fast.dates.calendars import adjust, as_calendar
 from lattice_fast.dates.piecewise import Piecewise, Stepped, values_at
 from lattice_fast.dates.schedules import build_schedule
 from lattice_fast.dates.times import Axis, one_form, point
-from lattice_fast.instruments.swaps import Cap, Floor
+from lattice_fast.instruments.swaps import Cap, Floor, hinges_of
 from lattice_fast.models.parameters import Check, in_years, normal_volatility, relative_volatility
 
 
@@ -48,8 +48,8 @@ def caplets(name: str, cap: Cap | Floor, curve: Curve, shift: float | None) -> C
     edges = adjust(schedule.edges, cap.business_day, as_calendar(cap.calendar))
     years, accruals = np.maximum(axis.years(edges), 0.0), schedule._replace(edges=edges).accruals()
     logs = projected = log_discount(curve, years)
-    if curve._basis is not None:
-        projected = logs + log_discount(curve._basis[1], years) - log_discount(curve._basis[0], years)
+    if (basis := projection_basis(curve)) is not None:
+        projected = logs + log_discount(basis[1], years) - log_discount(basis[0], years)
     live = (years[1:] > SAME_TIME) & (accruals > 0)
     starts, expiries = schedule.edges[:-1][live], years[:-1][live]
     forwards = np.expm1(-np.diff(projected)[live]) / accruals[live]
@@ -65,7 +65,7 @@ def caplets(name: str, cap: Cap | Floor, curve: Curve, shift: float | None) -> C
     if shift is not None:
         check_shifted(forwards[open_], strikes[open_], shift)
     weights = values_at(cap.notional, starts) * (accruals * np.exp(logs[1:]))[live]
-    sign = 1.0 if isinstance(cap, Cap) else -1.0
+    sign = hinges_of(cap)[0].side
     return Caplets(sign, expiries * open_, forwards, strikes, weights, shift, years[1:][live], accruals[live])
 
 

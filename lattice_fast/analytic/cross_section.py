@@ -4,7 +4,7 @@ import dataclasses
 import datetime as dt
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,22 +19,22 @@ from lattice_fast.dates.piecewise import values_at
 from lattice_fast.dates.schedules import build_schedule
 from lattice_fast.dates.times import Axis, TimeLike, point, tenor_time
 from lattice_fast.instruments.bonds import Bond, check_plain_bond
-from lattice_fast.models.affine import cir_terms, vasicek_terms
-from lattice_fast.models.equilibrium import CoxIngersollRoss, Vasicek
+from lattice_fast.models.equilibrium import AffineEquilibrium, affine_terms
+from lattice_fast.models.process import bounds_of, volatility_of, with_values
+from lattice_fast.models.traits import Volatility
+
+Fitted = TypeVar("Fitted", bound=AffineEquilibrium)
 
 _NAMES = ("r0", "a", "mean", "sigma")
-# The search is over σ², in which prices have a slope at zero. The bounds are where the models would warn.
-_VASICEK_BOUNDS = np.array([[-0.99, 0.0, -0.99, 0.0], [0.99, 100.0, 0.99, 0.1**2 - 1e-17]])
-_CIR_BOUNDS = np.array([[0.0, 0.0, 0.0, 0.0], [0.99, 100.0, 0.99, 2.0**2]])
 # The squared error often has a second minimum in a, at about half or twice the first.
 _OTHER_REVERSIONS = (0.02, 0.06, 0.15, 0.4, 1.0, 3.0)
 
 
 @dataclass(frozen=True, repr=False)
-class BondFit(Terms):
+class BondFit(Terms, Generic[Fitted]):
     """What `fit_to_bonds` found."""
 
-    model: Vasicek | CoxIngersollRoss
+    model: Fitted
     residuals: tuple[float, ...]
     """The model's clean price less the quoted one, per 100, in the order of the bonds."""
     converged: bool
@@ -78,13 +78,13 @@ def _flows(name: str, given: object, date: dt.date | None) -> _Flows:
 
 
 def fit_to_bonds(
-    model: Vasicek | CoxIngersollRoss,
+    model: Fitted,
     bonds: Iterable[Bond | TimeLike],
     clean_prices: ArrayLike,
     *,
     fit: Iterable[str] | None = None,
     weights: ArrayLike | None = None,
-) -> BondFit:
+) -> BondFit[Fitted]:
     """The parameters that minimise Σ (weight × (model price − clean price))², with prices per 100.
 
     `model` gives the kind, the `date`, a first guess, and the parameters that `fit` does not name; by default
@@ -98,33 +98,31 @@ def fit_to_bonds(
     """
     from scipy.optimize import least_squares
 
-    checks.instance("model", model, Vasicek | CoxIngersollRoss, "a Vasicek or a CoxIngersollRoss to start from")
+    if not (isinstance(model, AffineEquilibrium) and all(hasattr(model, name) for name in _NAMES)):
+        raise InputError(f"model is {show(model)}; pass a Vasicek or a CoxIngersollRoss to start from")
     date = model.curve().date
     flows = [_flows(f"bonds[{k}]", bond, date) for k, bond in enumerate(checks.sequence("bonds", bonds))]
     prices, scales = _quotes(len(flows), clean_prices, weights)
-    free = _free(model, fit, int(np.count_nonzero(scales)))
+    r0, a, mean, sigma = (getattr(model, name) for name in _NAMES)
+    given = np.array([r0, a, mean, sigma**2])
+    free = _free(given[1], fit, int(np.count_nonzero(scales)))
     times, where = np.unique(
         np.concatenate([[bond.settlement for bond in flows], *(bond.times for bond in flows)]), return_inverse=True
     )
     amounts = np.concatenate([bond.amounts for bond in flows])
     owners = np.arange(len(flows)).repeat([bond.times.size for bond in flows])
     dirty = prices + [bond.accrued for bond in flows]
-    given = np.array([model.r0, model.a, model.mean, model.sigma**2])
 
     def residuals(x: Floats) -> Floats:
         values = given.copy()
         values[free] = x
         r0, a, mean, variance = values.tolist()
-        if isinstance(model, Vasicek):
-            level, b = vasicek_terms(a, mean, variance**0.5, times, model.drift)
-        else:
-            level, b = cir_terms(a, mean, variance**0.5, times)
+        level, b = affine_terms(with_values(model, a=a, mean=mean, sigma=variance**0.5), times)
         # The clip keeps a wild trial finite, so that the search can back away from it.
         factors = np.exp(np.clip(level - b * r0, -50, 50))[where]
         return np.bincount(owners, amounts * factors[len(flows) :]) / factors[: len(flows)] - dirty  # type: ignore[no-any-return]
 
-    low, high = (_VASICEK_BOUNDS if isinstance(model, Vasicek) else _CIR_BOUNDS)[:, free]
-    typical = np.array([0.01, 0.1, 0.01, 1e-4 if isinstance(model, Vasicek) else 1e-2])[free]
+    low, high, typical = _ranges(model)[:, free]
     level = float(
         np.median(
             [
@@ -133,7 +131,7 @@ def fit_to_bonds(
             ]
         )
     )
-    others = [np.array([level, a, level, 0.0])[free] for a in (_OTHER_REVERSIONS if free[1] else [model.a])]
+    others = [np.array([level, a, level, 0.0])[free] for a in (_OTHER_REVERSIONS if free[1] else [given[1]])]
 
     # In units of `typical`, since SciPy sizes its finite differences for parameters near 1.
     def weighted(x: Floats) -> Floats:
@@ -158,11 +156,21 @@ def fit_to_bonds(
     found = {name: value**0.5 if name == "sigma" else value for name, value in zip(names, x.tolist(), strict=True)}
     bounded = np.minimum(x - low, high - x) < 1e-6 * typical
     return BondFit(
-        dataclasses.replace(model, **found),
+        dataclasses.replace(model, **found),  # type: ignore[type-var]
         tuple(residuals(x).tolist()),
         bool(best.success),
         tuple(name for name, hit in zip(names, bounded, strict=True) if hit),
     )
+
+
+def _ranges(model: AffineEquilibrium) -> Floats:
+    """The lowest, the highest and a typical value of each of `_NAMES`.
+
+    The search is over σ², in which prices have a slope at zero. The bounds are where the models would warn.
+    """
+    lowest, volatility = max(bounds_of(model).lowest, -0.99), volatility_of(model)
+    highest, typical = volatility.highest**2 - 1e-17, 1e-4 if volatility is Volatility.NORMAL else 1e-2
+    return np.array([[lowest, 0.0, lowest, 0.0], [0.99, 100.0, 0.99, highest], [0.01, 0.1, 0.01, typical]])
 
 
 def _quotes(count: int, clean_prices: ArrayLike, weights: ArrayLike | None) -> tuple[Floats, Floats]:
@@ -176,7 +184,7 @@ def _quotes(count: int, clean_prices: ArrayLike, weights: ArrayLike | None) -> t
     return prices, scales / (scales.max(initial=0.0) or 1.0)
 
 
-def _free(model: Vasicek | CoxIngersollRoss, fit: Iterable[str] | None, quotes: int) -> np.ndarray:
+def _free(a: float, fit: Iterable[str] | None, quotes: int) -> np.ndarray:
     listed = _NAMES if fit is None else [fit] if isinstance(fit, str) else checks.sequence("fit", fit)
     names = {checks.choice("a name in fit", name, _NAMES) for name in listed}
     if not names:
@@ -185,6 +193,6 @@ def _free(model: Vasicek | CoxIngersollRoss, fit: Iterable[str] | None, quotes: 
         raise InputError(
             f"{len(names)} parameters cannot be fitted to {quotes} prices; pass more bonds, or fewer names in fit"
         )
-    if "mean" in names and "a" not in names and model.a == 0:
+    if "mean" in names and "a" not in names and a == 0:
         raise InputError("a is held at 0, so mean moves no price; add 'a' to fit, or leave 'mean' out")
     return np.array([name in names for name in _NAMES])

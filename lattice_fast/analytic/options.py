@@ -18,9 +18,8 @@ from lattice_fast.base.errors import InputError
 from lattice_fast.base.numerics import SAME_TIME, Floats, Ints
 from lattice_fast.curves.curve import Curve, Times, log_discount
 from lattice_fast.instruments.exercise import _price
-from lattice_fast.models.equilibrium import CoxIngersollRoss, Vasicek
-from lattice_fast.models.fitted import HoLee, HullWhite, ShiftedCIR
-from lattice_fast.models.process import GaussianState, Model
+from lattice_fast.models.process import GaussianState, Model, closed_forms_of
+from lattice_fast.models.traits import ClosedForms
 
 # A normal probability beyond this many standard deviations is too small for a float.
 _REACH = 39.0
@@ -42,9 +41,7 @@ class FlowOptions(NamedTuple):
 
 def has_option_formula(model: Model) -> bool:
     """Whether `option_values` takes the model."""
-    if isinstance(model, ShiftedCIR):
-        return isinstance(model.a, float) and isinstance(model.sigma, float)
-    return isinstance(model, HullWhite | HoLee | Vasicek | CoxIngersollRoss)
+    return closed_forms_of(model) is ClosedForms.OPTIONS
 
 
 def option_values(model: Model, curve: Curve | None, options: FlowOptions) -> Floats:
@@ -53,6 +50,11 @@ def option_values(model: Model, curve: Curve | None, options: FlowOptions) -> Fl
 
 
 def _values(setting: Affine, options: FlowOptions) -> Floats:
+    if not has_option_formula(setting.model):
+        raise InputError(
+            f"options have no closed form under this {type(setting.model).__name__}: a square-root model has one "
+            "only where a and sigma are numbers; use price with a BondOption"
+        )
     logs = log_discount(setting.curve, options.times)
     odds = _gaussian_odds if isinstance(setting.process, GaussianState) else _square_root_odds
     flows, probabilities = odds(setting, options, logs)
@@ -76,11 +78,6 @@ def _gaussian_odds(setting: Affine, options: FlowOptions, logs: Floats) -> tuple
 
 
 def _square_root_odds(setting: Affine, options: FlowOptions, logs: Floats) -> tuple[Ints, Floats]:
-    if not has_option_formula(setting.model):
-        raise InputError(
-            "options have a closed form under ShiftedCIR only where a and sigma are numbers; "
-            "use price with a BondOption"
-        )
     expiries, owners, times, amounts = options
     (breaks, a, sigma), (start, mean) = setting.steps(times), setting.square_root()
     _, loading, central, decay = square_root_terms(breaks, a, sigma, mean, np.zeros(expiries.size), expiries)

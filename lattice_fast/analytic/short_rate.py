@@ -5,15 +5,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lattice_fast.analytic.affine import Affine, affine, forwards
+from lattice_fast.analytic.affine import Affine, affine
 from lattice_fast.analytic.arrays import numbers, result
 from lattice_fast.analytic.kernels import gaussian_moments
 from lattice_fast.base import checks
 from lattice_fast.base.errors import InputError, warn
 from lattice_fast.base.numerics import Floats
-from lattice_fast.curves.curve import Curve, Times
+from lattice_fast.curves.curve import Curve, Times, forwards
 from lattice_fast.models.affine import decayed_time
-from lattice_fast.models.equilibrium import CoxIngersollRoss, Vasicek
+from lattice_fast.models.equilibrium import AffineEquilibrium, constant_theta
 from lattice_fast.models.parameters import sample
 from lattice_fast.models.process import GaussianState, Model
 
@@ -35,11 +35,12 @@ def theta(model: Model, curve: Curve | None, t: Times) -> Any:
 
 def _theta(setting: Affine, t: Floats) -> Floats:
     model = setting.model
-    if isinstance(model, Vasicek | CoxIngersollRoss):
-        return np.full(t.size, model.a * model.mean + getattr(model, "drift", 0.0))
+    if isinstance(model, AffineEquilibrium):
+        return np.full(t.size, constant_theta(model))
     if not isinstance(setting.process, GaussianState):
         raise InputError(
-            "ShiftedCIR is fitted through a shift, so it has no θ(t) or target rate; use short_rate_mean"
+            f"{type(model).__name__} is fitted through a shift, so it has no θ(t) or target rate; "
+            "use short_rate_mean"
         )
     rate, slope = forwards(setting.curve, t)
     return slope + _reversion(setting, t) * rate + _moments(setting, t)[0]  # type: ignore[no-any-return]
@@ -47,6 +48,10 @@ def _theta(setting: Affine, t: Floats) -> Floats:
 
 def _reversion(setting: Affine, t: Floats) -> Floats:
     return sample("a", setting.process.a, t) if t.size else t
+
+
+def _constant_reversion(setting: Affine) -> float:
+    return float(_reversion(setting, np.zeros(1))[0])
 
 
 def _moments(setting: Affine, t: Floats, speed: float = 1.0) -> Floats:
@@ -64,8 +69,9 @@ def short_rate_mean(model: Model, curve: Curve | None, t: Times) -> Any:
     setting = affine(model, curve)
     years = setting.years("t", t)
     flat = years.ravel()
-    if isinstance(model, Vasicek):
-        means = model.r0 + (_theta(setting, flat) - model.a * model.r0) * decayed_time(model.a, flat)
+    if isinstance(model, AffineEquilibrium) and isinstance(setting.process, GaussianState):
+        a = _constant_reversion(setting)
+        means = model.r0 + (_theta(setting, flat) - a * model.r0) * decayed_time(a, flat)
     elif isinstance(setting.process, GaussianState):
         means = forwards(setting.curve, flat)[0] + _moments(setting, flat)[1]
     else:
@@ -110,7 +116,7 @@ def target_rate(model: Model, curve: Curve | None = None, t: Times = 0.0) -> Any
     return result(thetas / a, years.shape)
 
 
-def time_to_target(model: Vasicek | CoxIngersollRoss, *, within: ArrayLike = 0.05) -> Any:
+def time_to_target(model: AffineEquilibrium, *, within: ArrayLike = 0.05) -> Any:
     """ln(|r0 − μ| / (within × |μ|)) / a: the years until E r is within that fraction of the target rate μ.
 
     >>> from lattice_fast import Vasicek
@@ -120,7 +126,7 @@ def time_to_target(model: Vasicek | CoxIngersollRoss, *, within: ArrayLike = 0.0
     checks.instance(
         "model",
         model,
-        Vasicek | CoxIngersollRoss,
+        AffineEquilibrium,
         "Vasicek, which is Hull-White with a fixed target, or CoxIngersollRoss; for others use short_rate_mean",
     )
     target, fractions = target_rate(model), numbers("within", within, checks.positive)
@@ -130,4 +136,5 @@ def time_to_target(model: Vasicek | CoxIngersollRoss, *, within: ArrayLike = 0.0
         return result(0 * fractions)
     if target == 0:
         raise InputError("the target rate is 0, so no fraction of it is ever reached; use short_rate_mean")
-    return result(np.log(np.maximum(abs(model.r0 / target - 1) / fractions, 1.0)) / model.a)
+    a = _constant_reversion(affine(model, None))
+    return result(np.log(np.maximum(abs(model.r0 / target - 1) / fractions, 1.0)) / a)

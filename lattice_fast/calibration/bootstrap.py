@@ -14,7 +14,7 @@ from lattice_fast.calibration.market import Market
 from lattice_fast.calibration.pricer import Pricer
 from lattice_fast.calibration.quotes import Quote, checked_quotes
 from lattice_fast.calibration.result import Calibration, report
-from lattice_fast.calibration.unknowns import Unknowns, trial, volatility_range, with_sigma
+from lattice_fast.calibration.unknowns import Unknowns, with_sigma
 from lattice_fast.curves.curve import Curve
 from lattice_fast.dates.piecewise import Piecewise
 from lattice_fast.dates.times import Time
@@ -22,8 +22,7 @@ from lattice_fast.lattice.interface import Method
 from lattice_fast.lattice.lattice import curve_for
 from lattice_fast.lattice.methods import DEFAULT
 from lattice_fast.models.equilibrium import Equilibrium
-from lattice_fast.models.fitted import BlackDermanToy, DiscreteHoLee
-from lattice_fast.models.process import Model
+from lattice_fast.models.process import GaussianState, Model, process_of, volatility_of, with_values
 
 _EXACT = 1e-6
 """0.01 bp of volatility."""
@@ -51,9 +50,9 @@ def bootstrap_volatility(
         raise InputError(f"{type(model).__name__} has a constant sigma; use calibrate, or HullWhite or ShiftedCIR")
     listed = checked_quotes(quotes)
     market = Market(listed, curve_for(model, curve))
-    breaks, order = _pieces(model, market)
-    guess = model.sigma if isinstance(model.sigma, float) and model.sigma else volatility_range(model)[0]  # type: ignore[attr-defined]
-    start = trial(model, sigma=Piecewise(breaks, [guess] * len(order)))
+    breaks, order = _pieces(model, curve, market)
+    guess = model.sigma if isinstance(model.sigma, float) and model.sigma else volatility_of(model).usual  # type: ignore[attr-defined]
+    start = with_values(model, sigma=Piecewise(breaks, [guess] * len(order)))
     strip = _Strip(Pricer(listed, start, curve, method), Unknowns(start, ["sigma"], None), market, order)
     x = strip.solve()
     fitted = dataclasses.replace(model, sigma=Piecewise(breaks, x.tolist()))  # type: ignore[type-var]
@@ -66,7 +65,12 @@ def bootstrap_volatility(
     return report(fitted, market, strip.pricer.prices(fitted), miss <= _EXACT)
 
 
-def _pieces(model: Model, market: Market) -> tuple[list[Time], list[tuple[int, int]]]:
+def _sigma_scales_the_rate(model: Model, curve: Curve) -> bool:
+    process = process_of(with_values(model, sigma=Piecewise([1.0], [1.0, 2.0])), curve.date)
+    return isinstance(process, GaussianState) and process.scale is not None
+
+
+def _pieces(model: Model, curve: Curve, market: Market) -> tuple[list[Time], list[tuple[int, int]]]:
     """The times at which sigma steps, and each (piece, quote) in the order in which they are solved."""
     used = [k for k, quote in enumerate(market.quotes) if quote.weight]
     for k in used:
@@ -77,7 +81,7 @@ def _pieces(model: Model, market: Market) -> tuple[list[Time], list[tuple[int, i
             )
     times = expiries = np.array([market.options[k].terms[EXPIRY, -1] for k in used])
     backwards = False
-    if isinstance(model, BlackDermanToy | DiscreteHoLee):
+    if _sigma_scales_the_rate(model, curve):
         # Here σ(t) scales the rate at t, so a price depends on sigma from the expiry on, not up to it.
         ends = np.array([market.options[k].flows.times[-1] for k in used])
         closest = [np.diff(np.sort(each)).min(initial=math.inf) for each in (expiries, ends)]

@@ -5,12 +5,12 @@ import numpy as np
 from lattice_fast.base import checks
 from lattice_fast.base.errors import FitError
 from lattice_fast.calibration.pricer import quoted_price
-from lattice_fast.calibration.unknowns import trial, volatility_range, with_sigma
+from lattice_fast.calibration.unknowns import with_sigma
 from lattice_fast.curves.curve import Curve
 from lattice_fast.instruments.base import Instrument
 from lattice_fast.lattice.interface import Method
 from lattice_fast.lattice.methods import DEFAULT
-from lattice_fast.models.process import Model
+from lattice_fast.models.process import Model, volatility_of, with_values
 
 
 def implied_volatility(
@@ -39,9 +39,9 @@ def implied_volatility(
     target, spread = checks.number("price", price), checks.rate("spread", spread)
 
     def excess(sigma: float) -> float:
-        return quoted_price(instrument, trial(model, sigma=float(sigma)), curve, spread, method) - target
+        return quoted_price(instrument, with_values(model, sigma=float(sigma)), curve, spread, method) - target
 
-    sigmas, seen = np.append(0.0, volatility_range(model)[1] / 1.5 ** np.arange(12, -1, -1)), [excess(0.0)]
+    sigmas, seen = np.append(0.0, volatility_of(model).highest / 1.5 ** np.arange(12, -1, -1)), [excess(0.0)]
     rounding = 1e-10 * abs(target)
     for sigma in sigmas[1:]:
         try:

@@ -14,8 +14,7 @@ from lattice_fast.instruments.base import Instrument
 from lattice_fast.lattice.interface import Method
 from lattice_fast.lattice.lattice import curve_for
 from lattice_fast.lattice.methods import DEFAULT, SecondOrder
-from lattice_fast.models.equilibrium import Diffusion
-from lattice_fast.models.process import Model
+from lattice_fast.models.process import GeneralState, Model, process_of
 from lattice_fast.pricing.plan import Plan, resolve
 from lattice_fast.pricing.valuation import price, price_scale
 
@@ -38,7 +37,8 @@ class Pricer:
         checks.instance("method", method, Method, "a method, such as SecondOrder() or Trinomial(500)")
         self.quotes, self.curve, self.method = quotes, curve, method
         fitted = curve_for(model, curve)
-        self._model, self._market = model, Market(quotes, None if isinstance(model, Diffusion) else fitted)
+        has_curve = not isinstance(process_of(model, fitted.date), GeneralState)
+        self._model, self._market = model, Market(quotes, fitted if has_curve else None)
         self._closed = list(self._market.options) if method == DEFAULT and has_option_formula(model) else []
         self.on_trees = [k for k in range(len(quotes)) if k not in self._closed]
         self._plans: dict[int, Plan] = {}

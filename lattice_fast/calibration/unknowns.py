@@ -12,27 +12,11 @@ from lattice_fast.base.errors import InputError
 from lattice_fast.base.numerics import Floats
 from lattice_fast.base.terms import show
 from lattice_fast.dates.piecewise import Piecewise
-from lattice_fast.models.equilibrium import CoxIngersollRoss, Diffusion, Vasicek
-from lattice_fast.models.fitted import DiscreteHoLee, GeneralizedHullWhite, HoLee, HullWhite, ShiftedCIR
-from lattice_fast.models.process import Model
+from lattice_fast.models.process import Model, bounds_of, volatility_of, with_values
 
 Bounds = Mapping[str, tuple[float | None, float | None]]
 
 VOLATILITIES = ("sigma", "yield_vols", "volatility")
-
-
-def volatility_range(model: Model) -> tuple[float, float]:
-    """A usual volatility of the model, and the highest that is searched by default."""
-    if isinstance(model, HoLee | HullWhite | DiscreteHoLee | Vasicek | Diffusion):
-        return 0.01, 0.1
-    return (1.0, 20.0) if isinstance(model, GeneralizedHullWhite) else (0.2, 2.0)
-
-
-def trial(model: Model, **values: object) -> Model:
-    """The model with other values, unchecked: a search must not warn about the points that it passes."""
-    other = object.__new__(type(model))
-    other.__dict__.update(vars(model) | values)
-    return other
 
 
 def with_sigma(model: Model, purpose: str) -> None:
@@ -77,7 +61,7 @@ class Unknowns:
         return np.where(self.volatile, np.maximum(self.start, least), self.start)
 
     def trial(self, x: Floats) -> Model:
-        return trial(self._model, **self._fields(x))
+        return with_values(self._model, **self._fields(x))
 
     def model(self, x: Floats) -> Model:
         return dataclasses.replace(self._model, **self._fields(x))  # type: ignore[type-var]
@@ -102,8 +86,8 @@ def _values(given: Any) -> list[float]:
 def _free_names(model: Model, fit: Iterable[str] | None) -> list[str]:
     numeric = [name for name, value in vars(model).items() if isinstance(value, float | Piecewise | tuple)]
     if fit is None:
-        # A shift is a convention, and Vasicek's drift only repeats its mean.
-        held = ("shift", "drift") if isinstance(model, Vasicek) else ("shift",)
+        # A shift is a convention.
+        held = ("shift", *bounds_of(model).held)
         names = [name for name in numeric if name not in held]
     else:
         names = [fit] if isinstance(fit, str) else checks.sequence("fit", fit)
@@ -121,9 +105,9 @@ def _free_names(model: Model, fit: Iterable[str] | None) -> list[str]:
 
 def _limits(model: Model, name: str, values: list[float], given: object) -> tuple[float, float, float]:
     """The lower bound, the upper bound and the unit."""
-    least, most = (0.0 if isinstance(model, CoxIngersollRoss | ShiftedCIR) else -1.0), math.inf
+    least, most = bounds_of(model).lowest, math.inf
     if name in VOLATILITIES:
-        unit, high = volatility_range(model)
+        unit, high = volatility_of(model).usual, volatility_of(model).highest
         least = low = 1e-6 * unit if name == "yield_vols" else 0.0
     elif name == "a":
         low, high, unit, most = max(least, -0.3), 5.0, 0.1, 100.0

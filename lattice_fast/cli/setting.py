@@ -13,14 +13,14 @@ import typer
 import lattice_fast as lf
 from lattice_fast.base import checks
 from lattice_fast.base.errors import InputError, warn
-from lattice_fast.calibration.unknowns import volatility_range
 from lattice_fast.cli import values
 from lattice_fast.cli.running import flag, refuse, say
 from lattice_fast.io.curves.history import CurveHistory
 from lattice_fast.io.tables.numbers import is_number, parse_number
 from lattice_fast.lattice.interface import Method
 from lattice_fast.models.equilibrium import Equilibrium
-from lattice_fast.models.process import Model
+from lattice_fast.models.process import Model, volatility_of
+from lattice_fast.models.traits import Volatility
 
 Text = str | None
 _LEAST_DOUBTED_A, _LEAST_RELATIVE_SIGMA = 1, 0.02
@@ -33,7 +33,9 @@ def option(panel: str, metavar: str | None, help: str, *names: str) -> Any:
 def _public(base: type) -> dict[str, Any]:
     """The library's subclasses of `base`, by names such as hull-white."""
     kinds = [kind for kind in map(vars(lf).get, lf.__all__) if isinstance(kind, type) and issubclass(kind, base)]
-    return {re.sub(r"(?<=[a-z])(?=[A-Z\d])", "-", kind.__name__).lower(): kind for kind in kinds}
+    return {
+        re.sub(r"(?<=[a-z])(?=[A-Z\d])", "-", kind.__name__).lower(): kind for kind in kinds if kind is not base
+    }
 
 
 # A Diffusion is made of functions, which no flag can give.
@@ -66,7 +68,7 @@ def _doubt_units(kind: Any, texts: dict[str, str], given: dict[str, Any]) -> Non
     bare = {name: given[name] for name, text in texts.items() if is_number(text) and not parse_number(text).unit}
     if (a := bare.get("a", 0)) >= _LEAST_DOUBTED_A:
         warn(f"--a is {a:g}, which means {a:.0%} a year; for {a:g}% pass {a / 100:g}, and if it is meant, {a:.0%}")
-    lognormal = kind in (lf.BlackKarasinski, lf.BlackDermanToy, lf.KalotayWilliamsFabozzi)
+    lognormal = volatility_of(kind) is Volatility.LOGNORMAL
     if lognormal and 0 < (sigma := bare.get("sigma", 0)) <= _LEAST_RELATIVE_SIGMA:
         warn(
             f"--sigma is {sigma:g}, which in {kind.__name__} is {100 * sigma:g}% of the rate, not "
@@ -100,7 +102,7 @@ class ModelFlags:
         _doubt_units(kind, texts, given)
         if "lognormal_below" in given:
             given["transform"] = lf.Transform.lognormal_below(given.pop("lognormal_below"))
-        guesses = {"a": 0.05, "sigma": volatility_range(object.__new__(kind))[0]}
+        guesses = {"a": 0.05, "sigma": volatility_of(kind).usual}
         for field in dataclasses.fields(kind):
             if field.name in guessed and not (field.name == "sigma" and "yield_vols" in given):
                 given.setdefault(field.name, guesses[field.name])

@@ -12,6 +12,7 @@ from lattice_fast.cli import values
 from lattice_fast.cli.output import MOST_ROWS, Column, OutputFlags
 from lattice_fast.cli.running import DONE, progress_bar
 from lattice_fast.cli.setting import CurveFlags, MethodFlags, ModelFlags, option
+from lattice_fast.lattice.tree import arrays_of
 
 _MOST_ACROSS = 7
 _MOST_DRAWN = 30
@@ -62,7 +63,8 @@ def _summary(built: lf.Tree) -> list[Column]:
 
 
 def _nodes(built: lf.Tree) -> dict[str, list[float]]:
-    widths = np.array([built._width(i) for i in range(built.steps + 1)])
+    lowest, highest = arrays_of(built).nodes.T
+    widths = highest - lowest + 1
     if widths.sum() > MOST_ROWS:
         raise InputError(
             f"the tree has {widths.sum():,} nodes, over the limit of {MOST_ROWS:,}; pass fewer --steps"

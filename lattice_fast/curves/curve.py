@@ -4,7 +4,7 @@ import dataclasses
 import datetime as dt
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -31,10 +31,16 @@ from lattice_fast.dates.times import (
 )
 
 Times = ArrayLike | TimeLike | Iterable[TimeLike]
+OneTime = float | dt.date | str
 Formula = Callable[[Floats], Floats]
 
 _INSTANT = 1e-7
 """The interval, in years, that stands for an instantaneous rate."""
+
+# Seven-point differences. They look only forwards, since a curve has no past.
+_STEP = 1 / 128
+_FIRST = np.array([-147, 360, -450, 400, -225, 72, -10]) / (60 * _STEP)
+_SECOND = np.array([812, -3132, 5265, -5080, 2970, -972, 137]) / (180 * _STEP**2)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -204,17 +210,29 @@ class Curve:
         copy = cls.from_discount_factors(years, factors, date=date)
         return dataclasses.replace(copy, _label=f"Curve.from_quantlib(<{type(curve).__name__} of {date}>)")
 
+    @overload
+    def discount(self, t: OneTime) -> float: ...
+    @overload
+    def discount(self, t: Times) -> Any: ...
     def discount(self, t: Times) -> Any:
         """P(t): a float for one time, an array for many."""
-        return _plain(np.exp(log_discount(self, self._years("t", t))))
+        return _plain(np.exp(log_discount(self, times_on(self, "t", t))))
 
+    @overload
+    def zero_rate(self, t: OneTime, *, compounding: int | str = "continuous") -> float: ...
+    @overload
+    def zero_rate(self, t: Times, *, compounding: int | str = "continuous") -> Any: ...
     def zero_rate(self, t: Times, *, compounding: int | str = "continuous") -> Any:
         """The zero rate to `t`; at 0, the short rate."""
         return self.forward_rate(0.0, t, compounding=compounding)
 
+    @overload
+    def forward_rate(self, t1: OneTime, t2: OneTime, *, compounding: int | str = "continuous") -> float: ...
+    @overload
+    def forward_rate(self, t1: Times, t2: Times, *, compounding: int | str = "continuous") -> Any: ...
     def forward_rate(self, t1: Times, t2: Times, *, compounding: int | str = "continuous") -> Any:
         """The forward rate from `t1` to `t2`; where they are equal, the instantaneous one."""
-        start, end = self._years("t1", t1), self._years("t2", t2)
+        start, end = times_on(self, "t1", t1), times_on(self, "t2", t2)
         try:
             backwards = end < start - SAME_TIME
         except ValueError:
@@ -233,7 +251,7 @@ class Curve:
         A mapping from times to amounts is linear between its times and flat outside them.
         """
         if isinstance(amount, Mapping):
-            years = self._years("a shift's time", list(amount))
+            years = times_on(self, "a shift's time", list(amount))
             order = years.argsort()
             shifts = checks.floats("amount", list(amount.values()))
             amount = dict(zip(map(_typed, amount), shifts.tolist(), strict=True))
@@ -257,12 +275,6 @@ class Curve:
             raise InputError(f"projection is dated {projection.date}, the curve {self.date}; give both one date")
         return dataclasses.replace(self, _basis=(self, projection), _label=f"{self}.with_projection({projection})")
 
-    def _years(self, name: str, times: Times) -> Floats:
-        years = as_years(name, times, self.date)
-        if (years < -SAME_TIME).any():
-            raise InputError(f"{name} is {years.min():g} years, before the curve's date; pass zero or later")
-        return np.maximum(years, 0.0)
-
 
 def log_discount(curve: Curve, years: Floats) -> Floats:
     """ln P at times that are already validated."""
@@ -271,6 +283,36 @@ def log_discount(curve: Curve, years: Floats) -> Floats:
     if curve._formula is not None:
         result += curve._formula(flat)
     return result if years.ndim == 1 else result.reshape(years.shape)
+
+
+def times_on(curve: Curve, name: str, times: Times) -> Floats:
+    """A user's times as years from the curve's date, none before it."""
+    years = as_years(name, times, curve.date)
+    if (years < -SAME_TIME).any():
+        raise InputError(f"{name} is {years.min():g} years, before the curve's date; pass zero or later")
+    return np.maximum(years, 0.0)
+
+
+def forwards(curve: Curve, t: Floats) -> tuple[Floats, Floats]:
+    """The instantaneous forward rate and its slope; at a pillar, those just after it."""
+    start, _, c1, c2, c3 = curve._pieces[curve._pieces[:, 0].searchsorted(t, "right") - 1].T
+    h = t - start
+    rate, slope = -(c1 + h * (2 * c2 + 3 * h * c3)), -(2 * c2 + 6 * h * c3)
+    if curve._formula is not None:
+        logs = curve._formula(np.add.outer(t, _STEP * np.arange(7)).ravel()).reshape(t.size, 7)
+        logs = logs - logs[:, :1]
+        rate, slope = rate - logs @ _FIRST, slope - logs @ _SECOND
+    return rate, slope
+
+
+def pillar_times(curve: Curve) -> Floats:
+    """Where each cubic piece starts."""
+    return curve._pieces[:, 0]
+
+
+def has_formula(curve: Curve) -> bool:
+    """Whether it bends between its pillars by more than a cubic."""
+    return curve._formula is not None
 
 
 def jump_times(curve: Curve) -> tuple[float, ...]:

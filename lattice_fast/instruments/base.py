@@ -40,7 +40,7 @@ class Options(NamedTuple):
 
 
 class Instrument(Declaring, abstract=True):
-    """The base of all contracts: the type of what `price` takes."""
+    """The base of all contracts."""
 
     _required: ClassVar[Mapping[str, str]] = {
         "_sign": "a Sign: whether its value can be negative",

@@ -12,43 +12,28 @@ from lattice_fast.base.errors import InputError
 from lattice_fast.base.terms import show
 from lattice_fast.dates.piecewise import Piecewise
 from lattice_fast.io.tables.writing import replace_file
-from lattice_fast.models import equilibrium, fitted
-from lattice_fast.models.process import Model
+from lattice_fast.models.process import Model, library_models
 from lattice_fast.models.transforms import Transform
 
 _FORMAT, _VERSION = "lattice_fast model", 1
 _LARGEST = 2**24
-
-# These names are in users' files, so they stay even if a class is renamed.
-_MODELS: dict[str, Any] = {
-    "HoLee": fitted.HoLee,
-    "HullWhite": fitted.HullWhite,
-    "DiscreteHoLee": fitted.DiscreteHoLee,
-    "KalotayWilliamsFabozzi": fitted.KalotayWilliamsFabozzi,
-    "BlackKarasinski": fitted.BlackKarasinski,
-    "BlackDermanToy": fitted.BlackDermanToy,
-    "GeneralizedHullWhite": fitted.GeneralizedHullWhite,
-    "ExtendedCIR": fitted.ExtendedCIR,
-    "ShiftedCIR": fitted.ShiftedCIR,
-    "Vasicek": equilibrium.Vasicek,
-    "CoxIngersollRoss": equilibrium.CoxIngersollRoss,
-    "Diffusion": equilibrium.Diffusion,
-}
 
 
 def save_model(model: Model, path: str | os.PathLike[str]) -> None:
     """Write `model` as JSON. The file is replaced whole or not at all. A function cannot be saved.
 
     >>> import tempfile
+    >>> from lattice_fast import HullWhite
     >>> with tempfile.TemporaryDirectory() as folder:
-    ...     save_model(fitted.HullWhite(0.03, Piecewise([5], [0.01, 0.008])), f"{folder}/model.json")
+    ...     save_model(HullWhite(0.03, Piecewise([5], [0.01, 0.008])), f"{folder}/model.json")
     ...     load_model(f"{folder}/model.json")
     HullWhite(a=0.03, sigma=Piecewise(times=[5.0], values=[0.01, 0.008]))
     """
-    names = [name for name, kind in _MODELS.items() if type(model) is kind]
-    if not names:
+    # A file names the class: a public name, which never changes.
+    name = type(model).__name__
+    if library_models().get(name) is not type(model):
         mend = "its .model" if hasattr(model, "model") else "one of the library's models, such as HullWhite"
-        raise InputError(f"model is a {type(model).__name__}, which cannot be saved; pass {mend}")
+        raise InputError(f"model is a {name}, which cannot be saved; pass {mend}")
     checks.instance("path", path, str | os.PathLike, "a file's path")
     # Defaults are written too, so that a file keeps its meaning whatever they become.
     lines = [
@@ -56,9 +41,7 @@ def save_model(model: Model, path: str | os.PathLike[str]) -> None:
         for field in dataclasses.fields(model)  # type: ignore[arg-type]
         if (value := getattr(model, field.name)) is not None
     ]
-    head = (
-        f'{{\n  "format": "{_FORMAT}",\n  "version": {_VERSION},\n  "model": "{names[0]}",\n  "parameters": {{\n'
-    )
+    head = f'{{\n  "format": "{_FORMAT}",\n  "version": {_VERSION},\n  "model": "{name}",\n  "parameters": {{\n'
     replace_file(path, (head + ",\n".join(lines) + "\n  }\n}\n").encode())
 
 
@@ -93,7 +76,8 @@ def load_model(path: str | os.PathLike[str]) -> Model:
     try:
         checks.integer("version", version, 1, _VERSION)
         _check_keys("the file", document, ["format", "version", "model", "parameters"])
-        kind = _MODELS[checks.choice("model", document["model"], _MODELS)]
+        models = library_models()
+        kind: Any = models[checks.choice("model", document["model"], models)]
         fields, given = dataclasses.fields(kind), document["parameters"]
         needed = [field.name for field in fields if field.default is dataclasses.MISSING]
         _check_keys("parameters", given, needed, *(field.name for field in fields))

@@ -9,11 +9,10 @@ from lattice_fast.base.checks import instance
 from lattice_fast.base.errors import FitError, InputError
 from lattice_fast.base.numerics import Floats
 from lattice_fast.base.terms import show
-from lattice_fast.curves.curve import Curve, log_discount
-from lattice_fast.dates.times import as_date
+from lattice_fast.curves.curve import Curve, has_formula, log_discount, pillar_times
 from lattice_fast.kernels.induction.fit import FITTED, fit_alphas
 from lattice_fast.kernels.layouts.stages import LOGNORMAL, NORMAL, Stages
-from lattice_fast.models.equilibrium import CoxIngersollRoss, Equilibrium, Vasicek
+from lattice_fast.models.equilibrium import Equilibrium, implied_curve
 from lattice_fast.models.process import Model
 
 NO_TABLE: Any = None
@@ -49,7 +48,7 @@ class Lattice(NamedTuple):
 def no_fit(stages: Stages, curve: Curve, failed: int) -> FitError:
     """The error for a stage that `fit_alphas` could not fit."""
     start, end, shift = stages[failed]["time"], stages[failed + 1]["time"], stages[failed]["shift"]
-    knots = curve._pieces[:, 0] if curve._formula is None else stages["time"]
+    knots = stages["time"] if has_formula(curve) else pillar_times(curve)
     edges = np.append(knots[knots < stages[-1]["time"]], stages[-1]["time"])
     forwards = -np.diff(log_discount(curve, edges)) / np.diff(edges)
     if stages[0]["rule"] != LOGNORMAL or curve.forward_rate(start, end) + shift > 0:
@@ -81,7 +80,7 @@ def _check_growth(stages: Stages, fit: Floats) -> None:
 
 
 def curve_for(model: Model, curve: Curve | None) -> Curve:
-    """The curve to fit. A `Diffusion` has none until its lattice is built: it gets one for its date alone."""
+    """The curve to fit: the given one, or the one that an equilibrium model implies."""
     instance("model", model, Model, "a model, such as HullWhite(a=0.03, sigma=0.01)")
     if not isinstance(model, Equilibrium):
         instance("curve", curve, Curve, f"the Curve that {type(model).__name__} is to be fitted to")
@@ -91,6 +90,4 @@ def curve_for(model: Model, curve: Curve | None) -> Curve:
             f"{type(model).__name__} implies its own curve, so curve must be None; "
             "to fit this one use HullWhite or ShiftedCIR"
         )
-    if isinstance(model, Vasicek | CoxIngersollRoss):
-        return model.curve()
-    return Curve.flat(0.0, date=None if model.date is None else as_date("date", model.date))
+    return implied_curve(model)

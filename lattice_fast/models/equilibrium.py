@@ -2,10 +2,10 @@
 
 import datetime as dt
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from lattice_fast.base import checks
 from lattice_fast.base.errors import InputError
@@ -20,19 +20,60 @@ from lattice_fast.models.parameters import (
     relative_volatility,
 )
 from lattice_fast.models.process import GaussianState, GeneralState, Model, SquareRootState
+from lattice_fast.models.traits import NON_NEGATIVE, SIGNED, ClosedForms, Volatility
 
 
-class Equilibrium(Model):
+class Equilibrium(Model, abstract=True):
     """The base of the models that take no curve."""
 
-    date: DateLike | None
+    _required: ClassVar[Mapping[str, str]] = {"_implied_curve": "a method that returns the Curve that it implies"}
+    date: DateLike | None = None
+
+    if TYPE_CHECKING:
+
+        def _implied_curve(self) -> Curve: ...
 
     def _store(self, **values: object) -> None:
         super()._store(date=None if self.date is None else as_date("date", self.date), **values)
 
 
+class AffineEquilibrium(Equilibrium, abstract=True):
+    """dr = (θ − a r) dt + … from r = `r0`, with constant parameters, so that ln P(t) = A(t) − B(t) r0."""
+
+    _required: ClassVar[Mapping[str, str]] = {
+        "_affine_terms": "a method that takes years and returns A and B",
+        "_theta": "a method that returns θ",
+    }
+    r0: float
+
+    if TYPE_CHECKING:
+
+        def _affine_terms(self, t: Floats) -> tuple[Floats, Floats]: ...
+
+        def _theta(self) -> float: ...
+
+    def curve(self) -> Curve:
+        """The curve that the model implies."""
+        return from_formula(_Implied(self), f"{self}.curve()", self.date)
+
+    def _implied_curve(self) -> Curve:
+        return self.curve()
+
+
+def implied_curve(model: Equilibrium) -> Curve:
+    return model._implied_curve()
+
+
+def affine_terms(model: AffineEquilibrium, t: Floats) -> tuple[Floats, Floats]:
+    return model._affine_terms(t)
+
+
+def constant_theta(model: AffineEquilibrium) -> float:
+    return model._theta()
+
+
 @dataclass(frozen=True, repr=False)
-class Vasicek(Equilibrium):
+class Vasicek(AffineEquilibrium):
     """dr = (drift + a (mean − r)) dt + σ dW. With a = 0, `drift` gives dr = μ dt + σ dW.
 
     >>> round(Vasicek(0.05, 0.1, 0.03, 0.01).curve().discount(10), 6)
@@ -47,6 +88,10 @@ class Vasicek(Equilibrium):
     drift: float = 0.0
     date: DateLike | None = None
 
+    _volatility = Volatility.NORMAL
+    _bounds = SIGNED._replace(held=("drift",))  # It only repeats the mean.
+    _closed_forms = ClosedForms.OPTIONS
+
     def __post_init__(self) -> None:
         self._store(
             r0=checks.rate("r0", self.r0),
@@ -56,19 +101,18 @@ class Vasicek(Equilibrium):
             drift=checks.rate("drift", self.drift),
         )
 
-    def curve(self) -> Curve:
-        """The curve that the model implies."""
-        return from_formula(_Implied(self), f"{self}.curve()", self.date)
-
     def _affine_terms(self, t: Floats) -> tuple[Floats, Floats]:
         return vasicek_terms(self.a, self.mean, self.sigma, t, self.drift)
 
     def _process(self, date: dt.date | None) -> GaussianState:
         return GaussianState(self.a, self.sigma)
 
+    def _theta(self) -> float:
+        return self.a * self.mean + self.drift
+
 
 @dataclass(frozen=True, repr=False)
-class CoxIngersollRoss(Equilibrium):
+class CoxIngersollRoss(AffineEquilibrium):
     """dr = a (mean − r) dt + σ √r dW. The rate may reach zero.
 
     >>> round(100 * CoxIngersollRoss(0.05, 0.5, 0.08, 0.5).curve().discount(5), 4)
@@ -82,6 +126,10 @@ class CoxIngersollRoss(Equilibrium):
     _: KW_ONLY
     date: DateLike | None = None
 
+    _volatility = Volatility.SQUARE_ROOT
+    _bounds = NON_NEGATIVE
+    _closed_forms = ClosedForms.OPTIONS
+
     def __post_init__(self) -> None:
         self._store(
             r0=checks.non_negative("r0", checks.rate("r0", self.r0)),
@@ -90,20 +138,19 @@ class CoxIngersollRoss(Equilibrium):
             sigma=relative_volatility("sigma", self.sigma),
         )
 
-    def curve(self) -> Curve:
-        """The curve that the model implies."""
-        return from_formula(_Implied(self), f"{self}.curve()", self.date)
-
     def _affine_terms(self, t: Floats) -> tuple[Floats, Floats]:
         return cir_terms(self.a, self.mean, self.sigma, t)
 
     def _process(self, date: dt.date | None) -> SquareRootState:
         return SquareRootState(self.a, self.sigma, self.r0, self.mean)
 
+    def _theta(self) -> float:
+        return self.a * self.mean
+
 
 @dataclass(frozen=True)
 class _Implied:
-    model: Vasicek | CoxIngersollRoss
+    model: AffineEquilibrium
 
     def __call__(self, t: Floats) -> Floats:
         a, b = self.model._affine_terms(t)
@@ -126,6 +173,10 @@ class Diffusion(Equilibrium):
     _: KW_ONLY
     date: DateLike | None = None
 
+    _volatility = Volatility.NORMAL
+    _bounds = SIGNED
+    _closed_forms = ClosedForms.NONE
+
     def __post_init__(self) -> None:
         self._store(r0=checks.rate("r0", self.r0))
         if not callable(self.drift):
@@ -138,6 +189,10 @@ class Diffusion(Equilibrium):
         return GeneralState(
             self.r0, _of_rate_and_time("drift", self.drift), _of_rate_and_time("volatility", self.volatility)
         )
+
+    def _implied_curve(self) -> Curve:
+        """Only its date is read: the lattice of a `GeneralState` finds its own discount factors."""
+        return Curve.flat(0.0, date=self.date)
 
 
 def _of_rate_and_time(name: str, given: float | Callable[..., Any]) -> Callable[[Floats, Floats], Floats]:

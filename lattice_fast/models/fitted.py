@@ -23,6 +23,7 @@ from lattice_fast.models.parameters import (
     yield_vols_at,
 )
 from lattice_fast.models.process import GaussianState, Model, SquareRootState
+from lattice_fast.models.traits import NON_NEGATIVE, SIGNED, ClosedForms, Volatility
 from lattice_fast.models.transforms import Transform
 
 _LOGNORMAL_BELOW_ONE_PERCENT = Transform.lognormal_below()
@@ -37,6 +38,10 @@ class HoLee(Model):
     """
 
     sigma: Parameter
+
+    _volatility = Volatility.NORMAL
+    _bounds = SIGNED
+    _closed_forms = ClosedForms.OPTIONS
 
     def __post_init__(self) -> None:
         self._store(sigma=parameter("sigma", self.sigma, normal_volatility))
@@ -55,6 +60,10 @@ class HullWhite(Model):
 
     a: Parameter
     sigma: Parameter
+
+    _volatility = Volatility.NORMAL
+    _bounds = SIGNED
+    _closed_forms = ClosedForms.OPTIONS
 
     def __post_init__(self) -> None:
         self._store(
@@ -79,6 +88,10 @@ class DiscreteHoLee(Model):
     sigma: Parameter | None = None
     _: KW_ONLY
     yield_vols: YieldVols | None = None
+
+    _volatility = Volatility.NORMAL
+    _bounds = SIGNED
+    _closed_forms = ClosedForms.NONE
 
     def __post_init__(self) -> None:
         self._store(**sigma_or_yield_vols(self.sigma, self.yield_vols, normal_volatility))
@@ -122,6 +135,10 @@ class KalotayWilliamsFabozzi(Model):
     _: KW_ONLY
     shift: float = 0.0
 
+    _volatility = Volatility.LOGNORMAL
+    _bounds = SIGNED
+    _closed_forms = ClosedForms.NONE
+
     def __post_init__(self) -> None:
         self._store(
             sigma=parameter("sigma", self.sigma, relative_volatility), shift=checks.rate("shift", self.shift)
@@ -147,6 +164,10 @@ class BlackKarasinski(Model):
     _: KW_ONLY
     shift: float = 0.0
     yield_vols: YieldVols | None = None
+
+    _volatility = Volatility.LOGNORMAL
+    _bounds = SIGNED
+    _closed_forms = ClosedForms.NONE
 
     def __post_init__(self) -> None:
         self._store(
@@ -176,6 +197,10 @@ class BlackDermanToy(Model):
     yield_vols: YieldVols | None = None
     shift: float = 0.0
 
+    _volatility = Volatility.LOGNORMAL
+    _bounds = SIGNED
+    _closed_forms = ClosedForms.NONE
+
     def __post_init__(self) -> None:
         self._store(
             shift=checks.rate("shift", self.shift),
@@ -203,6 +228,10 @@ class GeneralizedHullWhite(Model):
     sigma: Parameter
     transform: Transform = _LOGNORMAL_BELOW_ONE_PERCENT
 
+    _volatility = Volatility.TRANSFORMED
+    _bounds = SIGNED
+    _closed_forms = ClosedForms.NONE
+
     def __post_init__(self) -> None:
         given: object = self.transform
         transform = Transform(*given) if isinstance(given, tuple | list) and len(given) == 2 else given
@@ -228,6 +257,10 @@ class ExtendedCIR(Model):
     a: Parameter
     sigma: Parameter
 
+    _volatility = Volatility.SQUARE_ROOT
+    _bounds = SIGNED
+    _closed_forms = ClosedForms.NONE
+
     def __post_init__(self) -> None:
         self._store(
             a=parameter("a", self.a, mean_reversion),
@@ -251,6 +284,9 @@ class ShiftedCIR(Model):
     mean: float
     sigma: Parameter
 
+    _volatility = Volatility.SQUARE_ROOT
+    _bounds = NON_NEGATIVE
+
     def __post_init__(self) -> None:
         self._store(
             r0=checks.non_negative("r0", checks.rate("r0", self.r0)),
@@ -261,3 +297,8 @@ class ShiftedCIR(Model):
 
     def _process(self, date: dt.date | None) -> SquareRootState:
         return SquareRootState(in_years(self.a, date), in_years(self.sigma, date), self.r0, self.mean, True)
+
+    @property
+    def _closed_forms(self) -> ClosedForms:
+        constant = isinstance(self.a, float) and isinstance(self.sigma, float)
+        return ClosedForms.OPTIONS if constant else ClosedForms.ZEROS

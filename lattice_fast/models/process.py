@@ -1,12 +1,13 @@
-"""What a method needs to know of a model: a state process, and a map from state to rate."""
+"""What every model gives: a state process with its map to the rate, and its traits."""
 
 import datetime as dt
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, ClassVar, NamedTuple, TypeVar
 
 from lattice_fast.base.numerics import Floats
-from lattice_fast.base.terms import Terms
+from lattice_fast.instruments.declaring import Declaring, complete_subclasses
 from lattice_fast.models.parameters import Parameter, YieldVols
+from lattice_fast.models.traits import Bounds, ClosedForms, Volatility
 from lattice_fast.models.transforms import Transform
 
 
@@ -28,6 +29,11 @@ class GaussianState(NamedTuple):
     def normal(self) -> bool:
         return self.shift is None and self.transform is None
 
+    @property
+    def affine(self) -> bool:
+        """Whether `analytic` has formulas for it."""
+        return self.normal and self.scale is None and self.yield_vols is None
+
 
 class SquareRootState(NamedTuple):
     """dx = (θ − a x) dt + σ √x dW, θ = a × mean. With no `start` and `mean`, x(0) and θ(t) are fitted.
@@ -41,6 +47,11 @@ class SquareRootState(NamedTuple):
     mean: float | None = None
     shifted: bool = False
 
+    @property
+    def affine(self) -> bool:
+        """Whether `analytic` has formulas for it."""
+        return self.start is not None and self.mean is not None
+
 
 class GeneralState(NamedTuple):
     """dr = drift(r, t) dt + volatility(r, t) dW. The functions take arrays."""
@@ -51,16 +62,54 @@ class GeneralState(NamedTuple):
 
 
 Process = GaussianState | SquareRootState | GeneralState
+AnyModel = TypeVar("AnyModel", bound="Model")
 
 
-class Model(Terms):
-    """The base of all models."""
+class Model(Declaring, abstract=True):
+    """The base of all models. Each is fitted to a curve, unless it is an `Equilibrium`."""
 
-    def _process(self, date: dt.date | None) -> Process:
-        """The process, with any dates in its parameters counted from `date`."""
-        raise TypeError("Model is a base class; use one of the models, such as HullWhite")
+    _required: ClassVar[Mapping[str, str]] = {
+        "_process": "a method that takes the curve's date and returns the state process",
+        "_volatility": "a Volatility: what its sigma measures",
+        "_bounds": "the Bounds of its other parameters in a fit",
+        "_closed_forms": "the ClosedForms that it has",
+    }
+    _volatility: ClassVar[Volatility]
+    _bounds: ClassVar[Bounds]
+
+    if TYPE_CHECKING:
+
+        @property
+        def _closed_forms(self) -> ClosedForms: ...
+
+        def _process(self, date: dt.date | None) -> Process: ...
 
 
 def process_of(model: Model, date: dt.date | None) -> Process:
     """The model's process, with any dates in its parameters counted from `date`."""
     return model._process(date)
+
+
+def volatility_of(model: Model | type[Model]) -> Volatility:
+    return model._volatility
+
+
+def bounds_of(model: Model) -> Bounds:
+    return model._bounds
+
+
+def closed_forms_of(model: Model) -> ClosedForms:
+    return model._closed_forms
+
+
+def library_models() -> dict[str, type[Model]]:
+    """The models that are defined in this folder, by name."""
+    ours = (kind for kind in complete_subclasses(Model) if kind.__module__.startswith(f"{__package__}."))
+    return {kind.__name__: kind for kind in ours}
+
+
+def with_values(model: AnyModel, **values: object) -> AnyModel:
+    """The model with other values, unchecked: a search must not warn about the points that it passes."""
+    other = object.__new__(type(model))
+    other.__dict__.update(vars(model) | values)
+    return other
