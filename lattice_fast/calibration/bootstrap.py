@@ -10,9 +10,9 @@ from lattice_fast.base.errors import FitError, InputError, warn
 from lattice_fast.base.numerics import SAME_TIME, Floats
 from lattice_fast.calibration.europeans import EXPIRY
 from lattice_fast.calibration.fitting import Search
-from lattice_fast.calibration.market import Market
 from lattice_fast.calibration.pricer import Pricer
 from lattice_fast.calibration.quotes import Quote, checked_quotes
+from lattice_fast.calibration.quotes_on_curve import QuotesOnCurve
 from lattice_fast.calibration.result import Calibration, report
 from lattice_fast.calibration.unknowns import Unknowns, with_sigma
 from lattice_fast.curves.curve import Curve
@@ -49,7 +49,7 @@ def bootstrap_volatility(
     if isinstance(model, Equilibrium):
         raise InputError(f"{type(model).__name__} has a constant sigma; use calibrate, or HullWhite or ShiftedCIR")
     listed = checked_quotes(quotes)
-    market = Market(listed, curve_for(model, curve))
+    market = QuotesOnCurve(listed, curve_for(model, curve))
     breaks, order = _pieces(model, curve, market)
     guess = model.sigma if isinstance(model.sigma, float) and model.sigma else volatility_of(model).usual  # type: ignore[attr-defined]
     start = with_values(model, sigma=Piecewise(breaks, [guess] * len(order)))
@@ -70,7 +70,7 @@ def _sigma_scales_the_rate(model: Model, curve: Curve) -> bool:
     return isinstance(process, GaussianState) and process.scale is not None
 
 
-def _pieces(model: Model, curve: Curve, market: Market) -> tuple[list[Time], list[tuple[int, int]]]:
+def _pieces(model: Model, curve: Curve, market: QuotesOnCurve) -> tuple[list[Time], list[tuple[int, int]]]:
     """The times at which sigma steps, and each (piece, quote) in the order in which they are solved."""
     used = [k for k, quote in enumerate(market.quotes) if quote.weight]
     for k in used:
@@ -105,7 +105,9 @@ class _Strip:
     Outside the normal models a price also feels the other pieces a little, so the sweep is repeated.
     """
 
-    def __init__(self, pricer: Pricer, unknowns: Unknowns, market: Market, order: list[tuple[int, int]]) -> None:
+    def __init__(
+        self, pricer: Pricer, unknowns: Unknowns, market: QuotesOnCurve, order: list[tuple[int, int]]
+    ) -> None:
         self.pricer, self.unknowns, self.market, self.order = pricer, unknowns, market, order
 
     def solve(self) -> Floats:

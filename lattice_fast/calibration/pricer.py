@@ -7,8 +7,8 @@ from lattice_fast.base import checks
 from lattice_fast.base.errors import InputError
 from lattice_fast.base.numerics import Floats
 from lattice_fast.calibration.europeans import joined
-from lattice_fast.calibration.market import Market
 from lattice_fast.calibration.quotes import Quote
+from lattice_fast.calibration.quotes_on_curve import QuotesOnCurve
 from lattice_fast.curves.curve import Curve
 from lattice_fast.instruments.base import Instrument
 from lattice_fast.lattice.interface import Method
@@ -38,7 +38,7 @@ class Pricer:
         self.quotes, self.curve, self.method = quotes, curve, method
         fitted = curve_for(model, curve)
         has_curve = not isinstance(process_of(model, fitted.date), GeneralState)
-        self._model, self._market = model, Market(quotes, fitted if has_curve else None)
+        self._model, self._market = model, QuotesOnCurve(quotes, fitted if has_curve else None)
         self._closed = list(self._market.options) if method == DEFAULT and has_option_formula(model) else []
         self.on_trees = [k for k in range(len(quotes)) if k not in self._closed]
         self._plans: dict[int, Plan] = {}
@@ -47,10 +47,10 @@ class Pricer:
             self._flows = joined(parts)
             self._owners = np.arange(len(parts)).repeat([part.expiries.size for part in parts])
 
-    def market(self, model: Model) -> Market:
+    def market(self, model: Model) -> QuotesOnCurve:
         """An equilibrium model's curve moves with its parameters, and with it the price of a volatility."""
         if self.curve is None and self._market.options and model is not self._model:
-            self._model, self._market = model, Market(self.quotes, curve_for(model, None))
+            self._model, self._market = model, QuotesOnCurve(self.quotes, curve_for(model, None))
         return self._market
 
     def lay(self, model: Model) -> bool:

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from lattice_fast.base.numerics import Floats
-from lattice_fast.calibration.market import Market
 from lattice_fast.calibration.quotes import Quote, name_of
+from lattice_fast.calibration.quotes_on_curve import QuotesOnCurve
 from lattice_fast.instruments.bonds import Bond, BondOption
 from lattice_fast.models.process import Model
 
@@ -65,7 +65,7 @@ class Calibration:
 
 def report(
     model: Model,
-    market: Market,
+    market: QuotesOnCurve,
     prices: Floats,
     converged: bool,
     at_bounds: tuple[str, ...] = (),

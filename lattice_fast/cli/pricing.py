@@ -18,7 +18,7 @@ from lattice_fast.cli import values
 from lattice_fast.cli.output import Column, OutputFlags
 from lattice_fast.cli.running import DONE, progress_bar, say
 from lattice_fast.cli.setting import CurveFlags, MethodFlags, ModelFlags, Text, option
-from lattice_fast.cli.trades import BookFlags, Trades, WorkFlags
+from lattice_fast.cli.trades import BookFlags, LoadedBook, WorkFlags
 from lattice_fast.instruments.base import Instrument
 from lattice_fast.io.tables.writing import replace_file
 from lattice_fast.lattice.lattice import curve_for
@@ -48,7 +48,7 @@ def price(
     Example: lattice-fast price book.csv --curve curve.csv --model hull-white --a 0.03 --sigma 0.01
     """
     output.check(book.book, curve.curve, model.model)
-    trades = Trades(book, curve.load(model.build()), method.build())
+    trades = LoadedBook(book, curve.load(model.build()), method.build())
     if output.plot is not None and len(trades.book) > 1:
         raise InputError(f"--plot draws one trade, and there are {len(trades.book):,}; choose it with --id")
     check_method(**trades.terms)
@@ -87,7 +87,7 @@ def _in_bp(spreads: list[Any]) -> list[float | None]:
     return [None if spread is None else round(1e4 * spread, 10) for spread in spreads]
 
 
-def _yields(trades: Trades, cleans: list[float | None]) -> dict[str, list[Any]]:
+def _yields(trades: LoadedBook, cleans: list[float | None]) -> dict[str, list[Any]]:
     """At the market's price, or else at the model's. A floater has no yield."""
     count, curve = len(cleans), curve_for(*trades.setting[:2])
     columns: dict[str, list[Any]] = {
@@ -118,7 +118,7 @@ def _yields(trades: Trades, cleans: list[float | None]) -> dict[str, list[Any]]:
     return columns
 
 
-def _price_table(trades: Trades, figures: dict[str, list[Any]]) -> list[Column]:
+def _price_table(trades: LoadedBook, figures: dict[str, list[Any]]) -> list[Column]:
     coupons = [getattr(trade, "coupon", None) for trade in trades.book]
     words = {lf.Piecewise: "steps", lf.Floating: "float"}
     maturities = [getattr(getattr(trade, "swap", trade), "maturity", None) for trade in trades.book]
@@ -160,7 +160,7 @@ def risk(
     labels = [f"{key:g}" for key in KEYS] if keys is None else values.listed("--keys", keys)
     terms: dict[str, Any] = {"keys": [values.time("--keys", key) for key in labels], "shift_rates": shift_rates}
     terms["shift"] = None if shift_size is None else values.shift("--shift-size", shift_size)
-    trades = Trades(book, curve.load(model.build()), method.build())
+    trades = LoadedBook(book, curve.load(model.build()), method.build())
     with work.started() as where:
         held, spreads = trades.at_market(where)
         with progress_bar("Risk") as progress:

@@ -12,7 +12,7 @@ from lattice_fast.cli import values
 from lattice_fast.cli.output import MOST_ROWS, Column, OutputFlags
 from lattice_fast.cli.running import printable, progress_bar, reading, refuse, report_failures, say
 from lattice_fast.cli.setting import CurveFlags, MethodFlags, ModelFlags, Text, option
-from lattice_fast.cli.trades import BookFlags, Trades, WorkFlags
+from lattice_fast.cli.trades import BookFlags, LoadedBook, WorkFlags
 from lattice_fast.io.shifts import load_shifts
 
 _MOST_ACROSS = 7
@@ -63,7 +63,7 @@ def reprice(
     curves: Mapping[Any, Any] = setting.history
     if not history:
         curves = {name: setting.curve.shifted(move) for name, move in moves.items()}
-    trades = Trades(book, setting, method.build())
+    trades = LoadedBook(book, setting, method.build())
     cells = len(curves) * len(trades.book)
     if cells > MOST_ROWS and not totals:
         raise InputError(f"the result would have {cells:,} rows, over {MOST_ROWS:,}; pass --totals, and --store")
@@ -104,7 +104,7 @@ def _write_totals(
 
 
 def _write_cells(
-    output: OutputFlags, trades: Trades, names: list[Any], table: Any, base: Any, causes: dict[Any, str]
+    output: OutputFlags, trades: LoadedBook, names: list[Any], table: Any, base: Any, causes: dict[Any, str]
 ) -> None:
     ids = trades.book.ids
     columns = {

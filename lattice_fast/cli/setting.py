@@ -126,7 +126,7 @@ class MethodFlags:
         return _built(kind, given, {"compounding": "method_compounding"})  # type: ignore[no-any-return]
 
 
-class Setting(NamedTuple):
+class ModelAndCurve(NamedTuple):
     model: Model
     curve: lf.Curve | None
     history: CurveHistory | None
@@ -147,14 +147,14 @@ class CurveFlags:
     sheet: Annotated[Text, option("Curve", "NAME|N", "Of a workbook.")] = None
     encoding: Annotated[Text, option("Curve", "NAME", "Such as cp1252.")] = None
 
-    def load(self, model: Model, *, every_day: bool = False) -> Setting:
+    def load(self, model: Model, *, every_day: bool = False) -> ModelAndCurve:
         """Read the curve and say how, or give an equilibrium model its date."""
         keywords = vars(self) | {name: values.whole_or_text(vars(self)[name]) for name in ("compounding", "sheet")}
         if isinstance(model, Equilibrium):
             refuse(f"{type(model).__name__} implies its own curve", **keywords | {"date": None})
             dated = model if self.date is None else dataclasses.replace(model, date=self.date)  # type: ignore[type-var]
             say(f"Model: {dated}, on its own curve.")
-            return Setting(dated, None, None)
+            return ModelAndCurve(dated, None, None)
         if keywords.pop("curve") is None:
             raise InputError(f"{type(model).__name__} is fitted to a curve; pass --curve FILE")
         history = lf.read_curves(self.curve, **keywords)
@@ -165,4 +165,4 @@ class CurveFlags:
         say(history.description)
         curve = history[self.date or max(history)]
         say(f"Valuation date: {curve.date}{'' if self.date else ', the latest in the file'}.")
-        return Setting(model, curve, history)
+        return ModelAndCurve(model, curve, history)

@@ -13,7 +13,7 @@ from lattice_fast.base.errors import InputError
 from lattice_fast.batch.results import CellError
 from lattice_fast.cli import values
 from lattice_fast.cli.running import in_flags, progress_bar, reading, refuse, report_failures, say
-from lattice_fast.cli.setting import Setting, Text, option
+from lattice_fast.cli.setting import ModelAndCurve, Text, option
 from lattice_fast.io.books.reader import load_book
 from lattice_fast.io.tables.options import listing, quoted
 from lattice_fast.lattice.interface import Method
@@ -74,10 +74,10 @@ def chosen(ids: Sequence[str], wanted: Iterable[str] | None) -> list[int]:
     return [n for n, name in enumerate(ids) if name in kept]
 
 
-class Trades:
-    """A book in a setting. `errors` gathers the first failure of each row, with its place in the file."""
+class LoadedBook:
+    """A book with its model. `errors` gathers the first failure of each row, with its place in the file."""
 
-    def __init__(self, flags: BookFlags, setting: Setting, method: Method) -> None:
+    def __init__(self, flags: BookFlags, setting: ModelAndCurve, method: Method) -> None:
         with reading("book-"):
             book, description, places = load_book(
                 flags.book,

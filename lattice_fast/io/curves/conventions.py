@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from lattice_fast.base import checks
 from lattice_fast.base.errors import InputError, warn
-from lattice_fast.io.curves.layouts import Layout, Series
+from lattice_fast.io.curves.layouts import CurveFileLayout, Series
 from lattice_fast.io.tables import labels as known
 from lattice_fast.io.tables.labels import PARAMETERS, Convention, Label, compounding_named, kind_named, words
 from lattice_fast.io.tables.numbers import Number, unit_named
@@ -42,7 +42,7 @@ def series_kind(series: Series) -> str | None:
     return "svensson" if series.label and series.label.key in PARAMETERS else kind_named(series.name)
 
 
-def usable_series(layout: Layout) -> list[Series]:
+def usable_series(layout: CurveFileLayout) -> list[Series]:
     found = [series for series in layout.series if series.strips]
     if not found:
         raise InputError("there are no quotes below the header; pass a file with at least one row of them")
@@ -75,7 +75,7 @@ def choose_series(found: list[Series], column: str | None, kind: str | None) -> 
     raise InputError(f"it holds the curves {names}; choose one, as in {option('column', found[0].name)}")
 
 
-def find_convention(layout: Layout, series: Series, labels: Mapping[str, Label]) -> Convention | None:
+def find_convention(layout: CurveFileLayout, series: Series, labels: Mapping[str, Label]) -> Convention | None:
     """The publisher's convention, from its series codes or else from the exact shape of its table."""
     if series.label and series.label.convention:
         return series.label.convention
@@ -101,7 +101,7 @@ def as_compounding(value: int | str | None) -> int | str | None:
 
 
 def find_kind(
-    name: str, layout: Layout, series: Series, convention: Convention | None, curve: Mapping[Label, float]
+    name: str, layout: CurveFileLayout, series: Series, convention: Convention | None, curve: Mapping[Label, float]
 ) -> tuple[str, str]:
     """The kind of quote and the ground for it. `curve` is one day's quotes, shortest first."""
     if kind := series_kind(series) or kind_named(layout.titles):
@@ -164,7 +164,7 @@ def find_units(
 
 def find_quoting(
     table: Table,
-    layout: Layout,
+    layout: CurveFileLayout,
     series: Series,
     labels: Mapping[str, Label],
     numbers: Sequence[Number],

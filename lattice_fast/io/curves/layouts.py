@@ -55,7 +55,7 @@ class Series(NamedTuple):
     """How many columns it takes, where maturities run across."""
 
 
-class Layout(NamedTuple):
+class CurveFileLayout(NamedTuple):
     shape: str
     series: list[Series]
     titles: str
@@ -64,7 +64,7 @@ class Layout(NamedTuple):
     unused: Sequence[str] = ()
 
 
-def find_layout(table: Table) -> Layout:
+def find_layout(table: Table) -> CurveFileLayout:
     rows = table.rows
     # The body has a value beside a key. The top and the bottom of a long table are enough to tell its shape.
     sample = (
@@ -234,7 +234,7 @@ def _families(texts: Sequence[str]) -> dict[str, list[int]]:
     return groups
 
 
-def _across(table: Table, header: _Header, day: int | None, as_of: dict[int, int]) -> Layout:
+def _across(table: Table, header: _Header, day: int | None, as_of: dict[int, int]) -> CurveFileLayout:
     """Maturities across the header, and a day or a named curve in each row."""
     top, columns, bare = header
     names, rows = table.rows[top], table.rows
@@ -263,7 +263,7 @@ def _across(table: Table, header: _Header, day: int | None, as_of: dict[int, int
     beside = " ".join(names[c] for c in others)
     # Of the cells beside the maturities only the date's own heading speaks of the whole table.
     corner = names[day or 0] if (day or 0) not in columns else ""
-    return Layout(
+    return CurveFileLayout(
         "tenors across" if day is None else "dates down, tenors across",
         series,
         "\n".join([titles, corner, *_constants(table, dated, others)]),
@@ -300,7 +300,7 @@ def _header_down(table: Table, tenor: int, top: int) -> int | None:
     return best if best is not None and headings(best) else None
 
 
-def _down(table: Table, tenor: int, top: int, day: int | None, dates: dict[int, int]) -> Layout:
+def _down(table: Table, tenor: int, top: int, day: int | None, dates: dict[int, int]) -> CurveFileLayout:
     """Maturities down a column, beside quotes headed by a name or a date, and perhaps a column of dates."""
     rows = table.rows
     while top and _is_maturity(rows[top - 1][tenor]) and any(map(is_number, rows[top - 1])):
@@ -364,7 +364,7 @@ def _down(table: Table, tenor: int, top: int, day: int | None, dates: dict[int, 
     shape = "date-tenor-rate rows" if day is not None else "tenors down" + ", dates across" * bool(dated)
     units = " ".join(row[tenor] for row in rows[head:top]) if head is not None else ""
     unused = [names[c] for c in numeric if c not in values and c != key]
-    return Layout(shape, series, "\n".join(titles), units, unused)
+    return CurveFileLayout(shape, series, "\n".join(titles), units, unused)
 
 
 def _is_maturity(text: str) -> bool:

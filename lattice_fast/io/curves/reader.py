@@ -19,7 +19,7 @@ from lattice_fast.io.curves.conventions import (
     usable_series,
 )
 from lattice_fast.io.curves.history import NO_QUOTE, CurveHistory, Recipe
-from lattice_fast.io.curves.layouts import MONTH, Layout, Series, Strip, find_layout, is_summary
+from lattice_fast.io.curves.layouts import MONTH, CurveFileLayout, Series, Strip, find_layout, is_summary
 from lattice_fast.io.tables.dates import date_order, is_date, order_phrase, parse_date
 from lattice_fast.io.tables.labels import A_YEAR, PARAMETERS, Label, parse_label, time_unit_named
 from lattice_fast.io.tables.numbers import UNITS, Number, decimal_mark, is_missing, is_number, parse_number
@@ -120,13 +120,13 @@ def read_curves(
     return CurveHistory(recipe, {day: days[day]}, description)
 
 
-def _recognise(table: Table) -> tuple[Layout, list[Series]]:
+def _recognise(table: Table) -> tuple[CurveFileLayout, list[Series]]:
     layout = find_layout(table)
     return layout, usable_series(layout)
 
 
 def _meanings(
-    written: list[str], layout: Layout, order: bool | None, unit: str | None
+    written: list[str], layout: CurveFileLayout, order: bool | None, unit: str | None
 ) -> tuple[dict[str, Label | str], str | None]:
     """What each label means or why it means nothing, and the unit of those that are bare numbers."""
     meanings: dict[str, Label | str] = {}

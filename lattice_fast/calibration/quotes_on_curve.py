@@ -16,7 +16,7 @@ from lattice_fast.instruments.base import europeans_of, is_european
 _HIGHEST = 1e3
 
 
-class Market:
+class QuotesOnCurve:
     """Arrays have an entry a quote. A quote that is a price has a normal volatility, or NaN if it has none.
 
     `curve` is None for a model that has no curve until it has a lattice.
