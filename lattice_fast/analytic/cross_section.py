@@ -91,6 +91,7 @@ def fit_to_bonds(
     "r0", "a", "mean" and "sigma" are all fitted. Each bond is a fixed-rate `Bond`, or the maturity of a zero.
     Prices hold the market's risk premium, so the result is a pricing model.
 
+    >>> from lattice_fast import Vasicek
     >>> years = [1, 2, 5, 10, 30]
     >>> prices = 100 * Vasicek(0.03, 0.2, 0.05, 0.01).curve().discount(years)
     >>> round(fit_to_bonds(Vasicek(0.04, 0.1, 0.04, 0.01), years, prices, fit=["r0", "a", "mean"]).model.a, 6)
