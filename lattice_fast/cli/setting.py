@@ -13,14 +13,14 @@ import typer
 import lattice_fast as lf
 from lattice_fast.base import checks
 from lattice_fast.base.errors import InputError, warn
-from lattice_fast.calibration.unknowns import volatility_range
 from lattice_fast.cli import values
 from lattice_fast.cli.running import flag, refuse, say
 from lattice_fast.io.curves.history import CurveHistory
 from lattice_fast.io.tables.numbers import is_number, parse_number
 from lattice_fast.lattice.interface import Method
 from lattice_fast.models.equilibrium import Equilibrium
-from lattice_fast.models.process import Model
+from lattice_fast.models.process import Model, volatility_of
+from lattice_fast.models.traits import Volatility
 
 Text = str | None
 _LEAST_DOUBTED_A, _LEAST_RELATIVE_SIGMA = 1, 0.02
@@ -33,7 +33,9 @@ def option(panel: str, metavar: str | None, help: str, *names: str) -> Any:
 def _public(base: type) -> dict[str, Any]:
     """The library's subclasses of `base`, by names such as hull-white."""
     kinds = [kind for kind in map(vars(lf).get, lf.__all__) if isinstance(kind, type) and issubclass(kind, base)]
-    return {re.sub(r"(?<=[a-z])(?=[A-Z\d])", "-", kind.__name__).lower(): kind for kind in kinds}
+    return {
+        re.sub(r"(?<=[a-z])(?=[A-Z\d])", "-", kind.__name__).lower(): kind for kind in kinds if kind is not base
+    }
 
 
 # A Diffusion is made of functions, which no flag can give.
@@ -66,7 +68,7 @@ def _doubt_units(kind: Any, texts: dict[str, str], given: dict[str, Any]) -> Non
     bare = {name: given[name] for name, text in texts.items() if is_number(text) and not parse_number(text).unit}
     if (a := bare.get("a", 0)) >= _LEAST_DOUBTED_A:
         warn(f"--a is {a:g}, which means {a:.0%} a year; for {a:g}% pass {a / 100:g}, and if it is meant, {a:.0%}")
-    lognormal = kind in (lf.BlackKarasinski, lf.BlackDermanToy, lf.KalotayWilliamsFabozzi)
+    lognormal = volatility_of(kind) is Volatility.LOGNORMAL
     if lognormal and 0 < (sigma := bare.get("sigma", 0)) <= _LEAST_RELATIVE_SIGMA:
         warn(
             f"--sigma is {sigma:g}, which in {kind.__name__} is {100 * sigma:g}% of the rate, not "
@@ -100,7 +102,7 @@ class ModelFlags:
         _doubt_units(kind, texts, given)
         if "lognormal_below" in given:
             given["transform"] = lf.Transform.lognormal_below(given.pop("lognormal_below"))
-        guesses = {"a": 0.05, "sigma": volatility_range(object.__new__(kind))[0]}
+        guesses = {"a": 0.05, "sigma": volatility_of(kind).usual}
         for field in dataclasses.fields(kind):
             if field.name in guessed and not (field.name == "sigma" and "yield_vols" in given):
                 given.setdefault(field.name, guesses[field.name])
@@ -124,7 +126,7 @@ class MethodFlags:
         return _built(kind, given, {"compounding": "method_compounding"})  # type: ignore[no-any-return]
 
 
-class Setting(NamedTuple):
+class ModelAndCurve(NamedTuple):
     model: Model
     curve: lf.Curve | None
     history: CurveHistory | None
@@ -145,14 +147,14 @@ class CurveFlags:
     sheet: Annotated[Text, option("Curve", "NAME|N", "Of a workbook.")] = None
     encoding: Annotated[Text, option("Curve", "NAME", "Such as cp1252.")] = None
 
-    def load(self, model: Model, *, every_day: bool = False) -> Setting:
+    def load(self, model: Model, *, every_day: bool = False) -> ModelAndCurve:
         """Read the curve and say how, or give an equilibrium model its date."""
         keywords = vars(self) | {name: values.whole_or_text(vars(self)[name]) for name in ("compounding", "sheet")}
         if isinstance(model, Equilibrium):
             refuse(f"{type(model).__name__} implies its own curve", **keywords | {"date": None})
             dated = model if self.date is None else dataclasses.replace(model, date=self.date)  # type: ignore[type-var]
             say(f"Model: {dated}, on its own curve.")
-            return Setting(dated, None, None)
+            return ModelAndCurve(dated, None, None)
         if keywords.pop("curve") is None:
             raise InputError(f"{type(model).__name__} is fitted to a curve; pass --curve FILE")
         history = lf.read_curves(self.curve, **keywords)
@@ -163,4 +165,4 @@ class CurveFlags:
         say(history.description)
         curve = history[self.date or max(history)]
         say(f"Valuation date: {curve.date}{'' if self.date else ', the latest in the file'}.")
-        return Setting(model, curve, history)
+        return ModelAndCurve(model, curve, history)
