@@ -7,10 +7,10 @@ import pickle
 import pytest
 
 import lattice_fast as lf
+from lattice_fast.base.declaring import complete_subclasses
 from lattice_fast.calibration.pricer import Pricer
 from lattice_fast.calibration.unknowns import Unknowns
 from lattice_fast.instruments.base import Sign, is_european, options_of, sign_of
-from lattice_fast.instruments.declaring import complete_subclasses
 from lattice_fast.models.equilibrium import Equilibrium
 from lattice_fast.models.process import GaussianState, bounds_of, closed_forms_of, process_of, volatility_of
 from lattice_fast.models.traits import SIGNED, ClosedForms, Volatility

@@ -32,7 +32,7 @@ class Packed(NamedTuple):
 def pack(plan: Plan) -> Packed | None:
     """None where more than `fill_alphas` stands between a curve and the rollback."""
     lattice, stages = plan.lattice, plan.lattice.stages
-    rule, solved = stages[0]["rule"], lattice.scales is None
+    rule, solved = stages[0]["rule"], not lattice.separable
     if lattice.follows_curve or lattice.own_curve is not None or (solved and rule == NORMAL):
         return None
     scales = _NO_SCALES if lattice.scales is None else lattice.scales

@@ -6,10 +6,10 @@ from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, NamedTuple
 
 from lattice_fast.base import checks
+from lattice_fast.base.declaring import Declaring
 from lattice_fast.base.errors import InputError
 from lattice_fast.base.terms import show
 from lattice_fast.dates.calendars import BUSINESS_DAY_RULES, as_calendar
-from lattice_fast.instruments.declaring import Declaring
 from lattice_fast.instruments.exercise import Exercise
 
 

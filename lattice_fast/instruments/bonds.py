@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from lattice_fast.base import checks
+from lattice_fast.base.declaring import defined_in
 from lattice_fast.base.errors import InputError
 from lattice_fast.base.terms import Terms, show
 from lattice_fast.dates import piecewise
@@ -15,7 +16,6 @@ from lattice_fast.dates.piecewise import Piecewise, Stepped
 from lattice_fast.dates.schedules import as_day_count, as_frequency, require_on_cycle
 from lattice_fast.dates.times import TimeLike, as_time, increasing_times, one_form, point, require_order
 from lattice_fast.instruments.base import Instrument, Options, Sign, brief
-from lattice_fast.instruments.declaring import defined_in
 from lattice_fast.instruments.exercise import (
     American,
     European,

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from lattice_fast.base import checks
+from lattice_fast.base.declaring import defined_in
 from lattice_fast.base.errors import InputError
 from lattice_fast.base.terms import show
 from lattice_fast.dates.times import TimeLike, as_time, require_order
 from lattice_fast.instruments.base import Instrument, Options, Sign
 from lattice_fast.instruments.bonds import Bond, check_plain_bond
-from lattice_fast.instruments.declaring import defined_in
 from lattice_fast.instruments.exercise import Bermudan, Exercise, MakeWhole, check_exercise
 
 

@@ -5,6 +5,7 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any, NamedTuple
 
 from lattice_fast.base import checks
+from lattice_fast.base.declaring import defined_in
 from lattice_fast.base.errors import InputError
 from lattice_fast.base.terms import show
 from lattice_fast.dates import piecewise
@@ -14,7 +15,6 @@ from lattice_fast.dates.schedules import as_day_count, as_frequency
 from lattice_fast.dates.times import TimeLike, as_time, one_form, require_order
 from lattice_fast.instruments.base import Instrument, Options, Sign, brief
 from lattice_fast.instruments.bonds import bounds
-from lattice_fast.instruments.declaring import defined_in
 from lattice_fast.instruments.exercise import European, Exercise, check_exercise
 
 

@@ -12,8 +12,8 @@ from lattice_fast.curves.curve import Curve, log_discount
 from lattice_fast.dates.piecewise import Piecewise, break_points
 from lattice_fast.dates.times import MAX_YEARS
 from lattice_fast.jit.simd import LANES
-from lattice_fast.kernels.build.gaussian import DECAY, VARIANCE
-from lattice_fast.kernels.build.recombining import KNOT, REVERSION, VOLATILITY, recombining_times
+from lattice_fast.kernels.building.gaussian import DECAY, VARIANCE
+from lattice_fast.kernels.building.recombining import KNOT, REVERSION, VOLATILITY, recombining_times
 from lattice_fast.kernels.induction.fit import fit_scales
 from lattice_fast.kernels.layouts.operations import TIME
 from lattice_fast.kernels.layouts.stages import GENERAL, Stages
@@ -123,7 +123,7 @@ class VariableStepBinomial(Method):
             return lattice
         # A sensitivity moves the parameters and keeps the levels: a slight drift makes up the difference.
         lattice.stages["drift_slope"][1:-1] = misses
-        return lattice if lattice.scales is None else lattice._replace(scales=fit_scales(*lattice[:2]))
+        return lattice._replace(scales=fit_scales(*lattice[:2])) if lattice.separable else lattice
 
 
 def _regular(step: float, horizon: float) -> Floats:

@@ -8,8 +8,8 @@ from lattice_fast.base.errors import FitError
 from lattice_fast.base.numerics import Floats, Ints
 from lattice_fast.base.terms import show
 from lattice_fast.curves.curve import Curve, log_discount
-from lattice_fast.kernels.build.diffusion import grow
-from lattice_fast.kernels.build.gaussian import DECAY, VARIANCE, WEIGHT, centre_discounting
+from lattice_fast.kernels.building.diffusion import grow
+from lattice_fast.kernels.building.gaussian import DECAY, VARIANCE, WEIGHT, centre_discounting
 from lattice_fast.kernels.induction.fit import fit_scales
 from lattice_fast.kernels.layouts.stages import (
     BOUNDARY,

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from lattice_fast.base.errors import InputError
 from lattice_fast.base.numerics import Floats
-from lattice_fast.kernels.build.gaussian import DECAY, centre_discounting, lay_levels, step_moments
+from lattice_fast.kernels.building.gaussian import DECAY, centre_discounting, lay_levels, step_moments
 from lattice_fast.kernels.induction.fit import fit_scales
 from lattice_fast.kernels.layouts.stages import LOGNORMAL, MAPPED, NORMAL, Stages
 from lattice_fast.kernels.stepping.nodes import set_series

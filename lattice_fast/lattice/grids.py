@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from lattice_fast.base.numerics import SAME_TIME, Floats
 from lattice_fast.dates.piecewise import Piecewise, break_points
-from lattice_fast.kernels.build.levels import Limits, choose_times
+from lattice_fast.kernels.building.levels import Limits, choose_times
 from lattice_fast.kernels.layouts.operations import TIME
 from lattice_fast.lattice.interface import Needs
 from lattice_fast.models.parameters import as_steps, call_on_arrays, sample

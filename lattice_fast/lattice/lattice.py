@@ -33,6 +33,11 @@ class Lattice(NamedTuple):
     uncut: Stages | None = None
     """The same stages with every textbook node, if they were asked for."""
 
+    @property
+    def separable(self) -> bool:
+        """Whether one fit serves every curve."""
+        return self.scales is not None
+
     def fit(self, curve: Curve, log_discounts: Floats) -> Floats:
         """The fit to `curve`, whose ln P at the stages' times ends `log_discounts`."""
         if self.scales is not None:

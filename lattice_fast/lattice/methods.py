@@ -12,7 +12,7 @@ from lattice_fast.base.numerics import Floats
 from lattice_fast.base.terms import show
 from lattice_fast.curves.curve import Curve
 from lattice_fast.dates.times import TimeLike, as_time, as_years
-from lattice_fast.kernels.build.gaussian import DECAY
+from lattice_fast.kernels.building.gaussian import DECAY
 from lattice_fast.kernels.layouts.operations import TIME
 from lattice_fast.lattice.diffusion_grids import diffusion_levels
 from lattice_fast.lattice.diffusions import general_lattice, square_root_lattice

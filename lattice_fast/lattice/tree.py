@@ -66,7 +66,7 @@ class Tree:
         self._stage = np.flatnonzero(lattice.stages["level"] >= 0)
         self._nodes = reach(self._lattice.stages, self._lattice.table)[self._stage]
         self._shifts = np.zeros(self.steps)
-        if lattice.scales is not None and _is_displaced(request.process):
+        if lattice.separable and _is_displaced(request.process):
             # A separable fit keeps a level's shift in its scale.
             k, logs = self._stage[:-1], self._log_discounts
             self._shifts = (logs[k] - logs[k + 1] - np.log(self._fit[k, 1])) / lattice.stages["span"][k]

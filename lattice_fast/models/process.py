@@ -4,8 +4,8 @@ import datetime as dt
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, ClassVar, NamedTuple, TypeVar
 
+from lattice_fast.base.declaring import Declaring, complete_subclasses
 from lattice_fast.base.numerics import Floats
-from lattice_fast.instruments.declaring import Declaring, complete_subclasses
 from lattice_fast.models.parameters import Parameter, YieldVols
 from lattice_fast.models.traits import Bounds, ClosedForms, Volatility
 from lattice_fast.models.transforms import Transform

@@ -10,10 +10,11 @@ from lattice_fast.base.errors import FitError, warn
 from lattice_fast.base.numerics import Floats
 from lattice_fast.curves.curve import Curve, log_discount
 from lattice_fast.instruments.base import Instrument, Sign, program_of, sign_of
-from lattice_fast.kernels.build.placing import place
+from lattice_fast.kernels.building.placing import place
 from lattice_fast.kernels.layouts.operations import UNDISCOUNTED, Operations
 from lattice_fast.kernels.layouts.stages import Stages
-from lattice_fast.kernels.sweeps.adjoint import sweep_forward, tape_marks
+from lattice_fast.kernels.layouts.tape import FIRST_ROW, tape_marks
+from lattice_fast.kernels.sweeps.adjoint import sweep_forward
 from lattice_fast.kernels.sweeps.rollback import roll_back
 from lattice_fast.lattice.interface import Method, Needs, Request
 from lattice_fast.lattice.lattice import Lattice
@@ -97,7 +98,7 @@ class Plan(NamedTuple):
             )
         request = Request(model, process, curve, levels, activity, risk_neutral or UNDISCOUNTED in whole.modes)
         lattice = method._lattice(request)
-        if lattice.scales is None:
+        if not lattice.separable:
             times = np.concatenate((times, lattice.stages["time"]))
         return cls(program, method, request, lattice, ops, len(whole.modes), times)
 
@@ -133,7 +134,7 @@ class Plan(NamedTuple):
         return self._total(flows, option), cash if quotation and quotation.straight_is_cash else flows
 
     def tape_length(self, through_fit: bool) -> int:
-        return int(tape_marks(self.lattice.stages, self.ops, through_fit)[-1]) + 1
+        return int(tape_marks(self.lattice.stages, self.ops, through_fit)[-1, FIRST_ROW]) + 1
 
     def gradient(
         self,

@@ -11,7 +11,6 @@ from lattice_fast.instruments.swaps import Swap
 from lattice_fast.jit.simd import LANES
 from lattice_fast.kernels.layouts.operations import (
     ADD,
-    AMERICAN,
     CASH,
     EXERCISE,
     FLOWS,
@@ -23,7 +22,7 @@ from lattice_fast.kernels.layouts.operations import (
     UNDISCOUNTED,
     Operations,
 )
-from lattice_fast.kernels.sweeps.adjoint import tape_marks
+from lattice_fast.kernels.layouts.tape import FIRST_ROW, LAST_ROW, tape_marks
 from lattice_fast.lattice.interface import Method
 from lattice_fast.lattice.lattice import curve_for
 from lattice_fast.lattice.methods import DEFAULT
@@ -39,18 +38,16 @@ class Recording:
         self._arrays = arrays = arrays_of(tree)
         self.plan, self.tree = plan._replace(lattice=arrays.lattice), tree
         self.marks = tape_marks(arrays.lattice.stages, plan.ops, False)
-        if self.marks[-1] > LONGEST_TAPE:
+        if self.marks[-1, FIRST_ROW] > LONGEST_TAPE:
             raise InputError(f"{plan.method} has too many nodes to keep, at {tree.steps:,} steps; use fewer steps")
-        self.tape = np.empty(self.marks[-1] + 1)
+        self.tape = np.empty(self.marks[-1, FIRST_ROW] + 1)
         market = FittedCurve(log_discount(arrays.lattice.own_curve or plan.request.curve, plan.times), arrays.fit)
         self.inputs = market, spread, plan.spread_rule(spread_compounding)
         self.plan.roll(*self.inputs, self.tape)
 
     def row(self, m: int) -> Floats:
         """At the tree's nodes: the source of operation m, or its gain if it is an exercise."""
-        op, start = self.plan.ops[m], self.marks[m]
-        if op["code"] == AMERICAN:
-            start = (start + self.marks[m + 1]) // 2
+        op, start = self.plan.ops[m], self.marks[m, LAST_ROW]
         lo, hi = self._arrays.nodes[op["level"]]
         start -= self.plan.lattice.stages[self._arrays.stage[op["level"]]]["lo"] & -LANES
         return self.tape[start + lo : start + hi + 1]

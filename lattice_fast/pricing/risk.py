@@ -150,7 +150,7 @@ class _Moves:
         self.market, self.spread_rule = plan.fitted(), plan.spread_rule(compounding)
         self.as_spread = isinstance(plan.request.model, Equilibrium)
         self.settlement = plan.program.quotation.settlement if plan.program.quotation else 0.0
-        through_fit = plan.lattice.scales is None and not self.as_spread
+        through_fit = not (plan.lattice.separable or self.as_spread)
         self.gradient = None
         exact = not (par or plan.lattice.follows_curve or (self.spread_rule.at_nodes and spread))
         if exact and plan.tape_length(through_fit) <= LONGEST_TAPE:

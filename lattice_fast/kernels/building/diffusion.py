@@ -5,13 +5,21 @@ import math
 import numpy as np
 
 from lattice_fast.base.numerics import Floats
+from lattice_fast.jit.policy import inner, kernel
+from lattice_fast.jit.primitives import int64
+from lattice_fast.kernels.layouts.stages import (
+    DISCOUNT,
+    FIRST_FREE_ROW,
+    SQUARE_ROOT,
+    TWO_POINT,
+    Stage,
+    Stages,
+    workspace,
+)
 from lattice_fast.kernels.stepping.branching import fill_branches
 from lattice_fast.kernels.stepping.nodes import fill_discounts
-from lattice_fast.jit.policy import inner, kernel
-from lattice_fast.kernels.layouts.stages import DISCOUNT, FIRST_FREE_ROW, SQUARE_ROOT, TWO_POINT, Stage, Stages, workspace
-from lattice_fast.jit.primitives import int64
 from lattice_fast.kernels.stepping.states import moments_at, state_at
-from lattice_fast.kernels.stepping.steps import step_forward
+from lattice_fast.kernels.stepping.steps import NOT_AT_ALL, step_forward
 
 _WIDEST = 8000
 """The nodes in a level, beyond those of a whole binomial tree. A volatility that vanishes would ask for more."""
@@ -66,7 +74,9 @@ def _fit_drift(stage: Stage, table: Floats, prices: Floats, forward: float, span
             kept = stage["drift_slope"] * state_at(stage, table, float(j))
             if kept + drift_offset > 0:
                 moving, mean = moving + prices[j], mean + prices[j] * (kept + drift_offset)
-                square += prices[j] * ((kept + drift_offset) ** 2 + unit_variance * max(kept + 0.5 * drift_offset, 0.0))
+                square += prices[j] * (
+                    (kept + drift_offset) ** 2 + unit_variance * max(kept + 0.5 * drift_offset, 0.0)
+                )
         step = (forward - mean + 0.5 * span * (square - mean * mean)) / max(moving, 1e-9)
         drift_offset += step
         if abs(step) < 1e-14:
@@ -118,5 +128,5 @@ def grow(
         at_bottom, at_top = _cover(following, table, low, high, phase, widest)
         bottom, top = bottom or at_bottom, top or at_top
         fill_branches(stage, following, table, work)
-        step_forward(stage, following, prices, work, 1.0, 1.0)
+        step_forward(stage, following, prices, work, NOT_AT_ALL)
     return bottom, top

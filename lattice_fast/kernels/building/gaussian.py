@@ -7,10 +7,23 @@ from numpy.typing import NDArray
 
 from lattice_fast.base.numerics import Floats
 from lattice_fast.jit.policy import inline, inner, kernel
-from lattice_fast.jit.primitives import zeros
+from lattice_fast.jit.primitives import int64, zeros
 from lattice_fast.jit.simd import LANES
-from lattice_fast.kernels.layouts.stages import BOUNDARY, CENTRED, CURVED, GENERAL, IDLE, KINKED, KINKS, NO_CORRECTION, SPLINE, STAGE, NO_BRANCHING, Stage, Stages
-from lattice_fast.jit.primitives import int64
+from lattice_fast.kernels.layouts.stages import (
+    BOUNDARY,
+    CENTRED,
+    CURVED,
+    GENERAL,
+    IDLE,
+    KINKED,
+    KINKS,
+    NO_BRANCHING,
+    NO_CORRECTION,
+    SPLINE,
+    STAGE,
+    Stage,
+    Stages,
+)
 
 DECAY, VARIANCE, WEIGHT = range(3)
 
@@ -136,7 +149,8 @@ def _set_steps(stages: Stages, moments: Floats, textbook: bool, events: NDArray[
                 # A spacing of its own would make a step with hardly any variance explode the width. Between two
                 # kinks it keeps the drift, where it can, so that the steps' kurtosis still cancels.
                 steady = (
-                    node_variance > 0 and 3 * abs(1 - decay) * math.sqrt(state_variance) * spacing * spacing < variance
+                    node_variance > 0
+                    and 3 * abs(1 - decay) * math.sqrt(state_variance) * spacing * spacing < variance
                 )
                 spacing, drift_slope = (spacing, decay - 1) if steady else (kept, 0.0)
                 share = variance / (spacing * spacing) if variance else 0.0
@@ -206,7 +220,9 @@ def lay_levels(
         stage = stages[k]
         if k <= moving:
             deviation = math.sqrt(state_variance)
-            extra_tail = min(deviation * stage["spacing"] * min(longest_duration, times[-1] - 0.5 * times[k]), 40.0)
+            extra_tail = min(
+                deviation * stage["spacing"] * min(longest_duration, times[-1] - 0.5 * times[k]), 40.0
+            )
             below = -(int64(min(reach, (cut + extra_tail) * deviation) - 0.001) + LANES & -LANES)
             above = int64(min(reach, cut * deviation) + 0.999) | (LANES - 1)
             lo, hi = (

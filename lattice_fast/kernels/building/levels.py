@@ -8,13 +8,11 @@ import math
 
 import numpy as np
 
-from lattice_fast.base.numerics import Floats, Ints
-from lattice_fast.kernels.layouts.operations import AMOUNT, CODE, MARK, PAY, EXERCISE, COUPON, TIME, WINDOW
-from lattice_fast.base.numerics import SAME_TIME
-from lattice_fast.kernels.build.placing import first_choice
+from lattice_fast.base.numerics import SAME_TIME, Floats, Ints
 from lattice_fast.jit.policy import inline, inner, kernel
-from lattice_fast.jit.primitives import zeros
-from lattice_fast.jit.primitives import int64
+from lattice_fast.jit.primitives import int64, zeros
+from lattice_fast.kernels.building.placing import first_choice
+from lattice_fast.kernels.layouts.operations import AMOUNT, CODE, COUPON, EXERCISE, MARK, PAY, TIME, WINDOW
 
 Limits = tuple[float, float, float, float, float]
 """The longest step before the last decision, in an American window and after the last decision; then the fewest
@@ -164,7 +162,13 @@ def _fill_times(
 
 @kernel
 def choose_times(
-    instructions: Floats, order: Ints, early_cash: bool, breaks: Floats, sigma: Floats, limits: Limits, scaled: bool
+    instructions: Floats,
+    order: Ints,
+    early_cash: bool,
+    breaks: Floats,
+    sigma: Floats,
+    limits: Limits,
+    scaled: bool,
 ) -> Floats:
     """`order` sorts the operations by time.
 

@@ -7,11 +7,34 @@ from numpy.typing import NDArray
 
 from lattice_fast.base.numerics import SAME_TIME, Floats, Ints
 from lattice_fast.jit.policy import inner, kernel
-from lattice_fast.jit.primitives import zeros
-from lattice_fast.kernels.layouts.stages import LINEAR, CURVED, KINKED
-from lattice_fast.jit.primitives import int64
-
-from lattice_fast.kernels.layouts.operations import AMOUNT, BASE, CASH, CLOSE, CODE, EXTRA, AMERICAN, MARK, NONE, OPEN, OPERATION, OTHER, PAY, QUOTIENT, EXERCISE, ROW, SIGN, COUPON, SOURCE, SPREAD_BASE, SPREAD_PAY, TIME, WEIGHT, Operations
+from lattice_fast.jit.primitives import int64, zeros
+from lattice_fast.kernels.layouts.operations import (
+    AMERICAN,
+    AMOUNT,
+    BASE,
+    CASH,
+    CLOSE,
+    CODE,
+    COUPON,
+    EXERCISE,
+    EXTRA,
+    MARK,
+    NONE,
+    OPEN,
+    OPERATION,
+    OTHER,
+    PAY,
+    QUOTIENT,
+    ROW,
+    SIGN,
+    SOURCE,
+    SPREAD_BASE,
+    SPREAD_PAY,
+    TIME,
+    WEIGHT,
+    Operations,
+)
+from lattice_fast.kernels.layouts.stages import CURVED, KINKED, LINEAR
 
 
 @inner
@@ -25,7 +48,9 @@ def first_choice(instructions: Floats) -> float:
 
 
 @inner
-def _locate(instructions: Floats, levels: Floats, nearest: bool, early: float, entries: Floats) -> tuple[int, float]:
+def _locate(
+    instructions: Floats, levels: Floats, nearest: bool, early: float, entries: Floats
+) -> tuple[int, float]:
     """Fill `entries` with (level, time, origin, share). Returns their count, and a time that missed the grid."""
     count, k, missed = 0, 0, math.nan
     for m in range(instructions.shape[0]):
@@ -92,7 +117,9 @@ def place(
     An operation between two levels goes to the `nearest` one, or else to the later one.
     """
     entries = zeros((2 * instructions.shape[0], 4))
-    count, missed = _locate(instructions, levels, nearest, first_choice(instructions) if early_cash else 0.0, entries)
+    count, missed = _locate(
+        instructions, levels, nearest, first_choice(instructions) if early_cash else 0.0, entries
+    )
     order = zeros(count + levels.size + 1 + modes.size, np.int64)
     starts, live = order[count : count + levels.size + 1], order[count + levels.size + 1 :]
     for e in range(count):
@@ -116,7 +143,9 @@ def place(
                 opening["row"], opening["mode"] = needed, modes[needed]
                 n += 1
         op, live[row] = operations[n], code != CLOSE
-        activity[level] = max(activity[level], KINKED if code == EXERCISE else CURVED if QUOTIENT <= code <= AMERICAN else LINEAR)
+        activity[level] = max(
+            activity[level], KINKED if code == EXERCISE else CURVED if QUOTIENT <= code <= AMERICAN else LINEAR
+        )
         op["code"], op["level"], op["origin"] = CASH if code == COUPON else code, level, m
         op["row"], op["mode"], op["source"] = row, modes[row], instructions[m, SOURCE]
         op["other"], op["extra"] = instructions[m, OTHER], instructions[m, EXTRA]

@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from lattice_fast.base.numerics import Floats
 from lattice_fast.jit.policy import inline, inner, kernel
 from lattice_fast.jit.primitives import int64, zeros
@@ -26,7 +24,7 @@ from lattice_fast.kernels.layouts.stages import (
 )
 from lattice_fast.kernels.stepping.branching import fill_branches
 from lattice_fast.kernels.stepping.nodes import fill_discounts
-from lattice_fast.kernels.stepping.steps import FROM_ROW, step_forward
+from lattice_fast.kernels.stepping.steps import FROM_ROW, geometric, step_forward
 
 FITTED = -1
 
@@ -45,13 +43,13 @@ def fit_scales(stages: Stages, table: Floats) -> Floats:
     prices, mass = work[FIRST_FREE_ROW], 1.0
     start_prices(stages[0], prices)
     for k in range(stages.size - 1):
-        stage, first = stages[k], stages[k]["first"]
+        stage, discounting = stages[k], geometric(stages[k], 1.0)
         if not is_geometric(stage):
             fill_discounts(stage, table, 0.0, 1.0, 0.0, work)
-            first = FROM_ROW
+            discounting = FROM_ROW
         if stage["shape"] >= GENERAL:
             fill_branches(stage, stages[k + 1], table, work)
-        new_mass = step_forward(stage, stages[k + 1], prices, work, first, stage["growth"])
+        new_mass = step_forward(stage, stages[k + 1], prices, work, discounting)
         fit[k, 1], mass = mass / new_mass, new_mass
     return fit
 
@@ -150,7 +148,7 @@ def fill_alphas(stages: Stages, table: Floats, log_discounts: Floats, fit: Float
         fit[k, 0], fit[k, 1] = alpha, scale
         if stage["shape"] >= GENERAL:
             fill_branches(stage, stages[k + 1], table, work)
-        step_forward(stage, stages[k + 1], prices, work, np.float64(FROM_ROW), 1.0)
+        step_forward(stage, stages[k + 1], prices, work, FROM_ROW)
     return FITTED
 
 

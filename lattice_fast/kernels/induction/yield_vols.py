@@ -6,8 +6,6 @@ tree it is the state prices of the up subtree less those of the down subtree. El
 
 import math
 
-import numpy as np
-
 from lattice_fast.base.numerics import Floats
 from lattice_fast.jit.policy import inner, kernel
 from lattice_fast.jit.primitives import int64
@@ -107,8 +105,8 @@ def fit_slopes(stages: Stages, table: Floats, log_discounts: Floats, shocks: Flo
             store(moves, i, load(moves, i) - load(prices, i) * load(work[DURATION], i) * (shock * slope))
         if stage["shape"] >= GENERAL:
             fill_branches(stage, following, table, work)
-        step_forward(stage, following, prices, work, np.float64(FROM_ROW), 1.0)
-        step_forward(stage, following, moves, work, np.float64(FROM_ROW), 1.0)
+        step_forward(stage, following, prices, work, FROM_ROW)
+        step_forward(stage, following, moves, work, FROM_ROW)
         if binomial and k == 0:
             down = math.floor(following["centre"])
             moves[down], moves[down + 1] = -1.0, 1.0

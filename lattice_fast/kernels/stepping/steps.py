@@ -3,9 +3,9 @@
 Each works in place, and each is the exact transpose of the other. At the edge of a cut level the missing
 neighbour is the edge itself, so no probability is lost. A vector's lower neighbours are read before the store
 that overwrites the first of them: keeping whole vectors to shuffle instead would spill the registers of AVX2.
-
-The discount factors are the series `first`, `first × growth`, ..., or the DISCOUNT row if `first` is negative.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,7 +29,16 @@ from lattice_fast.kernels.layouts.stages import (
 )
 from lattice_fast.kernels.stepping.nodes import eighth_power
 
-FROM_ROW = -1.0
+
+class Discounting(NamedTuple):
+    """A stage's discount factors: those in the DISCOUNT row, or the series `first`, `first × growth`, ..."""
+
+    from_row: bool
+    first: float
+    growth: float
+
+
+FROM_ROW, NOT_AT_ALL = Discounting(True, 1.0, 1.0), Discounting(False, 1.0, 1.0)
 
 
 @inline
@@ -38,9 +47,17 @@ def _drifts(stage: Stage) -> Vector:
 
 
 @inline
-def _series(first: float, growth: float) -> tuple[Vector, float]:
-    """The first vector of factors and the ratio to the next: ones, where the factors are in the row."""
-    return (splat(1.0), 1.0) if first < 0 else (powers(growth) * first, eighth_power(growth))
+def geometric(stage: Stage, scale: float) -> Discounting:
+    """For a stage that `is_geometric`."""
+    return Discounting(False, stage["first"] * scale, stage["growth"])
+
+
+@inline
+def _series(discounting: Discounting) -> tuple[Vector, float]:
+    """The first vector of the series, and the ratio to the next."""
+    if discounting.from_row:
+        return splat(1.0), 1.0
+    return powers(discounting.growth) * discounting.first, eighth_power(discounting.growth)
 
 
 @inline
@@ -51,9 +68,9 @@ def _mean(down: Vector, middle: Vector, up: Vector, drift: Vector, variance: flo
 
 
 @inner
-def step_back(stage: Stage, following: Stage, values: Floats, work: Floats, first: float, growth: float) -> None:
-    start, stop, discounts, from_row = start_of(stage), stop_of(stage), work[DISCOUNT], first < 0
-    series, ratio = _series(first, growth)
+def step_back(stage: Stage, following: Stage, values: Floats, work: Floats, discounting: Discounting) -> None:
+    start, stop, discounts, from_row = start_of(stage), stop_of(stage), work[DISCOUNT], discounting.from_row
+    series, ratio = _series(discounting)
     if stage["shape"] == CENTRED:
         drift, more, variance, series = (
             _drifts(stage),
@@ -125,12 +142,10 @@ def _branch_centred(stage: Stage, following: Stage, prices: Floats) -> None:
 
 
 @inner
-def step_forward(
-    stage: Stage, following: Stage, prices: Floats, work: Floats, first: float, growth: float
-) -> float:
+def step_forward(stage: Stage, following: Stage, prices: Floats, work: Floats, discounting: Discounting) -> float:
     """Returns the sum of the new state prices."""
-    start, stop, discounts, from_row = start_of(stage), stop_of(stage), work[DISCOUNT], first < 0
-    (series, ratio), mass = _series(first, growth), splat(0.0)
+    start, stop, discounts, from_row = start_of(stage), stop_of(stage), work[DISCOUNT], discounting.from_row
+    (series, ratio), mass = _series(discounting), splat(0.0)
     discounted = prices if stage["shape"] < GENERAL else work[SCRATCH]
     for i in range(start, stop, LANES):
         price = load(prices, i) * (load(discounts, i) if from_row else series)

@@ -8,13 +8,12 @@ import math
 
 import numpy as np
 
-from lattice_fast.base.numerics import Floats, Ints
+from lattice_fast.base.numerics import Floats
 from lattice_fast.jit.policy import inline, inner, kernel
 from lattice_fast.jit.primitives import int64, zeros
 from lattice_fast.jit.simd import LANES, at_least, at_most, load, signs, splat, store, total
 from lattice_fast.kernels.induction.fit import start_prices
 from lattice_fast.kernels.layouts.operations import (
-    ADD,
     AMERICAN,
     CASH,
     CLOSE,
@@ -45,30 +44,14 @@ from lattice_fast.kernels.layouts.stages import (
     stop_of,
     workspace,
 )
+from lattice_fast.kernels.layouts.tape import FIRST_ROW, record, rows_taped, tape_marks
 from lattice_fast.kernels.stepping.branching import fill_branches
 from lattice_fast.kernels.stepping.nodes import fill_discounts
 from lattice_fast.kernels.stepping.steps import FROM_ROW, step_back
 from lattice_fast.kernels.sweeps.corrections import boundary_correction, kink_correction
-from lattice_fast.kernels.sweeps.rollback import fill_factors, record, step_rows
+from lattice_fast.kernels.sweeps.rollback import fill_factors, step_rows
 
 _NUDGE = 2e-8
-
-
-@kernel
-def tape_marks(stages: Stages, ops: Operations, tape_stages: bool) -> Ints:
-    """Where each operation's rows start on the tape, and then the tape's length."""
-    marks, k, top, rows = zeros(ops.size + 1, np.int64), stages.size - 1, 0, 0
-    for m in range(ops.size + 1):
-        while stages[k]["level"] != (ops[m]["level"] if m < ops.size else 0):
-            k -= 1
-            top += tape_stages * rows * (stop_of(stages[k]) - start_of(stages[k]))
-        marks[m] = top
-        if m < ops.size:
-            code = ops[m]["code"]
-            rows += int(code == OPEN) - int(code == CLOSE)
-            taped = 3 if code == QUOTIENT else 2 if code == AMERICAN else int(ADD <= code <= EXERCISE)
-            top += taped * (stop_of(stages[k]) - start_of(stages[k]))
-    return marks
 
 
 @inline
@@ -113,7 +96,7 @@ def _unexercise(op: Stage, stage: Stage, tape: Floats, top: int, work: Floats) -
     start, stop, by_gain, by_excess = start_of(stage), stop_of(stage), work[GAIN], work[EXCESS]
     row, source = work[FIRST_FREE_ROW + op["row"]], work[FIRST_FREE_ROW + op["source"]]
     other, premium = work[FIRST_FREE_ROW + op["other"]], work[FIRST_FREE_ROW + op["extra"]]
-    at = top - start + (stop - start if op["code"] == AMERICAN else 0)
+    at = top - start + (rows_taped(op["code"]) - 1) * (stop - start)
     low, high, last = stop, start, signs(load(tape, at + start)) & 1
     for i in range(start, stop, LANES):
         gain, waited = load(tape, at + i), splat(0.0)
@@ -185,7 +168,7 @@ def _through_fit(
         fill_discounts(stage, table, fit[k, 0], fit[k, 1], 0.0, work)
         if stage["shape"] >= GENERAL:
             fill_branches(stage, stages[k + 1], table, work)
-        step_back(stage, stages[k + 1], by_price, work, np.float64(FROM_ROW), 1.0)
+        step_back(stage, stages[k + 1], by_price, work, FROM_ROW)
         common, by_alpha, slope = splat(0.0), splat(0.0), splat(0.0)
         for i in range(start, stop, LANES):
             price = load(prices, top + i - start)
@@ -238,12 +221,12 @@ def sweep_forward(
         modes[rows] = WITHOUT_SPREAD
         start_prices(stages[0], work[FIRST_FREE_ROW + rows])
     by_amount, by_curve, by_spread = zeros(ops.size), zeros(log_discounts.size), zeros(log_spreads.size)
-    m, top = ops.size - 1, marks[ops.size]
+    m, top = ops.size - 1, marks[ops.size, FIRST_ROW]
     for k in range(stages.size):
         stage = stages[k]
         start, stop = start_of(stage), stop_of(stage)
         while m >= 0 and ops[m]["level"] == stage["level"]:
-            op, top = ops[m], marks[m]
+            op, top = ops[m], marks[m, FIRST_ROW]
             if op["code"] == OPEN:
                 modes[op["row"]] = CLOSED
             elif op["code"] == CLOSE:

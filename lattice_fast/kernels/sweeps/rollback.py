@@ -39,9 +39,10 @@ from lattice_fast.kernels.layouts.stages import (
     stop_of,
     workspace,
 )
+from lattice_fast.kernels.layouts.tape import record
 from lattice_fast.kernels.stepping.branching import fill_branches
 from lattice_fast.kernels.stepping.nodes import fill_discounts
-from lattice_fast.kernels.stepping.steps import FROM_ROW, step_back, step_forward
+from lattice_fast.kernels.stepping.steps import FROM_ROW, NOT_AT_ALL, geometric, step_back, step_forward
 from lattice_fast.kernels.sweeps.corrections import boundary_correction, kink_correction
 
 
@@ -68,26 +69,18 @@ def step_rows(
     for row in range(modes.size):
         if modes[row] == CLOSED:
             continue
-        first, growth = stage["first"] * fit[k, 1], stage["growth"]
+        discounting = geometric(stage, fit[k, 1])
         if modes[row] == UNDISCOUNTED:
-            first = growth = 1.0
+            discounting = NOT_AT_ALL
         elif not is_geometric(stage):
-            first, wanted = FROM_ROW, spread if modes[row] == WITH_SPREAD else 0.0
+            discounting, wanted = FROM_ROW, spread if modes[row] == WITH_SPREAD else 0.0
             if wanted != filled:
                 fill_discounts(stage, table, fit[k, 0], fit[k, 1], wanted, work)
                 filled = wanted
         if forward:
-            step_forward(stage, following, work[FIRST_FREE_ROW + row], work, first, growth)
+            step_forward(stage, following, work[FIRST_FREE_ROW + row], work, discounting)
         else:
-            step_back(stage, following, work[FIRST_FREE_ROW + row], work, first, growth)
-
-
-@inner
-def record(stage: Stage, row: Floats, tape: Floats, top: int) -> int:
-    start, stop = start_of(stage), stop_of(stage)
-    for i in range(start, stop, LANES):
-        store(tape, top + i - start, load(row, i))
-    return top + stop - start
+            step_back(stage, following, work[FIRST_FREE_ROW + row], work, discounting)
 
 
 @inner
@@ -144,7 +137,7 @@ def run(
     """Returns the FLOWS row and the OPTION row today, and the sum of the cash paid into FLOWS.
 
     `spread` is added at the nodes. `modes` has a zero for each row, and ends with those left open. A `tape` that
-    is not empty gets the rows that the adjoint needs: see `adjoint.tape_marks`.
+    is not empty gets the rows that the adjoint needs: see `layouts.tape`.
     """
     k, top, cash, taping = stages.size - 1, int64(0), 0.0, tape.size > 0
     for m in range(ops.size + 1):
