@@ -15,7 +15,8 @@ from lattice_fast.lattice.interface import Method
 from lattice_fast.lattice.lattice import curve_for
 from lattice_fast.lattice.methods import DEFAULT, SecondOrder
 from lattice_fast.models.process import GeneralState, Model, process_of
-from lattice_fast.pricing.plan import Plan, resolve
+from lattice_fast.pricing.plan import Plan
+from lattice_fast.pricing.plans import Plans
 from lattice_fast.pricing.valuation import price, price_scale
 
 
@@ -58,7 +59,11 @@ class Pricer:
         curve, changed = curve_for(model, self.curve), False
         for k in self.on_trees if isinstance(self.method, SecondOrder) else ():
             old, quote = self._plans.get(k), self.quotes[k]
-            program = resolve(quote.instrument, curve, self.method) if old is None else old.program
+            program = (
+                Plans(quote.instrument, model, curve, self.method, None).program_from(quote.spread)
+                if old is None
+                else old.program
+            )
             plan = Plan.of(program, model, curve, self.method)
             if plan is None:
                 raise InputError(f"{self._market.names[k]} has nothing left to pay; drop it")

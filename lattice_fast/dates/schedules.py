@@ -23,6 +23,7 @@ _SPELLINGS = {re.sub(r"\W", "", name): name for name in DAY_COUNTS} | {
     "30360BONDBASIS": "30/360",
     "30E360EUROBONDBASIS": "30E/360",
 }
+_MONTH_END = np.array([2.0, 1.0, 0.0])
 _COUNTS = {
     "30/360": periods.BOND_BASIS,
     "30E/360": periods.EUROBOND_BASIS,
@@ -102,6 +103,12 @@ class Schedule(NamedTuple):
         stands_last = self.fractions(starts, firsts) == self.fractions(starts, firsts - 1)
         days: Floats = np.where(lengths == 31, firsts - 2 + stands_last + troughs, firsts - troughs)[lengths != 30]
         return days[(days > low) & (days < high)]
+
+    def bends(self, low: float, high: float) -> Floats:
+        """Points from about `low` to about `high`, between which the count is linear within a period."""
+        if self._count not in (periods.BOND_BASIS, periods.EUROBOND_BASIS, periods.ACTUAL_ISDA):
+            return self.regular
+        return (regular_points(self.axis, 1.0, 12, low, high)[:, None] - _MONTH_END).ravel()
 
     def period_of(self, points: Floats) -> Ints:
         """The period that runs at each point; on an edge, the one that starts there."""

@@ -38,6 +38,7 @@ class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
 
 register_model(_VectorType)(_VectorModel)
 _VECTOR, _REAL, _ROW = _VectorType("lattice_fast.vector"), types.float64, types.float64[::1]
+_EITHER = _VECTOR, _REAL
 
 
 def _compiled(emit: Callable[..., Any], *signatures: Any) -> Callable[[F], F]:
@@ -72,8 +73,34 @@ def _arithmetic(name: str) -> Callable[..., Any]:
     return lambda c, b, x, y: getattr(b, name)(_widen(b, x), _widen(b, y), flags=("contract",))
 
 
+def _alike(builder: Any, *values: Any) -> Any:
+    """The values, all as vectors if any is one."""
+    return [_widen(builder, value) for value in values] if any(v.type == _FLOATS for v in values) else values
+
+
 def _choose(comparison: str) -> Callable[..., Any]:
-    return lambda c, b, x, y: b.select(b.fcmp_ordered(comparison, _widen(b, y), x), _widen(b, y), x)
+    def emit(context: Any, builder: Any, *values: Any) -> Any:
+        value, bound = _alike(builder, *values)
+        return builder.select(builder.fcmp_ordered(comparison, bound, value), bound, value)
+
+    return emit
+
+
+def _emit_select(context: Any, builder: Any, test: Any, yes: Any, no: Any) -> Any:
+    test, yes, no, zero = _alike(builder, test, yes, no, ir.DoubleType()(0.0))
+    return builder.select(builder.fcmp_ordered(">", test, zero), yes, no)
+
+
+def _intrinsic(name: str) -> Callable[..., Any]:
+    def emit(context: Any, builder: Any, *values: Any) -> Any:
+        values = _alike(builder, *values)
+        kind = values[0].type
+        signature, suffix = ir.FunctionType(kind, [kind] * len(values)), f"v{LANES}" * (kind == _FLOATS)
+        return builder.call(
+            cgutils.get_or_insert_function(builder.module, signature, f"{name}.{suffix}f64"), values
+        )
+
+    return emit
 
 
 _PAIRS = _VECTOR(_VECTOR, _VECTOR), _VECTOR(_VECTOR, _REAL), _VECTOR(_REAL, _VECTOR)
@@ -82,12 +109,45 @@ for _name, _instruction in (("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), (
         _compiled(_arithmetic(_instruction), *_PAIRS)(getattr(operator, _prefix + _name))
 
 
-def _address(context: Any, builder: Any, row: Any, index: Any) -> Any:
+def _element(context: Any, builder: Any, row: Any, index: Any) -> Any:
     array = context.make_array(_ROW)(context, builder, row)
     if context.enable_boundscheck:
-        for lane in (0, LANES - 1):
-            cgutils.do_boundscheck(context, builder, builder.add(index, index.type(lane)), array.nitems, 0)
-    return builder.bitcast(builder.gep(array.data, [index]), _FLOATS.as_pointer())
+        cgutils.do_boundscheck(context, builder, index, array.nitems, 0)
+    return builder.gep(array.data, [index])
+
+
+def _address(context: Any, builder: Any, row: Any, index: Any) -> Any:
+    _element(context, builder, row, builder.add(index, index.type(LANES - 1)))  # For the check of bounds.
+    return builder.bitcast(_element(context, builder, row, index), _FLOATS.as_pointer())
+
+
+def _scattered(context: Any, builder: Any, row: Any, places: Any, offset: Any) -> list[tuple[Any, Any]]:
+    """Each lane and its address. Single loads are faster than the gathers of most processors."""
+    whole, pairs = builder.fptosi(places, ir.VectorType(ir.IntType(32), LANES)), []
+    for lane in map(ir.IntType(32), range(LANES)):
+        index = builder.add(builder.sext(builder.extract_element(whole, lane), offset.type), offset)
+        pairs.append((lane, _element(context, builder, row, index)))
+    return pairs
+
+
+def _emit_gather(context: Any, builder: Any, *where: Any) -> Any:
+    vector = ir.Constant(_FLOATS, ir.Undefined)
+    for lane, address in _scattered(context, builder, *where):
+        vector = builder.insert_element(vector, builder.load(address), lane)
+    return vector
+
+
+def _emit_add_at(context: Any, builder: Any, row: Any, places: Any, offset: Any, values: Any) -> Any:
+    for lane, address in _scattered(context, builder, row, places, offset):
+        builder.store(builder.fadd(builder.load(address), builder.extract_element(values, lane)), address)
+    return context.get_dummy_value()
+
+
+def _emit_largest(context: Any, builder: Any, value: Any) -> Any:
+    for half in (4, 2, 1):
+        other = _shuffle(builder, value, value, [lane ^ half for lane in range(LANES)])
+        value = _choose(">")(context, builder, value, other)
+    return builder.extract_element(value, ir.IntType(32)(0))
 
 
 def _emit_store(context: Any, builder: Any, row: Any, index: Any, value: Any) -> Any:
@@ -142,15 +202,54 @@ def above(current: Vector, following: Vector) -> Vector:
     return np.append(current[1:], following[0])
 
 
-@_compiled(_choose(">"), *_PAIRS[:2])
+@_compiled(_choose(">"), *_PAIRS[:2], _REAL(_REAL, _REAL))
 def at_least(value: Vector, floor: Vector) -> Vector:
     """Keeps a NaN in `value`, as `at_most` does."""
     return np.maximum(value, floor)
 
 
-@_compiled(_choose("<"), *_PAIRS[:2])
+@_compiled(_choose("<"), *_PAIRS[:2], _REAL(_REAL, _REAL))
 def at_most(value: Vector, cap: Vector) -> Vector:
     return np.minimum(value, cap)
+
+
+@_compiled(_emit_select, *(_VECTOR(_VECTOR, x, y) for x in _EITHER for y in _EITHER), _REAL(_REAL, _REAL, _REAL))
+def select(test: Vector, yes: Vector, no: Vector) -> Vector:
+    """`yes` where `test` is above zero, and `no` elsewhere, as where it is NaN."""
+    return np.where(test > 0, yes, no)[()]
+
+
+@_compiled(_intrinsic("llvm.sqrt"), _VECTOR(_VECTOR), _REAL(_REAL))
+def sqrt(value: Vector) -> Vector:
+    return np.sqrt(value)
+
+
+@_compiled(_intrinsic("llvm.fmuladd"), *(_VECTOR(_VECTOR, x, y) for x in _EITHER for y in _EITHER))
+def multiply_add(x: Vector, y: Vector, z: Vector) -> Vector:
+    """x y + z. In a sum of two products, this says which one is fused, so that every copy rounds alike."""
+    return x * y + z
+
+
+@_compiled(lambda c, b, row, i: b.load(_element(c, b, row, i)), _REAL(_ROW, types.intp))
+def item(row: Floats, index: int) -> float:
+    """`row[index]`, without the test for an index that counts from the end."""
+    return row[index]  # type: ignore[no-any-return]
+
+
+@_compiled(_emit_gather, _VECTOR(_ROW, _VECTOR, types.intp))
+def gather(row: Floats, places: Vector, offset: int) -> Vector:
+    return row[places.astype(np.intp) + offset]
+
+
+@_compiled(_emit_add_at, types.none(_ROW, _VECTOR, types.intp, _VECTOR))
+def add_at(row: Floats, places: Vector, offset: int, values: Vector) -> None:
+    row[places.astype(np.intp) + offset] += values
+
+
+@_compiled(_emit_largest, _REAL(_VECTOR))
+def largest(value: Vector) -> float:
+    """Of lanes that hold no NaN."""
+    return np.max(value)  # type: ignore[no-any-return]
 
 
 @_compiled(_emit_total, _REAL(_VECTOR))
@@ -193,6 +292,12 @@ def exp(x: Vector) -> Vector:
     """e^x to a few units in the last place. Most discount factors take the short series."""
     if signs(x * x - 9e-4) == 0:
         return 1.0 + x * (1.0 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120 + x * (1 / 720))))))
+    return exp_by_lane(x)
+
+
+@inline
+def exp_by_lane(x: Vector) -> Vector:
+    """e^x, where no lane's last bit depends on the other lanes."""
     x = at_most(at_least(x, -700.0), 709.7)
     rounded = x * 1.4426950408889634 + _ROUNDER
     whole = rounded - _ROUNDER

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from lattice_fast.base.numerics import Floats
 from lattice_fast.base.terms import Terms
 from lattice_fast.curves.curve import Curve
-from lattice_fast.lattice.lattice import Lattice
+from lattice_fast.lattice.engine import Engine
 from lattice_fast.models.process import Model, Process
 
 MAX_STEPS = 1_000_000
@@ -49,9 +49,33 @@ class Method(Terms):
     def _periodic(self) -> bool:
         return getattr(self, "compounding", None) == "periodic"
 
+    def _has_closed_notice(self, process: Process) -> bool:
+        """Whether its engine takes exercises with a `notice`."""
+        return False
+
     def _levels(self, process: Process, curve: Curve, instructions: Floats, needs: Needs) -> Floats:
         """The times of the levels, from 0 to the last of the `instructions`."""
         raise TypeError("Method is a base class; use one of the methods, such as SecondOrder")
 
-    def _lattice(self, request: Request) -> Lattice:
+    def _lattice(self, request: Request) -> Engine:
         raise TypeError("Method is a base class; use one of the methods, such as SecondOrder")
+
+
+def is_textbook(method: Method) -> bool:
+    return method._textbook
+
+
+def is_periodic(method: Method) -> bool:
+    return method._periodic
+
+
+def has_closed_notice(method: Method, process: Process) -> bool:
+    return method._has_closed_notice(process)
+
+
+def levels_of(method: Method, process: Process, curve: Curve, instructions: Floats, needs: Needs) -> Floats:
+    return method._levels(process, curve, instructions, needs)
+
+
+def engine_of(method: Method, request: Request) -> Engine:
+    return method._lattice(request)

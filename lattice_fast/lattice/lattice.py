@@ -11,16 +11,27 @@ from lattice_fast.base.numerics import Floats
 from lattice_fast.base.terms import show
 from lattice_fast.curves.curve import Curve, has_formula, log_discount, pillar_times
 from lattice_fast.kernels.induction.fit import FITTED, fit_alphas
-from lattice_fast.kernels.layouts.stages import LOGNORMAL, NORMAL, Stages
+from lattice_fast.kernels.layouts.operations import Operations
+from lattice_fast.kernels.layouts.stages import LOGNORMAL, MAPPED, NORMAL, Stages
+from lattice_fast.kernels.layouts.tape import FIRST_ROW, tape_marks
+from lattice_fast.kernels.sweeps.adjoint import sweep_forward
+from lattice_fast.kernels.sweeps.rollback import roll_back
+from lattice_fast.lattice.engine import Rolled, Run
 from lattice_fast.models.equilibrium import Equilibrium, implied_curve
 from lattice_fast.models.process import Model
 
 NO_TABLE: Any = None
 """Not an empty array: Numba then leaves out the code for the rates that need a table."""
 
+LONGEST_TAPE = 2**26
+"""Floats. A longer tape would take over a gigabyte with its state prices."""
+
+_NO_TAPE = np.empty(0)
+_NARROWEST_SHIFT, _WIDEST_SHIFT = 1e-4, 15e-4
+
 
 class Lattice(NamedTuple):
-    """See `kernels.stages`."""
+    """The `Engine` of one factor: see `kernels.layouts.stages`."""
 
     stages: Stages
     table: Floats
@@ -37,6 +48,37 @@ class Lattice(NamedTuple):
     def separable(self) -> bool:
         """Whether one fit serves every curve."""
         return self.scales is not None
+
+    @property
+    def fit_times(self) -> Floats:
+        return self.stages["time"]
+
+    def roll_back(self, run: Run, tape: Floats = _NO_TAPE, with_stages: bool = False) -> Rolled:
+        return Rolled(*roll_back(self.stages, self.table, *run, tape, with_stages))
+
+    def has_adjoint(self, ops: Operations, through_fit: bool) -> bool:
+        return bool(tape_marks(self.stages, ops, through_fit)[-1, FIRST_ROW] < LONGEST_TAPE)
+
+    def adjoint(self, run: Run, through_fit: bool) -> tuple[Rolled, Floats, Floats, Floats]:
+        tape = np.empty(tape_marks(self.stages, run.ops, through_fit)[-1, FIRST_ROW] + 1)
+        rolled = self.roll_back(run, tape, through_fit)
+        return rolled, *sweep_forward(self.stages, self.table, *run, tape, through_fit, True)
+
+    def convexity_shift(self, fit: Floats, log_discounts: Floats, decision: float | None) -> float:
+        """A third of a node at the first decision, and one that the forwards can take.
+
+        That spans the faint corners which the corrections leave in the price, and shrinks with the step.
+        """
+        stages, shift, rule = self.stages, _NARROWEST_SHIFT, self.stages[0]["rule"]
+        if decision is not None:
+            k = stages["time"].searchsorted(decision) - 1
+            node = stages[k]["slope"] * (fit[k, 0] if rule == LOGNORMAL else 1.0)
+            shift = min(max(float(node) / 3, shift), _WIDEST_SHIFT) if rule <= LOGNORMAL else _WIDEST_SHIFT / 2
+        if rule != LOGNORMAL and rule != MAPPED:
+            return shift
+        logs = log_discounts[-stages.size :]
+        lowest = float(((logs[:-1] - logs[1:]) / stages["span"][:-1]).min() + stages[0]["shift"])
+        return min(shift, lowest / 4) if lowest > 0 else shift
 
     def fit(self, curve: Curve, log_discounts: Floats) -> Floats:
         """The fit to `curve`, whose ln P at the stages' times ends `log_discounts`."""

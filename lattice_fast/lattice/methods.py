@@ -45,6 +45,9 @@ class SecondOrder(Method):
         if self.steps is not None:
             self._store(steps=checks.integer("steps", self.steps, 1, MAX_STEPS))
 
+    def _has_closed_notice(self, process: Process) -> bool:
+        return isinstance(process, GaussianState) and process.plain
+
     def _levels(self, process: Process, curve: Curve, instructions: Floats, needs: Needs) -> Floats:
         if isinstance(process, GaussianState):
             return second_order_levels(process, instructions, self.steps, needs)

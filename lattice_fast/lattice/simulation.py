@@ -10,7 +10,7 @@ from lattice_fast.base.numerics import SAME_TIME, Floats, Ints
 from lattice_fast.base.terms import show
 from lattice_fast.curves.curve import Curve, Times
 from lattice_fast.dates.times import MAX_YEARS, as_years
-from lattice_fast.kernels.layouts.operations import CODE, MARK, SPREAD_BASE, TIME
+from lattice_fast.kernels.layouts.operations import CODE, COLUMNS, MARK, TIME
 from lattice_fast.kernels.sweeps.paths import walk
 from lattice_fast.lattice.interface import Method, Needs, Request
 from lattice_fast.lattice.lattice import curve_for
@@ -74,7 +74,7 @@ def simulate(
             f"times is {show(times)}; pass a horizon after today and within {MAX_YEARS:g} years, "
             "or times that rise from today or later to such a horizon"
         )
-    instructions = np.zeros((wanted.size, SPREAD_BASE + 1))
+    instructions = np.zeros((wanted.size, COLUMNS))
     instructions[:, CODE], instructions[:, TIME] = MARK, wanted
     process = process_of(model, fitted.date)
     levels = method._levels(process, fitted, instructions, Needs())

@@ -11,7 +11,7 @@ from lattice_fast.base.numerics import SAME_TIME, Floats, Ints
 from lattice_fast.base.terms import show
 from lattice_fast.curves.curve import Curve, log_discount
 from lattice_fast.dates.times import TimeLike, as_years
-from lattice_fast.kernels.layouts.operations import CODE, MARK, SPREAD_BASE, TIME
+from lattice_fast.kernels.layouts.operations import CODE, COLUMNS, MARK, TIME
 from lattice_fast.kernels.layouts.stages import LINEAR, LOGNORMAL
 from lattice_fast.kernels.sweeps.views import branches_at, carry, rates_at, reach
 from lattice_fast.lattice.interface import Method, Needs, Request
@@ -34,7 +34,7 @@ def build_tree(model: Model, curve: Curve | None, horizon: TimeLike, method: Met
     years = as_years("horizon", horizon, fitted.date)
     if years.ndim or not 1e-5 <= years <= 200:
         raise InputError(f"horizon is {show(horizon)}; pass one time after today and within 200 years")
-    instructions = np.zeros((1, SPREAD_BASE + 1))
+    instructions = np.zeros((1, COLUMNS))
     instructions[0, CODE], instructions[0, TIME] = MARK, years
     process = process_of(model, fitted.date)
     levels = method._levels(process, fitted, instructions, Needs())

@@ -26,6 +26,11 @@ class GaussianState(NamedTuple):
     yield_vols: YieldVols | None = None
 
     @property
+    def plain(self) -> bool:
+        """Whether the rate, or its logarithm, is the state plus α(t)."""
+        return self.transform is None and self.scale is None and self.yield_vols is None
+
+    @property
     def normal(self) -> bool:
         return self.shift is None and self.transform is None
 

@@ -1,7 +1,7 @@
 """`Plan`: a program on a lattice, ready for any spread and, in most models, any curve."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,26 +12,20 @@ from lattice_fast.curves.curve import Curve, log_discount
 from lattice_fast.instruments.base import Instrument, Sign, program_of, sign_of
 from lattice_fast.kernels.building.placing import place
 from lattice_fast.kernels.layouts.operations import UNDISCOUNTED, Operations
-from lattice_fast.kernels.layouts.stages import Stages
-from lattice_fast.kernels.layouts.tape import FIRST_ROW, tape_marks
-from lattice_fast.kernels.sweeps.adjoint import sweep_forward
-from lattice_fast.kernels.sweeps.rollback import roll_back
-from lattice_fast.lattice.interface import Method, Needs, Request
-from lattice_fast.lattice.lattice import Lattice
+from lattice_fast.lattice.engine import Engine, Rolled, Run
+from lattice_fast.lattice.interface import Method, Needs, Request, engine_of, is_periodic, is_textbook, levels_of
 from lattice_fast.models.process import GeneralState, Model, process_of
 from lattice_fast.pricing.spreads import SpreadRule
-from lattice_fast.programs.program import Context, Program
-
-_NO_TAPE = np.empty(0)
-LONGEST_TAPE = 2**26
-"""Floats. A longer tape would take over a gigabyte with its state prices."""
+from lattice_fast.programs.program import Context, Program, Shortcuts
 
 
-def resolve(instrument: Instrument, curve: Curve, method: Method) -> Program:
+def resolve(
+    instrument: Instrument, curve: Curve, method: Method, shortcuts: Shortcuts | None = None, days_ahead: int = 0
+) -> Program:
     """The instrument's program. It serves every curve with the same date and projection basis."""
     checks.instance("method", method, Method, "a method, such as SecondOrder() or Trinomial(500)")
     checks.instance("instrument", instrument, Instrument, "an instrument, such as a Bond")
-    program: Program = program_of(instrument, Context(curve, method._periodic))
+    program: Program = program_of(instrument, Context(curve, is_periodic(method), shortcuts, days_ahead))
     if sign_of(instrument) is Sign.NEVER_NEGATIVE:
         program.floor = 0.0
     return program
@@ -42,7 +36,7 @@ class FittedCurve(NamedTuple):
 
     log_discounts: Floats
     """ln P at the plan's times."""
-    fit: Floats
+    fit: Any
     log_shifts: Floats | None = None
     """What a shift of an equilibrium model's curve, which acts as a spread, adds to ln S."""
 
@@ -63,7 +57,7 @@ class Plan(NamedTuple):
     program: Program
     method: Method
     request: Request
-    lattice: Lattice
+    lattice: Engine
     ops: Operations
     rows: int
     times: Floats
@@ -74,38 +68,38 @@ class Plan(NamedTuple):
         cls, program: Program, model: Model, curve: Curve, method: Method, *, risk_neutral: bool = False
     ) -> "Plan | None":
         """None if nothing is left to pay. `curve` comes from `curve_for`."""
-        instructions = program.outline()
+        instructions = program.on_curve(curve)
         if not instructions.size:
             return None
         process = process_of(model, curve.date)
-        levels = method._levels(
-            process, curve, instructions, Needs(program.fineness, UNDISCOUNTED in program.modes)
+        levels = levels_of(
+            method, process, curve, instructions, Needs(program.fineness, UNDISCOUNTED in program.modes)
         )
-        whole = program.on_grid(levels)
+        whole, modes = program.on_grid(instructions, levels)
         # Only a lattice that reprices its curve can leave early cash to the curve.
-        early_cash = not method._textbook and not isinstance(process, GeneralState)
+        early_cash = not is_textbook(method) and not isinstance(process, GeneralState)
         ops, times, activity, missed = place(
-            instructions if whole is program else whole.outline(),
-            np.array(whole.modes),
+            whole,
+            np.array(modes),
             levels,
-            method._textbook,
+            is_textbook(method),
             early_cash,
         )
-        if method._textbook and not math.isnan(missed):
+        if is_textbook(method) and not math.isnan(missed):
             warn(
                 f"an event at {missed:.6g} years falls between two levels of {method}; it is valued at the nearer "
                 "one, with cash at its true present value: choose steps to fit the dates, or use SecondOrder"
             )
-        request = Request(model, process, curve, levels, activity, risk_neutral or UNDISCOUNTED in whole.modes)
-        lattice = method._lattice(request)
+        request = Request(model, process, curve, levels, activity, risk_neutral or UNDISCOUNTED in modes)
+        lattice = engine_of(method, request)
         if not lattice.separable:
-            times = np.concatenate((times, lattice.stages["time"]))
-        return cls(program, method, request, lattice, ops, len(whole.modes), times)
+            times = np.concatenate((times, lattice.fit_times))
+        return cls(program, method, request, lattice, ops, len(modes), times)
 
     def rebuilt(self, model: Model, curve: Curve) -> "Plan":
         """The plan for other parameters of the model, or another curve, on the same levels."""
         request = self.request._replace(model=model, process=process_of(model, curve.date), curve=curve)
-        return self._replace(request=request, lattice=self.method._lattice(request))
+        return self._replace(request=request, lattice=engine_of(self.method, request))
 
     def fitted(self, curve: Curve | None = None) -> FittedCurve:
         """The fit to the plan's own curve, or to another if the lattice does not follow its curve."""
@@ -116,52 +110,33 @@ class Plan(NamedTuple):
     def spread_rule(self, compounding: int | str | None) -> SpreadRule:
         if compounding is not None:
             return SpreadRule(checks.periods_a_year("spread_compounding", compounding))
-        if self.method._periodic:
+        if is_periodic(self.method):
             return SpreadRule(1 / self.request.levels[1], self.program.spread_at_nodes)
         return SpreadRule()
 
-    def roll(
-        self,
-        market: FittedCurve,
-        spread: float,
-        spread_rule: SpreadRule,
-        tape: Floats = _NO_TAPE,
-        tape_stages: bool = False,
-    ) -> tuple[float, float]:
+    def roll(self, fitted: FittedCurve, spread: float, spread_rule: SpreadRule) -> tuple[float, float]:
         """The value, and the value without options."""
-        flows, option, cash = roll_back(*self._arguments(market, spread, spread_rule), tape, tape_stages)
-        quotation = self.program.quotation
-        return self._total(flows, option), cash if quotation and quotation.straight_is_cash else flows
-
-    def tape_length(self, through_fit: bool) -> int:
-        return int(tape_marks(self.lattice.stages, self.ops, through_fit)[-1, FIRST_ROW]) + 1
+        rolled, quotation = self.lattice.roll_back(self.run(fitted, spread, spread_rule)), self.program.quotation
+        return self.value_of(rolled), rolled.cash if quotation and quotation.straight_is_cash else rolled.flows
 
     def gradient(
-        self,
-        market: FittedCurve,
-        spread: float,
-        spread_rule: SpreadRule,
-        *,
-        through_fit: bool = False,
-        discounted: bool = True,
+        self, fitted: FittedCurve, spread: float, spread_rule: SpreadRule, *, through_fit: bool = False
     ) -> Gradient:
-        """Without `through_fit`, `by_curve` is whole only for a separable lattice. See `sweep_forward`."""
-        tape, arguments = np.empty(self.tape_length(through_fit)), self._arguments(market, spread, spread_rule)
-        flows, option, _ = roll_back(*arguments, tape, through_fit)
-        value, slopes = self._total(flows, option), sweep_forward(*arguments, tape, through_fit, discounted)
+        """Without `through_fit`, `by_curve` is whole only for a separable lattice."""
+        rolled, *slopes = self.lattice.adjoint(self.run(fitted, spread, spread_rule), through_fit)
+        value = self.value_of(rolled)
         if not math.isfinite(slopes[1].sum()):
             raise FitError(f"the value's derivatives overflow in {self.request.model}; lower sigma, or raise a")
         return Gradient(value, *slopes)
 
-    def _total(self, flows: float, option: float) -> float:
-        if not abs(flows) + abs(option) < 1e300:
-            raise FitError(f"the value overflows in {self.request.model}; lower sigma or the spread, or raise a")
-        return max(flows + option, self.program.floor)
+    def run(self, fitted: FittedCurve, spread: float, spread_rule: SpreadRule) -> Run:
+        logs = spread_rule.logs(spread, self.times, fitted.log_discounts)
+        logs = logs if fitted.log_shifts is None else logs + fitted.log_shifts
+        return Run(
+            fitted.fit, self.ops, self.rows, fitted.log_discounts, logs, spread if spread_rule.at_nodes else 0.0
+        )
 
-    def _arguments(
-        self, market: FittedCurve, spread: float, spread_rule: SpreadRule
-    ) -> tuple[Stages, Floats, Floats, Operations, int, Floats, Floats, float]:
-        logs, lattice = spread_rule.logs(spread, self.times, market.log_discounts), self.lattice
-        logs = logs if market.log_shifts is None else logs + market.log_shifts
-        at_nodes = spread if spread_rule.at_nodes else 0.0
-        return lattice.stages, lattice.table, market.fit, self.ops, self.rows, market.log_discounts, logs, at_nodes
+    def value_of(self, rolled: Rolled) -> float:
+        if not abs(rolled.flows) + abs(rolled.option) < 1e300:
+            raise FitError(f"the value overflows in {self.request.model}; lower sigma or the spread, or raise a")
+        return max(rolled.flows + rolled.option, self.program.floor)

@@ -23,12 +23,12 @@ from lattice_fast.kernels.layouts.operations import (
     Operations,
 )
 from lattice_fast.kernels.layouts.tape import FIRST_ROW, LAST_ROW, tape_marks
-from lattice_fast.lattice.interface import Method
-from lattice_fast.lattice.lattice import curve_for
+from lattice_fast.lattice.interface import Method, is_textbook
+from lattice_fast.lattice.lattice import LONGEST_TAPE, curve_for
 from lattice_fast.lattice.methods import DEFAULT
 from lattice_fast.lattice.tree import Tree, arrays_of
 from lattice_fast.models.process import Model
-from lattice_fast.pricing.plan import LONGEST_TAPE, FittedCurve, Plan, resolve
+from lattice_fast.pricing.plan import FittedCurve, Plan, resolve
 
 
 class Recording:
@@ -43,13 +43,14 @@ class Recording:
         self.tape = np.empty(self.marks[-1, FIRST_ROW] + 1)
         market = FittedCurve(log_discount(arrays.lattice.own_curve or plan.request.curve, plan.times), arrays.fit)
         self.inputs = market, spread, plan.spread_rule(spread_compounding)
-        self.plan.roll(*self.inputs, self.tape)
+        self.lattice = arrays.lattice
+        plan.value_of(self.lattice.roll_back(plan.run(*self.inputs), self.tape))
 
     def row(self, m: int) -> Floats:
         """At the tree's nodes: the source of operation m, or its gain if it is an exercise."""
         op, start = self.plan.ops[m], self.marks[m, LAST_ROW]
         lo, hi = self._arrays.nodes[op["level"]]
-        start -= self.plan.lattice.stages[self._arrays.stage[op["level"]]]["lo"] & -LANES
+        start -= self.lattice.stages[self._arrays.stage[op["level"]]]["lo"] & -LANES
         return self.tape[start + lo : start + hi + 1]
 
 
@@ -153,7 +154,7 @@ def _cash_corrections(plan: Plan, log_discounts: Floats, log_spreads: Floats) ->
     amounts = ops["amount"] * np.exp(log_discounts[ops["pay"]] + log_spreads[ops["spread_pay"]])
     due = levels.searchsorted(plan.times[ops["pay"]] - SAME_TIME)
     # A textbook tree pays cash at the nearest level, though that be early.
-    due = ops["level"] if plan.method._textbook else due
+    due = ops["level"] if is_textbook(plan.method) else due
     due = np.maximum(due, 1)
     changes = np.bincount(ops["level"] + 1, amounts, levels.size + 1) - np.bincount(due, amounts, levels.size + 1)
     return changes.cumsum()[:-1]

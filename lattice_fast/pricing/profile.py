@@ -1,7 +1,6 @@
 """`exercise_profile`: when, and at what rates, options are exercised."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -84,7 +83,7 @@ def exercise_profile(
     taped, axis = Recording(plan, tree, spread, spread_compounding), Axis.of(maturity, fitted.date)
     whole = call is not None and isinstance(call.price, MakeWhole)
     decisions, probabilities = _decisions(taped, whole and not getattr(call, "notice_days", 0))
-    instructions = plan.program.on_grid(plan.request.levels).outline()
+    instructions = plan.program.on_grid(plan.program.on_curve(fitted), plan.request.levels)[0]
     times = instructions[plan.ops["origin"][decisions], TIME]
     # The issuer holds a bond's call. Any other instrument has one option.
     is_call = (
@@ -116,8 +115,8 @@ def _decisions(taped: Recording, make_whole: bool) -> tuple[Ints, Floats]:
     ending = ramps & ((ops["other"] != NONE) | (ops["row"] == FLOWS))
     # Delivery into a sinking fund moves the value with the market price, but leaves the bond alive.
     ops["weight"][ramps & ~ending & (ops["row"] == OPTION) & (ops["sign"] < 0)] = 0.0
-    arguments: Any = *plan._replace(ops=ops)._arguments(*taped.inputs), taped.tape, False, False
-    by_strike = sweep_forward(*arguments)[0]
+    run = plan.run(*taped.inputs)._replace(ops=ops)
+    by_strike = sweep_forward(taped.lattice.stages, taped.lattice.table, *run, taped.tape, False, False)[0]
     decisions = np.flatnonzero(ending)[::-1]
     for m in decisions[ops["weight"][decisions] < 0] if make_whole else ():
         # Several operations share the strike, which was paid into their source.

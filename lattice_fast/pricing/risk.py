@@ -18,14 +18,14 @@ from lattice_fast.dates.piecewise import Piecewise
 from lattice_fast.dates.times import TimeLike, as_years
 from lattice_fast.instruments.base import Instrument, Sign, sign_of
 from lattice_fast.kernels.layouts.operations import AMERICAN, EXERCISE
-from lattice_fast.kernels.layouts.stages import LOGNORMAL, MAPPED
-from lattice_fast.lattice.interface import Method
+from lattice_fast.lattice.interface import Method, is_textbook
 from lattice_fast.lattice.lattice import curve_for
 from lattice_fast.lattice.methods import DEFAULT
 from lattice_fast.models.equilibrium import Equilibrium
 from lattice_fast.models.parameters import sample
 from lattice_fast.models.process import Model
-from lattice_fast.pricing.plan import LONGEST_TAPE, FittedCurve, Plan, resolve
+from lattice_fast.pricing.plan import FittedCurve, Plan
+from lattice_fast.pricing.plans import Plans
 from lattice_fast.pricing.valuation import price_scale
 
 KEYS = (0.5, 1.0, 2.0, 3.0, 5.0, 7.0, 10.0, 20.0, 30.0)
@@ -39,7 +39,6 @@ _SLOPE = np.array([2.0, 10.0]), np.array([-0.5, 0.5])
 _CURVATURE = np.array([2.0, 5.0, 10.0]), np.array([-0.5, 0.5, -0.5])
 
 _TINY_SHIFT = 1e-6
-_WIDEST_SHIFT = 15e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,10 +105,11 @@ def risk(
         )
     keys = tuple(checks.sequence("keys", keys))
     years, rank = _sorted_keys(keys, fitted)
-    plan = Plan.of(resolve(instrument, fitted, method), model, fitted, method)
-    if plan is None:
+    plans = Plans(instrument, model, fitted, method, spread_compounding)
+    if plans.program.empty:
         return Risk(0.0, 0.0, 0.0, 0.0, keys, np.zeros(years.size), 0.0, None)
-    moves = _Moves(plan, spread, spread_compounding, par)
+    plan, market = plans.plan_from(spread - (shift or _TINY_SHIFT))
+    moves = _Moves(plan, market, spread, spread_compounding, par)
     step = shift or moves.small_shift()
     up, down = moves.moved(_PARALLEL, step), moves.moved(_PARALLEL, -step)
     # Each slope is a pair: that of the value, and that of the value as the dirty price measures it.
@@ -117,6 +117,8 @@ def risk(
     parallel = by_key.sum(axis=0) if shift is None else (up - down) / (2 * step)
     by_spread, value, by_key = moves.spread_slope(shift), moves.value, by_key[rank]
     bend = (up + down - 2 * value) / step**2
+    if plan.program is not plans.program and spread > plans.band_start:
+        value = plans.roll(spread)[0]  # The slopes are those of one plan, and the value is that of `price`.
     try:
         vega, buckets = _vega(moves)
     except InputError as error:
@@ -145,15 +147,17 @@ def _sorted_keys(keys: tuple[Any, ...], curve: Curve) -> tuple[Floats, Any]:
 class _Moves:
     """One plan under shifts of its curve."""
 
-    def __init__(self, plan: Plan, spread: float, compounding: int | str | None, par: bool) -> None:
+    def __init__(
+        self, plan: Plan, market: FittedCurve, spread: float, compounding: int | str | None, par: bool
+    ) -> None:
         self.plan, self.spread, self.par = plan, spread, par
-        self.market, self.spread_rule = plan.fitted(), plan.spread_rule(compounding)
+        self.market, self.spread_rule = market, plan.spread_rule(compounding)
         self.as_spread = isinstance(plan.request.model, Equilibrium)
         self.settlement = plan.program.quotation.settlement if plan.program.quotation else 0.0
         through_fit = not (plan.lattice.separable or self.as_spread)
         self.gradient = None
         exact = not (par or plan.lattice.follows_curve or (self.spread_rule.at_nodes and spread))
-        if exact and plan.tape_length(through_fit) <= LONGEST_TAPE:
+        if exact and plan.lattice.has_adjoint(plan.ops, through_fit):
             with contextlib.suppress(FitError):  # Differences serve where the adjoint overflows.
                 self.gradient = plan.gradient(self.market, spread, self.spread_rule, through_fit=through_fit)
         self.value = (
@@ -161,22 +165,12 @@ class _Moves:
         )
 
     def small_shift(self) -> float:
-        """The shift for convexity: a third of a node at the first decision, and one that the forwards can take.
-
-        That spans the faint corners which the corrections leave in the price, and shrinks with the step.
-        """
-        plan, stages = self.plan, self.plan.lattice.stages
-        decisions = plan.ops["level"][(plan.ops["code"] == EXERCISE) | (plan.ops["code"] == AMERICAN)]
-        shift, rule = BASIS_POINT, stages[0]["rule"]
-        if decisions.size and decisions[0] and not plan.method._textbook:
-            k = stages["time"].searchsorted(plan.request.levels[decisions[decisions > 0][-1]]) - 1
-            node = stages[k]["slope"] * (self.market.fit[k, 0] if rule == LOGNORMAL else 1.0)
-            shift = min(max(float(node) / 3, shift), _WIDEST_SHIFT) if rule <= LOGNORMAL else _WIDEST_SHIFT / 2
-        if rule != LOGNORMAL and rule != MAPPED:
-            return shift
-        logs = self.market.log_discounts[-stages.size :]
-        lowest = float(((logs[:-1] - logs[1:]) / stages["span"][:-1]).min() + stages[0]["shift"])
-        return min(shift, lowest / 4) if lowest > 0 else shift
+        """The shift for convexity."""
+        plan, decision = self.plan, None
+        levels = plan.ops["level"][(plan.ops["code"] == EXERCISE) | (plan.ops["code"] == AMERICAN)]
+        if levels.size and levels[0] and not is_textbook(plan.method):
+            decision = plan.request.levels[levels[levels > 0][-1]]
+        return plan.lattice.convexity_shift(self.market.fit, self.market.log_discounts, decision)
 
     def moved(self, shape: Shape, size: float) -> Floats:
         plan, curve = self.plan, self.plan.request.curve

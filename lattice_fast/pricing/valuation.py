@@ -13,11 +13,12 @@ from lattice_fast.base.terms import Terms, show
 from lattice_fast.curves.curve import Curve, log_discount
 from lattice_fast.instruments.base import Instrument
 from lattice_fast.instruments.bonds import Bond
-from lattice_fast.lattice.interface import Method
+from lattice_fast.lattice.interface import Method, is_textbook
 from lattice_fast.lattice.lattice import curve_for
 from lattice_fast.lattice.methods import DEFAULT
 from lattice_fast.models.process import Model
-from lattice_fast.pricing.plan import LONGEST_TAPE, FittedCurve, Plan, resolve
+from lattice_fast.pricing.plan import Plan
+from lattice_fast.pricing.plans import BAND, Plans
 from lattice_fast.pricing.spreads import SpreadRule
 
 LOWEST_SPREAD, HIGHEST_SPREAD = -0.9, 100.0
@@ -93,14 +94,14 @@ def price(
     93.78
     """
     spread, fitted = checks.rate("spread", spread), curve_for(model, curve)
-    program = resolve(instrument, fitted, method)
-    plan = Plan.of(program, model, fitted, method)
-    if plan is None and program.quotation is not None:
+    plans = Plans(instrument, model, fitted, method, spread_compounding)
+    program = plans.program
+    if program.empty and program.quotation is not None:
         return Valuation(0.0, clean=0.0, dirty=0.0, accrued=0.0, straight=0.0, option_value=0.0)
-    if plan is None:
+    if program.empty:
         return Valuation(0.0, caplets=None if program.caplets is None else ())
-    market, spread_rule = plan.fitted(), plan.spread_rule(spread_compounding)
-    value, straight = plan.roll(market, spread, spread_rule)
+    (value, straight), (plan, market) = plans.roll(spread), plans.plan_from(spread)
+    spread_rule = plan.spread_rule(spread_compounding)
     if program.caplets is not None:
         parts = plan.gradient(market, spread, spread_rule).by_amount * plan.ops["amount"]
         return Valuation(value, caplets=tuple(parts[program.caplets(plan.ops, plan.times)].tolist()))
@@ -144,39 +145,37 @@ def oas(
     """
     checks.instance("bond", bond, Bond, "a Bond")
     clean_price, fitted = checks.positive("clean_price", clean_price), curve_for(model, curve)
-    plan = Plan.of(resolve(bond, fitted, method), model, fitted, method)
-    if plan is None:
+    plans = Plans(bond, model, fitted, method, spread_compounding)
+    if plans.program.empty:
         raise InputError(f"the bond due {show(bond.maturity)} has been repaid, so it has no spread; drop it")
-    return solve_spread(plan, plan.fitted(), plan.spread_rule(spread_compounding), clean_price)
+    return solve_spread(plans, clean_price)
 
 
-def solve_spread(plan: Plan, market: FittedCurve, spread_rule: SpreadRule, clean_price: float) -> float:
+def solve_spread(plans: Plans, clean_price: float) -> float:
     """Newton's method on the log of the price, which is nearly linear in the spread, inside a bracket.
 
     Near the root the secant through the last two prices is as good as the exact slope, at a quarter of the cost.
     """
+    # Most make-whole bonds trade above the band, where the larger plan is never made.
+    spread = max(plans.band_start + 2 * BAND, 0.0) if math.isfinite(plans.band_start) else 0.0
+    plan = plans.plan_from(spread)[0]
     assert plan.program.quotation is not None
     settlement, _, accrued, _ = plan.program.quotation
-    target, spread, last_spread, last_dirty = clean_price + accrued, 0.0, math.inf, 0.0
+    spread_rule, target = plan.spread_rule(plans.compounding), clean_price + accrued
+    last_spread, last_dirty = math.inf, 0.0
     low, high = (
         LOWEST_SPREAD / (plan.times.max() + 1 if spread_rule.compounding == "simple" else 1),
         HIGHEST_SPREAD,
     )
     for attempt in range(200):
         near = 0 < abs(spread - last_spread) < 0.01 and last_dirty > 0
-        value, slope = (
-            (plan.roll(market, spread, spread_rule)[0], 0.0)
-            if near
-            else _sloped(plan, market, spread, spread_rule)
-        )
+        value, slope = (plans.roll(spread)[0], 0.0) if near else _sloped(plans, spread, spread_rule)
         dirty = value * price_scale(plan, spread, spread_rule)
         if abs(dirty - target) <= 1e-12 * target:
             if near or abs(slope / value + settlement) > 1e-6:
                 return float(spread)
             # The bond is exercised at once, at this price, over a range of spreads.
-            called = plan.roll(market, 1.0, spread_rule)[0] * price_scale(plan, 1.0, spread_rule) < target * (
-                1 - 1e-9
-            )
+            called = plans.roll(1.0)[0] * price_scale(plan, 1.0, spread_rule) < target * (1 - 1e-9)
             warn(
                 f"clean_price is {clean_price:g}, at which the bond is exercised today whatever its spread; the "
                 "result is the spread at which that ends: give the option its notice_days"
@@ -189,7 +188,7 @@ def solve_spread(plan: Plan, market: FittedCurve, spread_rule: SpreadRule, clean
             slope = math.log(dirty / last_dirty) / (spread - last_spread) if near else slope / value + settlement
         step = math.log(target / dirty) / slope if slope < -1e-9 and attempt < 30 else math.nan
         # A smooth price leaves an error of about this step times the last. A textbook tree's has kinks.
-        if abs(step) < 1e-12 or (abs(step * (spread - last_spread)) < 1e-14 and not plan.method._textbook):
+        if abs(step) < 1e-12 or (abs(step * (spread - last_spread)) < 1e-14 and not is_textbook(plan.method)):
             return float(spread + step)
         if high - low < 1e-13:
             break
@@ -203,12 +202,13 @@ def solve_spread(plan: Plan, market: FittedCurve, spread_rule: SpreadRule, clean
     )
 
 
-def _sloped(plan: Plan, market: FittedCurve, spread: float, spread_rule: SpreadRule) -> tuple[float, float]:
+def _sloped(plans: Plans, spread: float, spread_rule: SpreadRule) -> tuple[float, float]:
     """The value, and its slope by the spread."""
-    if not spread_rule.at_nodes and plan.tape_length(False) <= LONGEST_TAPE:
+    (_, plan, market), *others = plans.parts(spread)
+    if not (others or spread_rule.at_nodes) and plan.lattice.has_adjoint(plan.ops, False):
         with contextlib.suppress(FitError):  # A difference serves where the adjoint overflows.
             gradient = plan.gradient(market, spread, spread_rule)
             by_spread = spread_rule.slopes(spread, plan.times, market.log_discounts)[0]
             return gradient.value, float(gradient.by_spread @ by_spread)
-    value = plan.roll(market, spread, spread_rule)[0]
-    return value, (plan.roll(market, spread + 1e-7, spread_rule)[0] - value) / 1e-7
+    value = plans.roll(spread)[0]
+    return value, (plans.roll(spread + 1e-7)[0] - value) / 1e-7

@@ -7,42 +7,84 @@ import numpy as np
 from lattice_fast.base.numerics import SAME_TIME, Floats
 from lattice_fast.dates.times import point
 from lattice_fast.instruments.bonds import Bond, BondOption
-from lattice_fast.instruments.exercise import American, Exercise, MakeWhole
-from lattice_fast.kernels.layouts.operations import CASH, COUPON, EXERCISE, FLOWS, NONE, OPTION
+from lattice_fast.instruments.exercise import American, Bermudan, Exercise, MakeWhole
+from lattice_fast.kernels.layouts.operations import BEST, CASH, COUPON, EXERCISE, FLOWS, NONE, OPTION
+from lattice_fast.kernels.stepping.notice import LONGEST_NOTICE
 from lattice_fast.programs.floating_coupons import FloatingCoupons, write_resets
 from lattice_fast.programs.flows import BondFlows
-from lattice_fast.programs.make_whole import WholeFlows
+from lattice_fast.programs.make_whole import WholeFlows, without_idle_calls
 from lattice_fast.programs.program import Context, Program, Quotation
-from lattice_fast.programs.rights import Right, decisions_of, favoured_days, prices_at, write_right
+from lattice_fast.programs.rights import Right, decisions_of, prices_at, write_right
+from lattice_fast.programs.windows import mark_favoured_days, strike_table
 
 _INSTANT = 2e-5
 """Years: about ten minutes."""
+_NO_WINDOW = np.empty((0, BEST + 1))
 
 
 def write_bond(bond: Bond, context: Context) -> Program:
-    flows, program = BondFlows(bond, context.curve), Program(context.spread_at_nodes, context.curve._jumps)
+    flows, program = BondFlows(bond, context.curve), Program(context.spread_at_nodes)
     if flows.repaid:
         program.quotation = Quotation(0.0, 0.0, 0.0, True)
         return program
     # An announced call is the end of the matter.
     call, put = (bond.call, bond.put) if bond.called is None else (None, None)
-    only = call if put is None else put
-    plain = not (flows.floats or bond.delivery_option or context.spread_at_nodes or (call and put))
-    one_row = plain and (only is None or not (only.notice_days or isinstance(only.price, MakeWhole)))
+    rights = [] if call is None else [_right(flows, "call", call, 1.0, FLOWS, -1.0, OPTION, OPTION)]
+    if put is not None:
+        rights.append(_right(flows, "put", put, -1.0, FLOWS, 1.0, OPTION, OPTION))
+    one_row = not (flows.floats or bond.delivery_option or context.spread_at_nodes or (call and put))
+    if one_row and rights:
+        only = _on_one_row(program, context, flows, rights[0])
+        one_row, rights = only is not None, rights if only is None else [only]
     settlement = (flows.settlement - flows.axis.today) / flows.axis.year
     program.quotation = Quotation(settlement, flows.face, flows.accrued(), one_row)
-    rights, rows = [], (FLOWS, NONE) if one_row else (OPTION, OPTION)
-    if call is not None:
-        rights.append(_right(flows, "call", call, 1.0, FLOWS, -1.0, *rows))
-    if put is not None:
-        rights.append(_right(flows, "put", put, -1.0, FLOWS, 1.0, *rows))
-    if one_row:
-        for right in rights:
-            _write_right(program, flows, right)
-        write_cash(program, flows, FLOWS)
-    else:
-        _write_apart(program, context, flows, [right for right in rights if right.dates.points.size])
+    rights = [right for right in rights if right.dates.points.size]
+    if not one_row:
+        _write_apart(program, context, flows, rights)
+        return program
+    for right in rights:
+        if isinstance(right.exercise, American):
+            program.strikes = _strike_table(flows, right)
+        elif right.exercise.notice_days:
+            program.strikes = _NO_WINDOW
+        _write_right(program, flows, right, context.days_ahead)
+    write_cash(program, flows, FLOWS)
+    program.ages = float(flows.axis.dated) if _ages(flows, call or put) else None
     return program
+
+
+def _on_one_row(program: Program, context: Context, flows: BondFlows, right: Right) -> Right | None:
+    """The right as one that acts on FLOWS, if what it pays needs no row."""
+    exercise, shortcuts = right.exercise, context.shortcuts
+    if exercise.notice_days and not (shortcuts and shortcuts.notice and exercise.notice_days <= LONGEST_NOTICE):
+        return None
+    if isinstance(exercise.price, MakeWhole):
+        at_par = without_idle_calls(flows, right, exercise.price) if shortcuts else None
+        if shortcuts is None or at_par is None or (at_par[1] > -np.inf and not shortcuts.idle_calls):
+            return None
+        right, program.least_spread = at_par
+    return right._replace(row=FLOWS, given_up=NONE)
+
+
+def _ages(flows: BondFlows, exercise: Exercise | None) -> bool:
+    """Whether a later date only drops what is past by then."""
+    bond = flows.bond
+    if (
+        flows.axis.dated
+        and isinstance(exercise, Bermudan)
+        and not (exercise.start or exercise.dates or bond.issue)
+    ):
+        return False  # See `exercise_dates`.
+    return not flows.axis.dated or not (bond.settlement_days or bond.ex_coupon_days)
+
+
+def _jumps(flows: BondFlows, exercise: Exercise) -> Floats:
+    return np.append(flows.sinking, flows.ends) if exercise.dirty else flows.sinking
+
+
+def _strike_table(flows: BondFlows, right: Right) -> Floats:
+    leaps = np.concatenate((flows.ends, *flows.cash[:2]))
+    return strike_table(right, flows.schedule.bends(*right.dates.points), leaps, _jumps(flows, right.exercise))
 
 
 def _write_apart(program: Program, context: Context, flows: BondFlows, rights: list[Right]) -> None:
@@ -65,7 +107,7 @@ def _write_apart(program: Program, context: Context, flows: BondFlows, rights: l
 
 
 def write_bond_option(option: BondOption, context: Context) -> Program:
-    flows, program = BondFlows(option.bond, context.curve), Program(context.spread_at_nodes, context.curve._jumps)
+    flows, program = BondFlows(option.bond, context.curve), Program(context.spread_at_nodes)
     if flows.repaid:
         return program
     sign = 1.0 if option.kind == "call" else -1.0
@@ -92,7 +134,7 @@ def _right(
     return Right(exercise, flows.axis, dates, sign, strikes, source, None, weight, row, ended)
 
 
-def _write_right(program: Program, flows: BondFlows, right: Right) -> None:
+def _write_right(program: Program, flows: BondFlows, right: Right, days_ahead: int = 0) -> None:
     if not isinstance(right.exercise, American) or not right.dates.points.size:
         write_right(program, right)
         return
@@ -100,11 +142,11 @@ def _write_right(program: Program, flows: BondFlows, right: Right) -> None:
     if exercise.notice_days or flows.floats:
         corners.append(flows.ends)
     if flows.axis.dated and not exercise.dirty and flows.bond.coupon:
-        corners.append(favoured_days(right, flows.schedule, right.sign > 0))
+        mark_favoured_days(program, right, flows.schedule, right.sign > 0, days_ahead)
     if isinstance(exercise.price, MakeWhole) and exercise.price.par_call is not None:
         corners.append(np.array([point(exercise.price.par_call)]))
-    jumps = np.append(flows.sinking, flows.ends) if exercise.dirty else flows.sinking
-    write_right(program, right, np.concatenate(corners), jumps, right.dates.points[1] > flows.end - SAME_TIME)
+    ends_worthless = right.dates.points[1] > flows.end - SAME_TIME
+    write_right(program, right, np.concatenate(corners), _jumps(flows, exercise), ends_worthless)
 
 
 def _write_rights(program: Program, flows: BondFlows, rights: list[Right]) -> None:

@@ -25,7 +25,7 @@ def write_future(future: BondFuture, context: Context) -> Program:
 
 
 def write_future_option(option: FutureOption, context: Context) -> Program:
-    program, delivery = Program(context.spread_at_nodes, context.jumps), option.future.delivery
+    program, delivery = Program(context.spread_at_nodes), option.future.delivery
     axis = Axis.of(delivery, context.curve.date, "delivery")
     dates = open_dates("exercise", option.exercise, axis, np.empty(0), axis.today, point(delivery), np.asarray)
     if dates.points.size:

@@ -21,7 +21,29 @@ from lattice_fast.kernels.layouts.operations import (
 )
 from lattice_fast.programs.flows import BondFlows
 from lattice_fast.programs.program import AS_IS, NO_SPREAD, Program
-from lattice_fast.programs.rights import Decisions, Right
+from lattice_fast.programs.rights import Decisions, ExerciseDates, Right
+
+
+def without_idle_calls(flows: BondFlows, right: Right, terms: MakeWhole) -> tuple[Right, float] | None:
+    """The calls at par alone, and the continuous spread from which the others are never used; or None.
+
+    The issuer can always wait, and pay the flows up to the par call. At the call's own spread or above, those are
+    worth no more than the make-whole price.
+    """
+    points, paid = right.dates
+    par_call = flows.end if terms.par_call is None else min(flows.end, point(terms.par_call))
+    if not points.size or points[0] > par_call - SAME_TIME:
+        return right, -np.inf
+    kept, day = points > par_call - SAME_TIME, np.array([par_call])
+    if par_call > flows.end - SAME_TIME:
+        points = paid = points[:0]
+    elif isinstance(right.exercise, American) and kept[1] and flows.move(day)[0] == par_call:
+        points = paid = np.append(day, points[1])
+    elif not isinstance(right.exercise, American) and (np.abs(points - par_call) <= SAME_TIME).any():
+        points, paid = points[kept], paid[kept]
+    else:
+        return None
+    return None if (flows.cash[2] < 0).any() else (right._replace(dates=ExerciseDates(points, paid)), terms.spread)
 
 
 def _fineness(call: Exercise) -> float:

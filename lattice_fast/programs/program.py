@@ -7,14 +7,17 @@ import numpy as np
 
 from lattice_fast.base.numerics import Floats, Ints
 from lattice_fast.curves.curve import Curve, jump_times, log_discount, projection_basis
+from lattice_fast.kernels.building.decisions import on_date, with_decisions
 from lattice_fast.kernels.layouts.blocks import block_of
 from lattice_fast.kernels.layouts.operations import (
     ADD,
     BASE,
     CLOSE,
     CODE,
+    COLUMNS,
     MARK,
     NONE,
+    NOTICE,
     ROW,
     SOURCE,
     SPREAD_BASE,
@@ -35,17 +38,25 @@ def _column(values: Column) -> Floats:
     return values if type(values) is np.ndarray else np.array([values], np.float64)  # type: ignore[return-value]
 
 
+class Shortcuts(NamedTuple):
+    """What a program that is only to be valued may leave out. One that is to be shown takes none."""
+
+    notice: bool
+    """The lattice has a closed form for a payment after a short notice, so that needs no rows."""
+    idle_calls: bool
+    """Make-whole calls may go, if `Program.least_spread` says from which spread they are never used."""
+
+
 class Context(NamedTuple):
     """All that resolving a contract needs to know of the market and the method."""
 
     curve: Curve
-    """Only its date, its projection basis and the times of its jumps are read."""
+    """Only its date and its projection basis are read."""
     spread_at_nodes: bool = False
     """Whether the spread may differ in effect from node to node, as it does with periodic compounding."""
-
-    @property
-    def jumps(self) -> tuple[float, ...]:
-        return jump_times(self.curve)
+    shortcuts: Shortcuts | None = None
+    days_ahead: int = 0
+    """How long after the curve's date a program that `ages` may be used."""
 
     def basis(self, starts: Floats, ends: Floats) -> Floats:
         """How much faster money grows on the projection curve than on the discount curve."""
@@ -72,9 +83,8 @@ class Quotation(NamedTuple):
 class Program:
     """Rows FLOWS and OPTION exist from the start. Times are in years."""
 
-    def __init__(self, spread_at_nodes: bool = False, curve_jumps: tuple[float, ...] = ()) -> None:
-        self.modes = [WITH_SPREAD, WITH_SPREAD]
-        self.spread_at_nodes, self.curve_jumps = spread_at_nodes, curve_jumps
+    def __init__(self, spread_at_nodes: bool = False) -> None:
+        self.modes, self.spread_at_nodes = [WITH_SPREAD, WITH_SPREAD], spread_at_nodes
         self.fineness = 1.0
         """How many times finer than usual the default grid must be."""
         self.floor = -np.inf
@@ -82,6 +92,13 @@ class Program:
         self.quotation: Quotation | None = None
         self.caplets: Callable[[Operations, Floats], Ints] | None = None
         """Given the placed operations and their times, the one that pays each period of a cap, in order."""
+        self.least_spread = -np.inf
+        """The continuous spread below which the program is wrong, as it has left out idle calls."""
+        self.ages: float | None = None
+        """If it serves later dates too, the years by which its times draw nearer in each year: one, or none."""
+        self.strikes: Floats | None = None
+        """Those of its window, if it is one option on one row of cash and needs `with_decisions`."""
+        self.has_window = False
         self._blocks: list[Floats | Callable[[Program, Floats], None]] = []
 
     def new_rows(self, count: int = 1, mode: int = WITH_SPREAD) -> int:
@@ -101,6 +118,7 @@ class Program:
         extra: int = NONE,
         sign: float = 1.0,
         weight: Column = 1.0,
+        notice: float = 0.0,
         pay: Column | None = None,
         base: Column | None = None,
         spread_pay: Column | None = None,
@@ -116,6 +134,8 @@ class Program:
         else:
             block = block_of(0, times, 0, 0, other, extra, sign, 0.0, _column(amount), paid, spread_paid)
             block[:, CODE], block[:, ROW], block[:, SOURCE], block[:, WEIGHT] = code, row, source, weight
+        if notice:
+            block[:, NOTICE] = notice
         if base is not None:
             block[:, BASE] = base
         if spread_base is not None:
@@ -136,15 +156,31 @@ class Program:
         """Keep this place for `writer(program, levels)`, whose operations depend on the grid."""
         self._blocks.append(writer)
 
-    def outline(self) -> Floats:
-        """The operations that are known before the grid is."""
-        blocks = [block for block in self._blocks if isinstance(block, np.ndarray)]
-        return np.concatenate(blocks) if blocks else np.empty((0, SPREAD_BASE + 1))
+    @property
+    def empty(self) -> bool:
+        """Whether nothing is left to pay."""
+        return not any(isinstance(block, np.ndarray) and block.size for block in self._blocks)
 
-    def on_grid(self, levels: Floats) -> "Program":
-        """The program with nothing left for later."""
-        if not any(map(callable, self._blocks)):
-            return self
+    @property
+    def waits_for_grid(self) -> bool:
+        """Whether some of it is still to be written in Python."""
+        return any(map(callable, self._blocks))
+
+    def outline(self) -> Floats:
+        """The instructions that are known before the curve's pillars and the grid are."""
+        blocks = [block for block in self._blocks if isinstance(block, np.ndarray)]
+        return np.concatenate(blocks) if blocks else np.empty((0, COLUMNS))
+
+    def on_curve(self, curve: Curve) -> Floats:
+        """The instructions from which a grid is chosen."""
+        return on_date(self.outline(), 0.0, np.array(jump_times(curve))) if self.has_window else self.outline()
+
+    def on_grid(self, instructions: Floats, levels: Floats) -> tuple[Floats, list[int]]:
+        """All the instructions, given those `on_curve`, and the modes of all the rows."""
+        if self.strikes is not None:
+            return with_decisions(instructions, self.strikes, 0.0, levels), self.modes
+        if not self.waits_for_grid:
+            return instructions, self.modes
         whole = Program(self.spread_at_nodes)
         whole.modes = list(self.modes)
         for block in self._blocks:
@@ -152,4 +188,4 @@ class Program:
                 whole._blocks.append(block)
             else:
                 block(whole, levels)
-        return whole
+        return whole.outline(), whole.modes

@@ -10,7 +10,7 @@ from lattice_fast.base.errors import InputError
 from lattice_fast.base.numerics import SAME_TIME, Floats, Ints
 from lattice_fast.base.terms import show
 from lattice_fast.dates.piecewise import Piecewise, break_points, values_at
-from lattice_fast.dates.schedules import Schedule, regular_points
+from lattice_fast.dates.schedules import regular_points
 from lattice_fast.dates.times import Axis, point
 from lattice_fast.instruments.exercise import American, Bermudan, European, Exercise
 from lattice_fast.kernels.layouts.operations import AMERICAN, CASH, COUPON, EXERCISE, MARK, NONE, OPTION, WINDOW
@@ -19,10 +19,6 @@ from lattice_fast.programs.program import AS_IS, Program
 _NOWHERE = np.empty(0)
 _AS_ONE = 1e-5
 """Exercise dates nearer than this many years count as one, at the better price."""
-_FAVOURED_FOR = 730
-"""How far into an American window the days that a 30/360 count favours are levels. Of later ones only those
-in its last month matter.
-"""
 
 
 class ExerciseDates(NamedTuple):
@@ -135,18 +131,6 @@ def decisions_of(right: Right) -> Floats:
     return np.maximum(times - right.exercise.notice_days / 365, 0.0) if right.exercise.notice_days else times
 
 
-def favoured_days(right: Right, schedule: Schedule, pays_interest: bool) -> Floats:
-    """The days on which an American exercise pays the least accrued interest, or receives the most."""
-    start, end = right.dates.points
-    early = min(end, start + _FAVOURED_FOR)
-    days = schedule.accrual_extremes(start, early, pays_interest)
-    return (
-        days
-        if early == end
-        else np.append(days, schedule.accrual_extremes(max(early, end - 31), end, pays_interest))
-    )
-
-
 def write_right(
     program: Program,
     right: Right,
@@ -171,11 +155,28 @@ def write_right(
         return
     jumps = np.concatenate((jumps, break_points(exercise.price), points[1:]))
     turns = np.concatenate((corners, jumps))
-    turns = np.append(turns, right.axis.points(np.array(program.curve_jumps)))
     turns = turns[(turns > points[0]) & (turns < points[1])]
     program.mark(right.axis.years(turns) - exercise.notice_days / 365)
-    program.write(np.array([WINDOW, MARK]), decisions, NONE, float(not ends_worthless), pay=decisions[1])
-    program.write_later(partial(_write_window, right, jumps))
+    program.has_window, notice = True, exercise.notice_days / 365
+    write = partial(program.write, amount=float(not ends_worthless), pay=decisions[1], notice=notice)
+    write(MARK, decisions[1:], NONE)
+    if program.strikes is None:
+        write(WINDOW, decisions[:1], NONE)
+        program.write_later(partial(_write_window, right, jumps))
+    else:
+        terms = {"source": right.source, "extra": program.new_rows(), "sign": right.sign, "weight": right.weight}
+        write(WINDOW, decisions[:1], right.row, **terms)  # type: ignore[arg-type]
+
+
+def better_before(right: Right, points: Floats, strikes: Floats, jumps: Floats) -> tuple[Ints, Floats]:
+    """Just before a step in the price, or a coupon under a dirty price, exercise can be cheaper than on the day.
+
+    Returns the positions of those `points`, and the strikes then.
+    """
+    at = np.minimum(points.searchsorted(jumps - SAME_TIME * right.axis.year), points.size - 1)
+    earlier = right.strikes(points[at] - 1e-8 * right.axis.year, points[at])
+    better = (right.sign * (strikes[at] - earlier) > 1e-7 * np.abs(strikes).max()) & (at > 0)
+    return at[better], earlier[better]
 
 
 def _distinct(decisions: Floats, costs: Floats) -> Ints:
@@ -191,11 +192,8 @@ def _write_window(right: Right, jumps: Floats, program: Program, levels: Floats)
     decisions = np.concatenate(([start], inside, [end] if end > start + SAME_TIME else []))
     points = axis.points(decisions + right.exercise.notice_days / 365)
     strikes, codes, premium = right.strikes(points, points), np.full(points.size, AMERICAN), program.new_rows()
-    # Just before a step in the price, or a coupon under a dirty price, exercise can be cheaper than on the day.
-    at = np.minimum(points.searchsorted(jumps - SAME_TIME * axis.year), points.size - 1)
-    earlier = right.strikes(points[at] - 1e-8 * axis.year, points[at])
-    better = (right.sign * (strikes[at] - earlier) > 1e-7 * np.abs(strikes).max()) & (at > 0)
-    strikes[at[better]], codes[at[better]], codes[-1] = earlier[better], EXERCISE, EXERCISE
+    at, earlier = better_before(right, points, strikes, jumps)
+    strikes[at], codes[at], codes[-1] = earlier, EXERCISE, EXERCISE
     _write_decisions(program, right, codes, decisions, ExerciseDates(points, points), strikes, premium, levels)
     program.close(decisions[:1], premium)
 
@@ -214,8 +212,13 @@ def _write_decisions(
     if not right.exercise.notice_days and right.deliver is None and right.decide is None:
         write(strikes, source=right.source, sign=right.sign, weight=right.weight)
         return
-    # What exercise delivers is gathered in a row of its own, from the payment back to the decision.
     paid = right.axis.years(dates.paid)
+    if program.strikes is not None:
+        notice = right.exercise.notice_days / 365
+        write(strikes, source=right.source, sign=right.sign, weight=right.weight, notice=notice, pay=paid)
+        program.write(MARK, paid, NONE, 0.0, pay=decisions)
+        return
+    # What exercise delivers is gathered in a row of its own, from the payment back to the decision.
     last = paid if right.lasts_until is None else right.lasts_until
     overlap = int((decisions.searchsorted(last + SAME_TIME) - np.arange(decisions.size)).max())
     count = overlap + (premium != NONE and right.exercise.notice_days > 0)

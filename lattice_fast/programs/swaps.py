@@ -15,11 +15,12 @@ from lattice_fast.kernels.layouts.operations import CASH, CLOSE, FLOWS, NONE, Op
 from lattice_fast.programs.index_payoffs import IndexedPeriods, Payoff, known_period
 from lattice_fast.programs.legs import SwapFlows, leg_of, move
 from lattice_fast.programs.program import Context, Program
-from lattice_fast.programs.rights import ExerciseDates, Right, favoured_days, open_dates, write_right
+from lattice_fast.programs.rights import ExerciseDates, Right, open_dates, write_right
+from lattice_fast.programs.windows import mark_favoured_days
 
 
 def write_swap(swap: Swap, context: Context) -> Program:
-    flows, program = SwapFlows(swap, context), Program(curve_jumps=context.jumps)
+    flows, program = SwapFlows(swap, context), Program()
     flows.apply_fixing(program)
     flows.write_starts(program, FLOWS, flows.axis.today)
     flows.write_ends(program, FLOWS, FLOWS, flows.axis.today)
@@ -31,7 +32,7 @@ def write_swap(swap: Swap, context: Context) -> Program:
 
 
 def write_swaption(swaption: Swaption, context: Context) -> Program:
-    program = Program(curve_jumps=context.jumps)
+    program = Program()
     _write_entry(program, SwapFlows(swaption.swap, context), "exercise", swaption.exercise, 1.0, 1.0)
     return program
 
@@ -70,8 +71,8 @@ def _write_entry(
     fixed_since = floating_since = float(paid[0])
     if isinstance(exercise, American):
         right = right._replace(strikes=flows.accrued, deliver=flows.deliver_stubs)
-        favoured = favoured_days(right, flows.fixed.schedule, sign * flows.fixed_rates[-1] > 0)
-        corners = np.concatenate((fixed, floating, favoured))
+        mark_favoured_days(program, right, flows.fixed.schedule, sign * flows.fixed_rates[-1] > 0)
+        corners = np.concatenate((fixed, floating))
     elif not (isinstance(exercise, Bermudan) and exercise.dates is None and exercise.frequency is None):
         early = paid - SAME_TIME
         latest = fixed_entries = floating_entries = fixed.take(fixed.searchsorted(early), mode="clip")

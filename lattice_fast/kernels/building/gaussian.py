@@ -201,7 +201,7 @@ def lay_levels(
     ones follow.
 
     Tails are cut at `cut` standard deviations. The lower one gets more room, as long bonds weigh low rates
-    heavily: `longest_duration` is the longest duration, in units of the state.
+    heavily: `longest_duration` is in units of the state.
 
     A stage that is `exact` in time discounts a normal rate by its expected integral over the step. What this
     leaves out is the same at every node, and the fit absorbs it. A lattice that only prices gets the `events` of
@@ -232,7 +232,7 @@ def lay_levels(
         stage["time"], stage["level"], stage["lo"], stage["hi"] = times[k], k, lo, hi
         stage["rule"], stage["shift"], stage["periodic"] = rule, shift, periodic
         stage["correction"] = NO_CORRECTION if textbook else KINKS if state_variance > 0.6 else BOUNDARY
-        growth = 1 + stage["drift_slope"]
+        stage["state_terms"][1], growth = state_variance, 1 + stage["drift_slope"]
         state_variance = state_variance * (growth * growth) + stage["variance"]
         reach = min(np.floor(reach * abs(growth) + 0.5) + (1.5 if events.size else 1), 1e9)
     for k in range(times.size):
@@ -244,6 +244,9 @@ def lay_levels(
             stage["shape"] = (
                 NO_BRANCHING if k >= moving else _shape(stage, stages[k + 1], jmax, textbook, events.size > 0)
             )
+            # Discounting by a normal rate moves the state prices down, and leaves their variance.
+            mean = stage["state_terms"][0] - stage["slope"] * stage["span"] * stage["state_terms"][1]
+            stages[k + 1]["state_terms"][0] = mean * (1 + stage["drift_slope"])
         stage["lo"] += home
         stage["hi"] += home
         stage["centre"] += home

@@ -20,6 +20,7 @@ from lattice_fast.kernels.layouts.operations import (
     EXTRA,
     MARK,
     NONE,
+    NOTICE,
     OPEN,
     OPERATION,
     OTHER,
@@ -150,6 +151,7 @@ def place(
         op["row"], op["mode"], op["source"] = row, modes[row], instructions[m, SOURCE]
         op["other"], op["extra"] = instructions[m, OTHER], instructions[m, EXTRA]
         op["sign"], op["weight"] = instructions[m, SIGN], instructions[m, WEIGHT]
+        op["notice"] = instructions[m, NOTICE]
         op["amount"] = instructions[m, AMOUNT] * entries[order[e], 3]
         op["pay"], used = _slot(times, used, instructions[m, PAY])
         op["spread_pay"], used = _slot(times, used, instructions[m, SPREAD_PAY])

@@ -1,4 +1,4 @@
-"""Rows of a written contract. Filling them a column at a time in NumPy takes four times as long."""
+"""Rows of a contract's instructions. Filling them a column at a time in NumPy takes four times as long."""
 
 from lattice_fast.base.numerics import Floats
 from lattice_fast.jit.policy import kernel
@@ -7,6 +7,7 @@ from lattice_fast.kernels.layouts.operations import (
     AMOUNT,
     BASE,
     CODE,
+    COLUMNS,
     EXTRA,
     OTHER,
     PAY,
@@ -35,7 +36,7 @@ def block_of(
     spread_pay: Floats,
 ) -> Floats:
     """An operation at each of `times`, with no bases. Each of the last three arrays may have one entry for all."""
-    block = zeros((times.size, SPREAD_BASE + 1))
+    block = zeros((times.size, COLUMNS))
     for k in range(times.size):
         op = block[k]
         op[CODE], op[TIME], op[ROW], op[SOURCE], op[OTHER], op[EXTRA] = code, times[k], row, source, other, extra

@@ -60,7 +60,9 @@ STAGE = np.dtype(
         ("drift_slope", "f8"),
         ("drift_offset", "f8"),
         ("variance", "f8"),  # of the step, in nodes
-        ("state_terms", "f8", 2),  # what else the moments of a non-Gaussian state need
+        # What else the moments of a non-Gaussian state need; or the mean and the variance, in nodes, of the state
+        # prices of a normal rate.
+        ("state_terms", "f8", 2),
         # The discount factors (NORMAL) or the rates (LOGNORMAL) are a geometric series along the row.
         ("first", "f8"),
         ("growth", "f8"),
@@ -78,7 +80,7 @@ STAGE = np.dtype(
 )
 
 # The first rows of a workspace are for the kernels' own use.
-DISCOUNT, DURATION, MIDDLE, DOWN, UP, FURTHER, SCRATCH, GAIN, EXCESS, FIRST_FREE_ROW = range(10)
+DISCOUNT, DURATION, MIDDLE, DOWN, UP, FURTHER, SCRATCH, GAIN, EXCESS, STRIKES, FIRST_FREE_ROW = range(11)
 
 
 @inline

@@ -11,18 +11,17 @@ import numpy as np
 from lattice_fast.base.numerics import Floats
 from lattice_fast.jit.policy import inline, inner, kernel
 from lattice_fast.jit.primitives import int64, zeros
-from lattice_fast.jit.simd import LANES, at_least, at_most, load, signs, splat, store, total
+from lattice_fast.jit.simd import LANES, at_least, at_most, load, powers, splat, store, total
 from lattice_fast.kernels.induction.fit import start_prices
 from lattice_fast.kernels.layouts.operations import (
-    AMERICAN,
     CASH,
     CLOSE,
     CLOSED,
-    EXERCISE,
     LEAST_DIVISOR,
     NONE,
     OPEN,
     OPTION,
+    OWED,
     POSITIVE_PART,
     QUOTIENT,
     UNDISCOUNTED,
@@ -30,14 +29,13 @@ from lattice_fast.kernels.layouts.operations import (
     Operations,
 )
 from lattice_fast.kernels.layouts.stages import (
-    BOUNDARY,
     DISCOUNT,
     DURATION,
     EXCESS,
     FIRST_FREE_ROW,
     GAIN,
     GENERAL,
-    KINKS,
+    NORMAL,
     Stage,
     Stages,
     start_of,
@@ -46,10 +44,26 @@ from lattice_fast.kernels.layouts.stages import (
 )
 from lattice_fast.kernels.layouts.tape import FIRST_ROW, record, rows_taped, tape_marks
 from lattice_fast.kernels.stepping.branching import fill_branches
-from lattice_fast.kernels.stepping.nodes import fill_discounts
+from lattice_fast.kernels.stepping.nodes import eighth_power, fill_discounts
+from lattice_fast.kernels.stepping.notice import (
+    in_notice,
+    notice_interest,
+    notice_series,
+    part_of_notice,
+    short_discount,
+    short_discount_fall,
+)
 from lattice_fast.kernels.stepping.steps import FROM_ROW, step_back
-from lattice_fast.kernels.sweeps.corrections import boundary_correction, kink_correction
-from lattice_fast.kernels.sweeps.rollback import fill_factors, step_rows
+from lattice_fast.kernels.sweeps.corrections import (
+    boundary_at,
+    boundary_nodes,
+    corrects_boundary,
+    corrects_kink,
+    kink_at,
+    kink_nodes,
+    sign_changes,
+)
+from lattice_fast.kernels.sweeps.rollback import fill_factors, is_owed, step_rows, strike_of
 
 _NUDGE = 2e-8
 
@@ -65,10 +79,10 @@ def _nudge(tape: Floats, at: int, size: float) -> float:
 @inner
 def _kink_slopes(tape: Floats, at: int, by_excess: Floats, by_gain: Floats, j: int) -> None:
     """Pass the derivatives through one kink's correction, whose own slopes are finite differences."""
-    size, (b0, b1, b2, b3) = _NUDGE * abs(tape[at + 1] - tape[at]), kink_correction(tape, at)
+    size, (b0, b1, b2, b3) = _NUDGE * abs(tape[at + 1] - tape[at]), kink_at(tape, at)
     for n in range(-2, 4):
         kept, step = tape[at + n], _nudge(tape, at + n, size)
-        c0, c1, c2, c3 = kink_correction(tape, at)
+        c0, c1, c2, c3 = kink_at(tape, at)
         tape[at + n] = kept
         change = (c0 - b0) * by_excess[j - 1] + (c1 - b1) * by_excess[j] + (c2 - b2) * by_excess[j + 1]
         by_gain[j + n] += (change + (c3 - b3) * by_excess[j + 2]) / step if step else 0.0
@@ -79,25 +93,27 @@ def _boundary_slopes(
     stage: Stage, j: int, tape: Floats, at: int, rolled_at: int, weight: float, by_gain: Floats, by_premium: Floats
 ) -> None:
     """The same for the correction at node j, on which the value depends with `weight`."""
-    base = boundary_correction(stage, j, tape, at, tape, rolled_at)
+    base = boundary_at(stage, j, tape, at, tape, rolled_at)
     size = _NUDGE * min(abs(tape[at + 1] - tape[at - 1]), 10 * abs(tape[at] + tape[rolled_at]))
     for n in range(6 if base else 0):
         offset = n % 3 - 1
         moved, slopes = (at + offset, by_gain) if n < 3 else (rolled_at + offset, by_premium)
         kept, step = tape[moved], _nudge(tape, moved, size)
-        change = boundary_correction(stage, j, tape, at, tape, rolled_at) - base
+        change = boundary_at(stage, j, tape, at, tape, rolled_at) - base
         tape[moved] = kept
         slopes[j + offset] += weight * change / step if step else 0.0
 
 
 @inner
 def _unexercise(op: Stage, stage: Stage, tape: Floats, top: int, work: Floats) -> float:
-    """The transpose of an exercise whose tape starts at `top`. Returns the derivative by its strike."""
+    """The transpose of an exercise whose tape starts at `top`. Returns the derivative by its strike.
+
+    It leaves the derivatives by the gains in the GAIN row.
+    """
     start, stop, by_gain, by_excess = start_of(stage), stop_of(stage), work[GAIN], work[EXCESS]
     row, source = work[FIRST_FREE_ROW + op["row"]], work[FIRST_FREE_ROW + op["source"]]
     other, premium = work[FIRST_FREE_ROW + op["other"]], work[FIRST_FREE_ROW + op["extra"]]
     at = top - start + (rows_taped(op["code"]) - 1) * (stop - start)
-    low, high, last = stop, start, signs(load(tape, at + start)) & 1
     for i in range(start, stop, LANES):
         gain, waited = load(tape, at + i), splat(0.0)
         if op["extra"] != NONE:
@@ -106,17 +122,16 @@ def _unexercise(op: Stage, stage: Stage, tape: Floats, top: int, work: Floats) -
         weight = load(row, i) * op["weight"] + waited
         store(by_excess, i, weight)
         store(by_gain, i, weight * at_most(at_least(gain, 0.0) * 1e300, 1.0) - waited)
-        if signs(gain) != 255 * last:
-            low, high = min(low, i - 1), i + LANES
-        last = signs(gain) >> 7
-    kinked = op["code"] == EXERCISE and stage["correction"] == KINKS
-    for j in range(
-        max(low - 1, stage["lo"] + 1), min(high + 1, stage["hi"]) if op["code"] != POSITIVE_PART else 0
-    ):
-        if op["code"] == AMERICAN and stage["correction"] >= BOUNDARY:
+    low, high = sign_changes(stage, tape, at)
+    if corrects_boundary(op["code"], stage):
+        first, last = boundary_nodes(stage, low, high)
+        for j in range(first, last):
             _boundary_slopes(stage, j, tape, at + j, top - start + j, by_excess[j], by_gain, premium)
-        elif (tape[at + j] > 0) != (tape[at + j + 1] > 0) and kinked and stage["lo"] + 2 <= j < stage["hi"] - 2:
-            _kink_slopes(tape, at + j, by_excess, by_gain, j)
+    elif corrects_kink(op["code"], stage):
+        first, last = kink_nodes(stage, low, high)
+        for j in range(first, last):
+            if (tape[at + j] > 0) != (tape[at + j + 1] > 0):
+                _kink_slopes(tape, at + j, by_excess, by_gain, j)
     summed = splat(0.0)
     for i in range(start, stop, LANES):
         summed += load(by_gain, i)
@@ -148,6 +163,29 @@ def _unapply(op: Stage, c: float, stage: Stage, tape: Floats, top: int, work: Fl
             weight *= load(tape, at)
         summed += weight
     return total(summed)
+
+
+@inner
+def _through_notice(
+    stages: Stages, fit: Floats, k: int, op: Stage, late: float, by_gain: Floats, sums: Floats
+) -> float:
+    """The derivative by what an exercise pays `late`. Adds to the `sums` of the stages in its notice."""
+    first, growth = notice_series(stages, k, op["notice"])
+    interest, scale, normal = 1.0, 1.0, stages[k]["rule"] == NORMAL
+    if not normal:
+        interest, scale = notice_interest(stages, fit, k, op["notice"])
+    series, ratio, worth, fall = powers(growth) * (first * interest), eighth_power(growth), splat(0.0), splat(0.0)
+    for i in range(start_of(stages[k]), stop_of(stages[k]), LANES):
+        worth = worth + load(by_gain, i) * (series if normal else short_discount(series))
+        fall, series = fall + load(by_gain, i) * short_discount_fall(series), series * ratio
+    by_late, by_interest = -op["sign"] * scale * total(worth), -op["sign"] * scale * total(fall) * late / interest
+    m, end, variance = k, stages[k]["time"] + op["notice"], 0.0
+    while not normal and in_notice(stages, m, end):
+        share, weight, variance = part_of_notice(stages[m], end, variance)
+        sums[m, 0] += share * late * by_late
+        sums[m, 1] += weight * fit[m, 0] * by_interest
+        m += 1
+    return by_late  # type: ignore[no-any-return]
 
 
 @inner
@@ -233,14 +271,14 @@ def sweep_forward(
                 modes[op["row"]] = op["mode"] if discounted else UNDISCOUNTED
                 for i in range(start, stop, LANES):
                     store(work[FIRST_FREE_ROW + op["row"]], i, 0.0)
-            else:
-                slope = _unapply(op, op["amount"] * factors[m], stage, tape, top, work)
-                by_amount[m] = slope * factors[m] if discounted else slope
-                logarithmic = slope * op["amount"] * factors[m]
-                by_curve[op["pay"]] += logarithmic
-                by_curve[op["base"]] -= logarithmic
-                by_spread[op["spread_pay"]] += logarithmic
-                by_spread[op["spread_base"]] -= logarithmic
+            elif op["code"] != OWED:
+                by_amount[m] = by_now = _unapply(op, op["amount"] * factors[m], stage, tape, top, work)
+                if op["notice"]:
+                    late, owed = strike_of(ops, m, factors)[0], m + 1
+                    by_amount[m] = _through_notice(stages, fit, k, op, late, work[GAIN], sums)
+                    while is_owed(ops, owed):
+                        by_amount[owed] = by_now + ops[owed]["weight"] * (by_amount[m] - by_now)
+                        owed += 1
             m -= 1
         if k == stages.size - 1:
             break
@@ -259,7 +297,16 @@ def sweep_forward(
             for i in range(start, stop, LANES):
                 common += load(work[GAIN], i)
                 by_alpha += load(work[GAIN], i) * load(work[DURATION], i)
-            sums[k, 0], sums[k, 1] = total(common), total(by_alpha)
+            sums[k, 0] += total(common)
+            sums[k, 1] += total(by_alpha)
+    for m in range(ops.size):
+        op = ops[m]
+        logarithmic = by_amount[m] * op["amount"] * factors[m]
+        by_amount[m] *= factors[m] if discounted else 1.0
+        by_curve[op["pay"]] += logarithmic
+        by_curve[op["base"]] -= logarithmic
+        by_spread[op["spread_pay"]] += logarithmic
+        by_spread[op["spread_base"]] -= logarithmic
     if through_fit:
         _through_fit(stages, table, fit, sums, prices, work, by_curve[by_curve.size - stages.size :])
     return by_amount, by_curve, by_spread

@@ -7,31 +7,32 @@ import numpy as np
 from lattice_fast.base.numerics import Floats, Ints
 from lattice_fast.jit.policy import inline, inner, kernel
 from lattice_fast.jit.primitives import int64, zeros
-from lattice_fast.jit.simd import LANES, at_least, exp, load, signs, store
+from lattice_fast.jit.simd import LANES, at_least, exp, load, powers, splat, store
 from lattice_fast.kernels.layouts.operations import (
     ADD,
     AMERICAN,
     CASH,
     CLOSE,
     CLOSED,
-    EXERCISE,
     FLOWS,
     LEAST_DIVISOR,
     NONE,
     OPEN,
     OPTION,
+    OWED,
+    POSITIVE_PART,
     QUOTIENT,
     UNDISCOUNTED,
     WITH_SPREAD,
     Operations,
 )
 from lattice_fast.kernels.layouts.stages import (
-    BOUNDARY,
     EXCESS,
     FIRST_FREE_ROW,
     GAIN,
     GENERAL,
-    KINKS,
+    NORMAL,
+    STRIKES,
     Stage,
     Stages,
     is_geometric,
@@ -41,9 +42,10 @@ from lattice_fast.kernels.layouts.stages import (
 )
 from lattice_fast.kernels.layouts.tape import record
 from lattice_fast.kernels.stepping.branching import fill_branches
-from lattice_fast.kernels.stepping.nodes import fill_discounts
+from lattice_fast.kernels.stepping.nodes import eighth_power, fill_discounts
+from lattice_fast.kernels.stepping.notice import notice_interest, notice_series, short_discount
 from lattice_fast.kernels.stepping.steps import FROM_ROW, NOT_AT_ALL, geometric, step_back, step_forward
-from lattice_fast.kernels.sweeps.corrections import boundary_correction, kink_correction
+from lattice_fast.kernels.sweeps.corrections import add_corrections
 
 
 @inner
@@ -83,38 +85,51 @@ def step_rows(
             step_back(stage, following, work[FIRST_FREE_ROW + row], work, discounting)
 
 
+@inline
+def is_owed(ops: Operations, m: int) -> bool:
+    return bool(m < ops.size and ops[m]["code"] == OWED)
+
+
+@inner
+def strike_of(ops: Operations, m: int, factors: Floats) -> tuple[float, float]:
+    """What exercise m pays at the end of its notice, and at once. What is OWED is shared between the two."""
+    late, now = ops[m]["amount"] * factors[m], 0.0
+    while is_owed(ops, m + 1):
+        m += 1
+        owed = ops[m]["amount"] * factors[m]
+        late, now = late + ops[m]["weight"] * owed, now + (1 - ops[m]["weight"]) * owed
+    return late, now
+
+
+@inner
+def _fill_strikes(
+    stages: Stages, fit: Floats, k: int, notice: float, late: float, now: float, row: Floats
+) -> None:
+    first, growth = notice_series(stages, k, notice)
+    interest, scale, normal = late, 1.0, stages[k]["rule"] == NORMAL
+    if not normal:
+        interest, scale = notice_interest(stages, fit, k, notice)
+    series, ratio = powers(growth) * (first * interest), eighth_power(growth)
+    for i in range(start_of(stages[k]), stop_of(stages[k]), LANES):
+        store(row, i, (series if normal else short_discount(series) * (late * scale)) + now)
+        series = series * ratio
+
+
 @inner
 def _exercise(op: Stage, strike: float, stage: Stage, work: Floats) -> None:
+    """With notice, the STRIKES row stands for the `strike`."""
     start, stop, gains, excess = start_of(stage), stop_of(stage), work[GAIN], work[EXCESS]
     row, source = work[FIRST_FREE_ROW + op["row"]], work[FIRST_FREE_ROW + op["source"]]
     other, premium = work[FIRST_FREE_ROW + op["other"]], work[FIRST_FREE_ROW + op["extra"]]
-    sign, weight, given_up = op["sign"], op["weight"], math.copysign(1.0, op["weight"])
-    low, high, last = stop, start, -1
+    sign, weight, given_up, strikes = op["sign"], op["weight"], math.copysign(1.0, op["weight"]), work[STRIKES]
     for i in range(start, stop, LANES):
-        gain = (load(source, i) - strike) * sign
+        gain = (load(source, i) - (load(strikes, i) if op["notice"] else splat(strike))) * sign
         if op["other"] != NONE:
             gain -= load(other, i) * given_up
         store(gains, i, gain)
         store(excess, i, at_least(gain, 0.0))
-        bits = signs(gain)
-        # Bit n is set where the sign changes between lanes n − 1 and n.
-        changes = (bits ^ (bits << 1 | (bits & 1 if last < 0 else last))) & 255
-        last = bits >> 7
-        if changes:
-            one = changes & (changes - 1) == 0
-            lane = (changes & 0xF0 > 0) * 4 + (changes & 0xCC > 0) * 2 + (changes & 0xAA > 0)
-            low, high = min(low, i + lane - 1 if one else i - 1), i + lane
-    if op["code"] == EXERCISE and stage["correction"] == KINKS:
-        for j in range(max(low, stage["lo"] + 2), min(high, stage["hi"] - 2)):
-            if (gains[j] > 0) != (gains[j + 1] > 0):
-                c0, c1, c2, c3 = kink_correction(gains, j)
-                excess[j - 1] += c0
-                excess[j] += c1
-                excess[j + 1] += c2
-                excess[j + 2] += c3
-    elif op["code"] == AMERICAN and stage["correction"] >= BOUNDARY:
-        for j in range(max(low - 1, stage["lo"] + 1), min(high + 2, stage["hi"])):
-            excess[j] += boundary_correction(stage, j, gains, j, premium, j)
+    if op["code"] != POSITIVE_PART:
+        add_corrections(int64(op["code"]), stage, gains, premium, excess)
     for i in range(start, stop, LANES):
         store(row, i, load(row, i) + load(excess, i) * weight)
         if op["extra"] != NONE:
@@ -173,7 +188,10 @@ def run(
             for i in range(start, stop, LANES):
                 term = load(source, i) * c / at_least(load(divisor, i), LEAST_DIVISOR)
                 store(values, i, load(values, i) + (term if op["other"] == NONE else term * load(other, i)))
-        else:
+        elif code != OWED:
+            if op["notice"]:
+                late, now = strike_of(ops, m, factors)
+                _fill_strikes(stages, fit, k, op["notice"], late, now, work[STRIKES])
             if taping and code == AMERICAN:
                 top = record(stage, work[FIRST_FREE_ROW + op["extra"]], tape, top)
             _exercise(op, c, stage, work)

@@ -1,0 +1,89 @@
+"""`Plans`: the plan that values an instrument at each spread.
+
+Most instruments have one. A bond with a make-whole call has a second, far smaller one for the spreads at which that
+call is never used. The two have different grids, so their values are blended across a narrow band of spreads, and
+the price stays continuous.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from lattice_fast.base import checks
+from lattice_fast.curves.curve import Curve
+from lattice_fast.instruments.base import Instrument
+from lattice_fast.lattice.interface import Method, has_closed_notice, is_textbook
+from lattice_fast.models.process import Model, process_of
+from lattice_fast.pricing.plan import FittedCurve, Plan, resolve
+from lattice_fast.programs.program import Program, Shortcuts
+
+BAND = 1e-4
+"""Two grids differ by some 1e-4 per 100, so across 1 bp the blend adds about 0.01 to a spread duration."""
+
+_PERIODIC_MARGIN = 1.5
+"""A periodic spread is worth over two thirds of itself as a continuous forward spread, at zero rates up to 25% and
+forward rates within 10 points of them.
+"""
+
+
+def shortcuts_for(model: Model, curve: Curve, method: Method, *, idle_calls: bool) -> Shortcuts | None:
+    checks.instance("method", method, Method, "a method, such as SecondOrder() or Trinomial(500)")
+    if is_textbook(method):
+        return None
+    return Shortcuts(has_closed_notice(method, process_of(model, curve.date)), idle_calls)
+
+
+def band_start(program: Program, compounding: int | str | None) -> float:
+    """The spread, in `compounding`, up to which the program has no share in a value."""
+    if program.least_spread == -math.inf or compounding in (None, "continuous"):
+        return program.least_spread
+    return math.inf if compounding == "simple" else max(_PERIODIC_MARGIN * program.least_spread, 0.0)
+
+
+def share_of(start: float, spreads: Any) -> Any:
+    """A program's share in the values at `spreads`, given its `band_start`. The whole program has the rest."""
+    return np.clip((spreads - start) / BAND, 0.0, 1.0)
+
+
+class Plans:
+    """Each plan is made, and fitted to the curve, when it is first needed."""
+
+    def __init__(
+        self, instrument: Instrument, model: Model, curve: Curve, method: Method, compounding: int | str | None
+    ) -> None:
+        self._terms, self.compounding = (instrument, model, curve, method), compounding
+        self.program = resolve(instrument, curve, method, shortcuts_for(model, curve, method, idle_calls=True))
+        self.band_start = band_start(self.program, compounding)
+        self._made: dict[bool, tuple[Plan, FittedCurve]] = {}
+
+    def program_from(self, spread: float) -> Program:
+        """The program that is right at `spread` and above."""
+        instrument, model, curve, method = self._terms
+        if spread >= self.band_start + BAND:
+            return self.program
+        return resolve(instrument, curve, method, shortcuts_for(model, curve, method, idle_calls=False))
+
+    def plan_from(self, spread: float) -> tuple[Plan, FittedCurve]:
+        """The plan of that program, which must not be empty."""
+        small = spread >= self.band_start + BAND
+        if small not in self._made:
+            plan = Plan.of(self.program_from(spread), *self._terms[1:])
+            assert plan is not None
+            self._made[small] = plan, plan.fitted()
+        return self._made[small]
+
+    def parts(self, spread: float) -> list[tuple[float, Plan, FittedCurve]]:
+        """The plans that have a share in the value at `spread`, each after its share."""
+        if not self.band_start < spread < self.band_start + BAND:
+            return [(1.0, *self.plan_from(spread))]
+        share = float(share_of(self.band_start, spread))
+        return [(1 - share, *self.plan_from(spread)), (share, *self.plan_from(math.inf))]
+
+    def roll(self, spread: float) -> tuple[float, float]:
+        """The value, and the value without options."""
+        value = straight = 0.0
+        for share, plan, fitted in self.parts(spread):
+            whole, plain = plan.roll(fitted, spread, plan.spread_rule(self.compounding))
+            value, straight = value + share * whole, straight + share * plain
+        return value, straight
