@@ -94,12 +94,12 @@ def few_kernels():
 def warm():
     assert not any(signatures().values())
     lf.price(callables(1)[0], NORMAL, FLAT)
-    assert not signatures()["batch", "fill_values"]
+    assert not signatures()["lattice_fast.kernels.sweeps.book", "fill_values"]
     lf.warm_up()
     before = signatures()
     # A kernel that only kernels call is loaded as a part of them.
     for name, module in list(sys.modules.items()):
-        if name.startswith("lattice_fast.") and ".kernels" not in name:
+        if name.startswith("lattice_fast.") and not any(key[0] == name for key in before):
             assert all(getattr(item, "signatures", True) for item in vars(module).values()), name
     frozen = np.linspace(0, 0.01, 12).reshape(3, 4)[:, ::2]
     frozen.flags.writeable = False

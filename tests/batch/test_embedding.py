@@ -127,7 +127,7 @@ def test_a_read_only_install_with_no_cache_folder(tmp_path):
     package = tmp_path / "lattice_fast"
     shutil.copytree(Path(lf.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
     # Permissions do not stop root, but a file where a folder should be does.
-    for path in (package / "kernels" / "__pycache__", tmp_path / "home"):
+    for path in (package / "jit" / "__pycache__", tmp_path / "home"):
         path.touch()
     paths = [package, *package.rglob("*")]
     for path in paths:

@@ -12,7 +12,7 @@ import pytest
 
 from lattice_fast.io import read_curves
 
-DATA = Path(__file__).parents[3] / "shared" / "data"
+DATA = Path(__file__).parents[4] / "shared" / "data"
 pytestmark = pytest.mark.skipif(not DATA.is_dir(), reason="the publishers' files are not part of the project")
 
 
