@@ -18,17 +18,21 @@ def table(**terms):
     return lf.reprice(callables(6), LOGNORMAL, shifted(20), **terms)
 
 
-def signatures():
-    """How many versions of each kernel are in this process."""
+def kernels():
     found = {}
     for info in pkgutil.walk_packages(lf.__path__, "lattice_fast."):
         module = importlib.import_module(info.name)
         for name, item in vars(module).items():
             if getattr(item, "__module__", "") == module.__name__ and hasattr(item, "signatures"):
                 found[info.name, name] = item
+    return found
+
+
+def signatures():
+    """How many versions of each kernel are in this process."""
     return {
         key: len(item.signatures)
-        for key, item in found.items()
+        for key, item in kernels().items()
         if not item.targetoptions.get("no_cpython_wrapper")
     }
 
@@ -98,8 +102,9 @@ def warm():
     lf.warm_up()
     before = signatures()
     # A kernel that only kernels call is loaded as a part of them.
+    compiled = {module for module, _ in kernels()}
     for name, module in list(sys.modules.items()):
-        if name.startswith("lattice_fast.") and not any(key[0] == name for key in before):
+        if name.startswith("lattice_fast.") and name not in compiled:
             assert all(getattr(item, "signatures", True) for item in vars(module).values()), name
     frozen = np.linspace(0, 0.01, 12).reshape(3, 4)[:, ::2]
     frozen.flags.writeable = False
