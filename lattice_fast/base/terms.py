@@ -5,8 +5,10 @@ import datetime as dt
 
 import numpy as np
 
+from lattice_fast.base.restoring import Restorable
 
-class Terms:
+
+class Terms(Restorable):
     """Base of frozen dataclasses: stores the validated fields, and omits defaults from the repr."""
 
     def _store(self, **values: object) -> None:
