@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from lattice_fast.base import checks
 from lattice_fast.base.errors import InputError
 from lattice_fast.base.numerics import SAME_TIME, Floats
+from lattice_fast.base.restoring import Restorable
 from lattice_fast.base.terms import show
 from lattice_fast.curves import quantlib
 from lattice_fast.curves.bootstrap import ParQuotes, bootstrap
@@ -29,7 +30,7 @@ _INSTANT = 1e-7
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Curve:
+class Curve(Restorable):
     """Discount factors P(t). Build one with `flat`, `svensson` or one of the `from_` methods.
 
     Times are years from `date`, dates, or tenors such as "6M". Rates are decimals.

@@ -6,6 +6,7 @@ from typing import Any
 
 from lattice_fast.base import checks
 from lattice_fast.base.errors import InputError
+from lattice_fast.base.restoring import Restorable
 from lattice_fast.instruments.base import Instrument
 
 
@@ -35,7 +36,7 @@ class Memo:
 
 
 @dataclass(frozen=True, repr=False)
-class Book:
+class Book(Restorable):
     """Instruments with ids, from a list (the ids are "0", "1", ...) or a mapping from id to instrument.
 
     `prices` are market clean prices, `None` where there is none. `columns` are further values for each
