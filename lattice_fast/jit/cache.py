@@ -3,6 +3,8 @@
 Numba's own numbers its files through a shared index, so two processes that save different signatures at once can
 leave one's code under the other's name. It also fails on a damaged file or a full disk, and passes over a cache
 that it cannot write to. Here a file's name says all that its code depends on, and a failure is only a miss.
+
+Importing this module fails where Numba lacks a hook that it uses.
 """
 
 import contextlib
@@ -17,10 +19,17 @@ from typing import Any
 import llvmlite
 import numba
 from numba.core.caching import NullCache
+from numba.core.codegen import CPUCodegen
 from numba.core.compiler import CompileResult
 from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 from numba.misc.appdirs import AppDirs
+
+from lattice_fast.jit.hooks import MISSING_HOOK, require
+
+require(CompileResult, "_reduce", "_rebuild")
+require(CPUCodegen, "magic_tuple")
+require(rtsys, "initialize")
 
 _SEAL = hashlib.sha256().digest_size
 
@@ -38,6 +47,15 @@ class DiskCache(NullCache):  # type: ignore[misc]
         self._name = f"{function.__module__.rpartition('.')[2]}.{function.__qualname__}"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        with contextlib.suppress(*MISSING_HOOK):
+            return self._load(signature, context)
+        return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with contextlib.suppress(*MISSING_HOOK):
+            self._save(signature, compiled)
+
+    def _load(self, signature: Any, context: Any) -> Any:
         for path in self._paths(signature, context.codegen()):
             with contextlib.suppress(Exception):
                 content = path.read_bytes()
@@ -47,7 +65,7 @@ class DiskCache(NullCache):  # type: ignore[misc]
                     return CompileResult._rebuild(context, *pickle.loads(content[_SEAL:]))
         return None
 
-    def save_overload(self, signature: Any, compiled: Any) -> None:
+    def _save(self, signature: Any, compiled: Any) -> None:
         if compiled.library.has_dynamic_globals:  # It holds an address of this process.
             return
         content = dumps(compiled._reduce())
@@ -63,7 +81,7 @@ class DiskCache(NullCache):  # type: ignore[misc]
                     draft.unlink()
 
     def _paths(self, signature: Any, codegen: Any) -> list[Path]:
-        versions = sys.implementation.cache_tag, numba.__version__, llvmlite.__version__, int(numba.config.OPT)
+        versions = sys.implementation.cache_tag, numba.__version__, llvmlite.__version__
         key = repr((list(map(str, signature)), codegen.magic_tuple(), versions))
         return [
             folder / f"{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:24]}.nbc" for folder in _folders()

@@ -4,9 +4,12 @@ Left alone, Numba optimises a part again in each caller, and all callers then ru
 first. The copies fuse different multiply-adds, so the last bits of a result would depend on what ran before it.
 It also makes machine code for parts that only ever run merged. The rest of this module shortens the wait for a
 first price, and changes no result.
+
+Importing this module fails where Numba lacks a hook that it uses.
 """
 
-import gc
+import contextlib
+import functools
 from types import BuiltinFunctionType, FunctionType
 from typing import Any
 
@@ -14,7 +17,11 @@ from llvmlite.binding import Linkage
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
-from lattice_fast.jit.primitives import STAND_INS
+from lattice_fast.jit.hooks import MISSING_HOOK, require
+from lattice_fast.jit.stand_ins import with_stand_ins
+
+require(JITCodeLibrary, "_optimize_final_module", "_finalize_final_module", "_get_module_for_linking")
+require(Compiler, "compile_extra", "define_pipelines")
 
 _NOT_NEEDED = "inline_closure_likes", "nopython_rewrites", "inline_overloads"
 """Slow passes for what kernels never use: closures, comprehensions and expressions on whole arrays."""
@@ -59,25 +66,31 @@ class _Typing:
         return self._known[key]
 
 
-class KernelCompiler(Compiler):  # type: ignore[misc]
+class _Tuned(Compiler):  # type: ignore[misc]
     def compile_extra(self, function: Any) -> Any:
         kind = _Part if self.state.flags.no_cpython_wrapper else _Whole
         self.state.library = kind(self.state.targetctx.codegen(), function.__qualname__)
         self.state.library.enable_object_caching()
         self.state.typingctx = _Typing(self.state.typingctx)
-        function = FunctionType(function.__code__, function.__globals__ | STAND_INS)
+        function = FunctionType(function.__code__, with_stand_ins(function.__globals__))
         function.__qualname__ = self.state.library.name
-        # The collector would spend a sixth of the time searching the compiler's live objects.
-        collecting = gc.isenabled()
-        gc.disable()
-        try:
-            return super().compile_extra(function)
-        finally:
-            if collecting:
-                gc.enable()
+        return super().compile_extra(function)
 
     def define_pipelines(self) -> Any:
         (pipeline,) = super().define_pipelines()
         pipeline.passes = [entry for entry in pipeline.passes if entry[0].name() not in _NOT_NEEDED]
         pipeline.finalize()
         return [pipeline]
+
+
+class KernelCompiler(Compiler):  # type: ignore[misc]
+    """Some hooks are found missing only in use. The stock compiler then takes that function."""
+
+    def __init__(self, *arguments: Any, **keywords: Any) -> None:
+        super().__init__(*arguments, **keywords)
+        self._tuned = functools.partial(_Tuned, *arguments, **keywords)
+
+    def compile_extra(self, function: Any) -> Any:
+        with contextlib.suppress(*MISSING_HOOK):
+            return self._tuned().compile_extra(function)
+        return super().compile_extra(function)

@@ -1,49 +1,68 @@
-"""The one compile policy."""
+"""The one compile policy. Where Numba lacks a private hook, its stock compiler or cache does the work."""
 
-import functools
-import re
-import zlib
+import contextlib
+import hashlib
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
-from lattice_fast.jit.cache import DiskCache
-from lattice_fast.jit.compiler import KernelCompiler
+from lattice_fast.jit.edition import edition
+from lattice_fast.jit.hooks import MISSING_HOOK
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+
+def _accepted(**options: object) -> dict[str, object]:
+    """Those of the undocumented options that Numba knows. They only save time."""
+    try:
+        from numba.core.cpu import CPUTargetOptions
+    except MISSING_HOOK:
+        return {}
+    return {name: value for name, value in options.items() if hasattr(CPUTargetOptions, name)}
+
+
+def _compiler() -> dict[str, object]:
+    try:
+        from lattice_fast.jit.compiler import KernelCompiler
+    except MISSING_HOOK:
+        return {}
+    return {"pipeline_class": KernelCompiler}
+
+
+def _disk_cache() -> Callable[..., object] | None:
+    try:
+        from lattice_fast.jit.cache import DiskCache
+    except MISSING_HOOK:
+        return None
+    return DiskCache
+
+
 # "contract" allows fused multiply-adds but keeps NaN, infinity and the order of sums.
-_OPTIONS = {
-    "nogil": True,
-    "error_model": "numpy",
-    "fastmath": {"contract"},
-    "no_cfunc_wrapper": True,
-    "pipeline_class": KernelCompiler,
-}
-
-
-@functools.cache
-def _edition(module: str) -> int:
-    """A checksum of a kernel module and of those that it imports.
-
-    Numba's cache misses a change to a callee in another file, and the bounds-check switch too.
-    """
-    path = Path(__file__).parents[2].joinpath(*module.split(".")).with_suffix(".py")
-    source = path.read_bytes() if path.exists() else b""
-    imported = re.findall(rb"^from (lattice_fast[\w.]+) import", source, re.MULTILINE)
-    start = sum(_edition(name.decode()) for name in imported) + bool(numba.config.BOUNDSCHECK)
-    return zlib.crc32(source, start % 2**32)
+_OPTIONS: dict[str, object] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+_OPTIONS |= _accepted(no_cfunc_wrapper=True) | _compiler()
+_INNER = _OPTIONS | _accepted(_nrt=False, no_cpython_wrapper=True)
+_INLINE = _INNER | _accepted(forceinline=True)
+_CACHE = _disk_cache()
 
 
 def kernel(function: F) -> F:
     """A kernel that Python calls. It is cached on disk where a folder is writable."""
     if numba.config.DISABLE_JIT:
         return function
-    function.__qualname__ += f"_{_edition(function.__module__):08x}"
+    code = edition(function.__module__)
+    if code is None:
+        return cast(F, numba.njit(**_OPTIONS)(function))
+    # Both caches name their files by the qualified name, so that takes all that they would miss.
+    settings = bool(numba.config.BOUNDSCHECK), repr(getattr(numba.config, "OPT", None)), sorted(_INLINE)
+    function.__qualname__ += "_" + hashlib.sha256(repr((code, settings, np.__version__)).encode()).hexdigest()[:16]
     compiled = numba.njit(**_OPTIONS)(function)
-    compiled._cache = DiskCache(function)
+    if _CACHE and hasattr(compiled, "_cache"):
+        compiled._cache = _CACHE(function)
+    else:
+        with contextlib.suppress(RuntimeError, OSError):  # The stock cache needs the source and a writable folder.
+            compiled = numba.njit(cache=True, **_OPTIONS)(function)
     return cast(F, compiled)
 
 
@@ -52,9 +71,9 @@ def inner(function: F) -> F:
 
     Reference counting is off: its atomic operations cost more than a level of a small tree.
     """
-    return cast(F, numba.njit(_nrt=False, no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast(F, numba.njit(**_INNER)(function))
 
 
 def inline(function: F) -> F:
     """An `inner` kernel that is merged into its callers."""
-    return cast(F, numba.njit(_nrt=False, no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
+    return cast(F, numba.njit(**_INLINE)(function))
