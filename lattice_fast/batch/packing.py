@@ -1,21 +1,32 @@
-"""Plans and curves as the flat arrays of `kernels.batch`."""
+"""Plans, programs and scenarios as the flat arrays that the loops over a book take."""
 
+import datetime as dt
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from lattice_fast.base.numerics import Floats
-from lattice_fast.curves.curve import Curve, Formula
-from lattice_fast.kernels.layouts.operations import OPERATION
+from lattice_fast.batch.inputs import Scenario
+from lattice_fast.curves.curve import Curve, Formula, jump_times
+from lattice_fast.dates.times import DAYS_A_YEAR
+from lattice_fast.kernels.lanes.layout import MOST_NODES
+from lattice_fast.kernels.layouts.books import NO_FORMULA, TABLE, Curves, PackedPlans
+from lattice_fast.kernels.layouts.operations import OPERATION, UNDISCOUNTED
 from lattice_fast.kernels.layouts.stages import MAPPED, NORMAL, STAGE
-from lattice_fast.kernels.sweeps.book import NO_FORMULA, TABLE, Curves, PackedPlans
+from lattice_fast.kernels.sweeps.own_lattices import Contract, Settings
 from lattice_fast.kernels.sweeps.spreads import CONTINUOUS, SIMPLE
+from lattice_fast.lattice.gaussian import tails_of
+from lattice_fast.lattice.grids import rate_volatility
+from lattice_fast.lattice.lattice import Lattice
+from lattice_fast.lattice.methods import DEFAULT_CUT, SecondOrder
+from lattice_fast.models.process import GaussianState, process_of
 from lattice_fast.pricing.plan import Plan
 from lattice_fast.pricing.spreads import SpreadRule
+from lattice_fast.programs.program import Program
 
-_NO_SCALES, _NO_LOGS = np.empty((0, 2)), np.empty((0, 0))
-_NAMED: dict[object, float] = {"continuous": CONTINUOUS, "simple": SIMPLE}
+_NO_SCALES, _NOTHING = np.empty((0, 2)), np.empty((0, 0))
+_NAMED: dict[object, float] = {"continuous": CONTINUOUS, "simple": SIMPLE, None: CONTINUOUS}
 
 
 class Packed(NamedTuple):
@@ -27,27 +38,33 @@ class Packed(NamedTuple):
     nbytes: int
     tabulated: bool
     """Even an empty table selects the kernels for states that are not Gaussian."""
+    in_lanes: bool
 
 
 def pack(plan: Plan) -> Packed | None:
     """None where more than `fill_alphas` stands between a curve and the rollback."""
-    lattice, stages = plan.lattice, plan.lattice.stages
+    lattice = plan.lattice
+    if not isinstance(lattice, Lattice):
+        return None
+    stages = lattice.stages
     rule, solved = stages[0]["rule"], not lattice.separable
     if lattice.follows_curve or lattice.own_curve is not None or (solved and rule == NORMAL):
         return None
     scales = _NO_SCALES if lattice.scales is None else lattice.scales
     table = np.empty((0, 0, 0)) if lattice.table is None else lattice.table
+    nodes = int((stages["hi"] - stages["lo"]).sum()) + stages.size
     # In units of a normal model's node: a fit, and a rate from a table, cost several each.
-    nodes = int((stages["hi"] - stages["lo"]).sum()) + 16 * stages.size
-    nodes *= (plan.rows - 1) * (16 if rule >= MAPPED else 4 if solved else 1)
+    work = (nodes + 16 * stages.size) * (plan.rows - 1) * (16 if rule >= MAPPED else 4 if solved else 1)
+    small = max(nodes, plan.rows * int(stages["hi"].max())) <= MOST_NODES
+    in_lanes = small and isinstance(plan.method, SecondOrder) and lattice.table is None
     lengths = stages.size, plan.ops.size, plan.times.size, len(scales), table.size
     # NumPy joins bytes many times faster than it joins records.
     arrays = stages.view(np.uint8), plan.ops.view(np.uint8), plan.times, scales, table.ravel()
-    sizes, nbytes = (*lengths, *table.shape, plan.rows, nodes), sum(array.nbytes for array in arrays)
-    return Packed(sizes, plan.program.floor, arrays, nbytes, lattice.table is not None)
+    sizes, nbytes = (*lengths, *table.shape, plan.rows, nodes, work), sum(array.nbytes for array in arrays)
+    return Packed(sizes, plan.program.floor, arrays, nbytes, lattice.table is not None, in_lanes)
 
 
-def join_trades(packs: Sequence[Packed], spread_rules: Sequence[SpreadRule]) -> tuple[PackedPlans, Floats | None]:
+def join_plans(packs: Sequence[Packed], spread_rules: Sequence[SpreadRule]) -> tuple[PackedPlans, Floats | None]:
     """The trades, and their tables if they have any."""
     sizes = np.array([(*p.sizes, s.at_nodes) for p, s in zip(packs, spread_rules, strict=True)], np.int64)
     compoundings = np.array([_NAMED.get(s.compounding, s.compounding) for s in spread_rules], np.float64)
@@ -69,7 +86,37 @@ def join_curves(curves: Sequence[Curve]) -> tuple[Curves, list[Formula]]:
     formulas = [NO_FORMULA if c._formula is None else rows.setdefault(c._formula, len(rows)) for c in curves]
     starts = np.array([0, *(len(curve._pieces) for curve in curves)], np.int64).cumsum()
     pieces = np.concatenate([curve._pieces for curve in curves], out=np.empty((starts[-1], 5)))
-    return Curves(pieces, starts, np.array(formulas, np.int64), _NO_LOGS), list(rows)
+    return Curves(pieces, starts, np.array(formulas, np.int64), _NOTHING), list(rows)
+
+
+def contract_of(program: Program, compounding: int | str | None, many_dates: bool) -> Contract | None:
+    """None if a kernel cannot finish the program, or move it to other dates."""
+    if program.waits_for_grid or UNDISCOUNTED in program.modes or (many_dates and program.ages is None):
+        return None
+    strikes = (_NOTHING, False) if program.strikes is None else (program.strikes, True)
+    terms = program.ages or 0.0, program.fineness, program.floor, _NAMED.get(compounding, compounding)
+    return Contract(program.outline(), np.array(program.modes), *strikes, *map(float, terms))  # type: ignore[arg-type]
+
+
+def join_settings(scenarios: Sequence[Scenario], first_date: dt.date | None) -> Settings:
+    """Of a family of scenarios, whose program is written on `first_date`."""
+    rows, jumps = [], [jump_times(curve) for curve, _ in scenarios]
+    for curve, model in scenarios:
+        process = process_of(model, curve.date)
+        assert (
+            isinstance(process, GaussianState)
+            and isinstance(process.a, float)
+            and isinstance(process.sigma, float)
+        )
+        age = (curve.date - first_date).days / DAYS_A_YEAR if curve.date and first_date else 0.0
+        volatility, tails = (
+            rate_volatility(process, 0.0, process.sigma),
+            tails_of(process, DEFAULT_CUT, process.a < 0),
+        )
+        normal = process.normal
+        rows.append((process.a, process.sigma, process.shift or 0.0, *volatility, *tails, age))
+    starts = np.array([0, *map(len, jumps)], np.int64).cumsum()
+    return Settings(normal, np.array(rows), np.array([t for times in jumps for t in times], np.float64), starts)
 
 
 def formula_logs(formulas: Sequence[Formula], times: Floats) -> Floats:

@@ -108,7 +108,8 @@ class Schedule(NamedTuple):
         """Points from about `low` to about `high`, between which the count is linear within a period."""
         if self._count not in (periods.BOND_BASIS, periods.EUROBOND_BASIS, periods.ACTUAL_ISDA):
             return self.regular
-        return (regular_points(self.axis, 1.0, 12, low, high)[:, None] - _MONTH_END).ravel()
+        days: Floats = regular_points(self.axis, 1.0, 12, low, high)[:, None] - _MONTH_END
+        return days.ravel()
 
     def period_of(self, points: Floats) -> Ints:
         """The period that runs at each point; on an edge, the one that starts there."""

@@ -47,6 +47,10 @@ class Engine(Protocol):
         """Whether one fit serves every curve."""
 
     @property
+    def nbytes(self) -> int:
+        """The memory that it holds."""
+
+    @property
     def fit_times(self) -> Floats:
         """The times at which `fit` reads the curve, unless it is `separable`."""
 

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from lattice_fast.base.errors import InputError
 from lattice_fast.base.numerics import Floats
-from lattice_fast.kernels.building.gaussian import DECAY, centre_discounting, lay_levels, step_moments
+from lattice_fast.kernels.building.gaussian import DECAY, NO_JMAX, centre_discounting, lay_levels, step_moments
 from lattice_fast.kernels.induction.fit import fit_scales
 from lattice_fast.kernels.layouts.stages import LOGNORMAL, MAPPED, NORMAL, Stages
 from lattice_fast.kernels.stepping.nodes import set_series
@@ -18,7 +18,6 @@ from lattice_fast.models.parameters import as_steps, call_on_arrays, sample
 from lattice_fast.models.process import GaussianState
 from lattice_fast.models.transforms import Transform
 
-NO_JMAX = 2**30
 NO_EVENTS = np.zeros(0, np.int8)
 
 _LARGE = 2500
@@ -47,19 +46,24 @@ def moments_of(process: GaussianState, levels: Floats, exact: bool) -> Floats:
     return step_moments(levels, breaks, a, sigma, exact)
 
 
+def tails_of(process: GaussianState, cut: float, runs_away: bool) -> tuple[float, float]:
+    """The `cut` and the `longest_duration` of `lay_levels`."""
+    if not process.normal:
+        return cut, 0.0
+    # With a scale, or a fitted one, the state is W and a rate moves by some hundredths of it.
+    if not process.plain:
+        return cut + 2.0, 0.0
+    a = process.a if isinstance(process.a, float) else 0.0
+    # Where a rate runs away from its mean, a bond's duration is longer than its life.
+    return cut + (2.0 if runs_away else 0.0), 1.5 / a if a > 0 else np.inf
+
+
 def lay_stages(process: GaussianState, levels: Floats, moments: Floats, construction: Construction) -> Stages:
     """The stages, with any known scale in their slopes."""
-    longest_duration, normal = 0.0, process.normal
-    if normal:
-        a = process.a if isinstance(process.a, float) else 0.0
-        longest_duration = 1.5 / a if a > 0 else np.inf
-        # With a scale, or a fitted one, the state is W and a rate moves by some hundredths of it.
-        longest_duration *= 1.0 if process.scale is None and process.yield_vols is None else 0.0
-    # Where a rate runs away from its mean, a bond's duration is longer than its life.
     runs_away = process.a < 0 if isinstance(process.a, float) else moments[:, DECAY].max() > 1
-    cut = construction.cut + (2.0 if normal and (runs_away or not longest_duration) else 0.0)
+    cut, longest_duration = tails_of(process, construction.cut, runs_away)
     exact = construction.activity is None and not construction.textbook
-    rule = NORMAL if normal else LOGNORMAL if process.transform is None else MAPPED
+    rule = NORMAL if process.normal else LOGNORMAL if process.transform is None else MAPPED
     activity, jumps = (
         None if construction.activity is None else construction.activity.view(np.int8),
         scale_jumps(process),

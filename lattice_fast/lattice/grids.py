@@ -1,13 +1,12 @@
 """How fine a second-order lattice is."""
 
-import math
-
 import numpy as np
 from numpy.typing import NDArray
 
 from lattice_fast.base.numerics import SAME_TIME, Floats
 from lattice_fast.dates.piecewise import Piecewise, break_points
-from lattice_fast.kernels.building.levels import Limits, choose_times
+from lattice_fast.kernels.building.levels import choose_times
+from lattice_fast.kernels.building.limits import default_limits
 from lattice_fast.kernels.layouts.operations import TIME
 from lattice_fast.lattice.interface import Needs
 from lattice_fast.models.parameters import as_steps, call_on_arrays, sample
@@ -35,7 +34,9 @@ def second_order_levels(process: Process, instructions: Floats, steps: int | Non
     if steps is None and not fineness:
         steps = max(round(24 * horizon), 96)
     if steps is None:
-        limits = _default_limits(process, horizon, a, sigma, fineness, needs.risk_neutral)
+        exact = isinstance(process, GaussianState) and process.normal and process.scale is None
+        volatility = rate_volatility(process, horizon, sigma)
+        limits = default_limits(horizon, *a, *volatility, exact and not needs.risk_neutral, fineness)
     else:
         step = horizon / steps
         limits = step, step, step, max(steps / 8, 1.0), 2.0 if steps >= 48 else 1e-3
@@ -60,43 +61,7 @@ def is_among(times: Floats, others: Floats) -> NDArray[np.bool_]:
     return others.searchsorted(times + SAME_TIME) > others.searchsorted(times - SAME_TIME)
 
 
-def _default_limits(
-    process: Process, horizon: float, a: tuple[float, float], sigma: float, fineness: float, risk_neutral: bool
-) -> Limits:
-    """Limits that keep the error near 0.0005 per 100 at worst. `a` is the least and the most mean reversion.
-
-    An error is a power of the step times what is at stake: the volatility of a bond that lives to the horizon,
-    here in units of 10% a year. The constants are fitted to seeded random trades; `benchmarks/convergence.py`
-    tries them on others.
-    """
-    exact = isinstance(process, GaussianState) and process.normal and process.scale is None and not risk_neutral
-    # Where rates run away from their mean, the drift at the outer nodes grows with time.
-    fineness *= math.exp(min(max(-a[0] * horizon, 0.0), 1.6))
-    volatility, discounting = _rate_volatility(process, horizon, sigma)
-    volatility = max(volatility, 1e-4)
-    bond_volatility = min(10 * volatility * _annuity(a[0] + discounting, horizon), 100.0)
-    # Mean reversion lowers the bond_volatility, but each step's drift then bends the distribution.
-    undamped = min(10 * volatility * _annuity(discounting, horizon), 100.0)
-    reverting = 0.027 * undamped**-0.2 if exact else 0.016 * undamped**-0.4
-    most = max(reverting / max(a[1], -a[0], 1e-9), 1e-3)
-    longest = min((0.15 if exact else 0.17) / bond_volatility**0.5, most, 0.5)
-    window = min((0.0015 if exact else 0.0027) / min(volatility, 0.1) ** 0.5, most, 0.025)
-    coarse = 1.0 if exact else min(0.5 / bond_volatility**0.5, 4 * most, 1.0)
-    to_first, between = (24.0, 5.3) if exact else (19.0, 3.8)
-    return (
-        longest / fineness,
-        window / fineness,
-        coarse,
-        to_first * bond_volatility**0.5 * fineness,
-        between * bond_volatility**0.3 * fineness,
-    )
-
-
-def _annuity(rate: float, years: float) -> float:
-    return -math.expm1(-max(rate * years, -20.0)) / rate if abs(rate) > 1e-12 else years
-
-
-def _rate_volatility(process: Process, horizon: float, sigma: float) -> tuple[float, float]:
+def rate_volatility(process: Process, horizon: float, sigma: float) -> tuple[float, float]:
     """The short rate's normal volatility, and the rate at which discounting then shortens a bond."""
     if isinstance(process, GeneralState):
         return 0.01, 0.0

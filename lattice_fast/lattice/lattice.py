@@ -50,6 +50,10 @@ class Lattice(NamedTuple):
         return self.scales is not None
 
     @property
+    def nbytes(self) -> int:
+        return sum(array.nbytes for array in self[:3] if array is not None)
+
+    @property
     def fit_times(self) -> Floats:
         return self.stages["time"]
 

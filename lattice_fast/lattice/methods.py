@@ -12,11 +12,11 @@ from lattice_fast.base.numerics import Floats
 from lattice_fast.base.terms import show
 from lattice_fast.curves.curve import Curve
 from lattice_fast.dates.times import TimeLike, as_time, as_years
-from lattice_fast.kernels.building.gaussian import DECAY
+from lattice_fast.kernels.building.gaussian import DECAY, NO_JMAX
 from lattice_fast.kernels.layouts.operations import TIME
 from lattice_fast.lattice.diffusion_grids import diffusion_levels
 from lattice_fast.lattice.diffusions import general_lattice, square_root_lattice
-from lattice_fast.lattice.gaussian import NO_EVENTS, NO_JMAX, Construction, gaussian_lattice, moments_of
+from lattice_fast.lattice.gaussian import NO_EVENTS, Construction, gaussian_lattice, moments_of
 from lattice_fast.lattice.grids import second_order_levels
 from lattice_fast.lattice.interface import MAX_STEPS, Method, Needs, Request
 from lattice_fast.lattice.lattice import Lattice
@@ -25,6 +25,9 @@ from lattice_fast.models.parameters import probability, sample
 from lattice_fast.models.process import GaussianState, GeneralState, Process, SquareRootState
 
 COMPOUNDINGS = ("continuous", "periodic")
+
+DEFAULT_CUT = 5.0
+"""Standard deviations that the default grid keeps on each side."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -63,7 +66,7 @@ class SecondOrder(Method):
         unscaled = process.scale is None and process.yield_vols is None
         exact_in_time = process.normal and unscaled and not request.risk_neutral
         # The cut moves a price by about 1e-5, 5e-7 and 1e-9: far less than the steps do.
-        cut = 7.0 if request.shown else 5.0 if self.steps is None else 5.5 if self.steps < 10_000 else 6.5
+        cut = 7.0 if request.shown else DEFAULT_CUT if self.steps is None else 5.5 if self.steps < 10_000 else 6.5
         events = NO_EVENTS if request.shown else request.activity.view(np.int8)
         construction = Construction(
             cut, textbook=False, activity=None if exact_in_time else request.activity, events=events

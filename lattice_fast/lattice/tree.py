@@ -58,6 +58,8 @@ class Tree:
     def __init__(self, request: Request, method: Method) -> None:
         self._request, self._method = request, method
         lattice = method._lattice(request._replace(shown=True))
+        if not isinstance(lattice, Lattice):
+            raise InputError(f"{method} builds no tree of one factor for {request.model}; use SecondOrder")
         curve = lattice.own_curve or request.curve
         self._log_discounts = log_discount(curve, lattice.stages["time"].copy())
         self._fit = lattice.fit(curve, self._log_discounts)

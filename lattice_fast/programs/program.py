@@ -162,6 +162,10 @@ class Program:
         return not any(isinstance(block, np.ndarray) and block.size for block in self._blocks)
 
     @property
+    def nbytes(self) -> int:
+        return sum(block.nbytes for block in (*self._blocks, self.strikes) if isinstance(block, np.ndarray))
+
+    @property
     def waits_for_grid(self) -> bool:
         """Whether some of it is still to be written in Python."""
         return any(map(callable, self._blocks))

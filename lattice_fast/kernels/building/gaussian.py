@@ -27,6 +27,8 @@ from lattice_fast.kernels.layouts.stages import (
 
 DECAY, VARIANCE, WEIGHT = range(3)
 
+NO_JMAX = 2**30
+
 _WIDEST = 4000.0
 """The most nodes to a standard deviation."""
 

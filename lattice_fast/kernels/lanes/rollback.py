@@ -1,0 +1,133 @@
+"""The rollback of one plan in eight scenarios."""
+
+from typing import NamedTuple
+
+from lattice_fast.base.numerics import Floats, Ints
+from lattice_fast.jit.policy import inline, inner
+from lattice_fast.jit.simd import LANES, Vector, at_least, exp_by_lane, load, multiply_add, splat, store
+from lattice_fast.kernels.lanes.curves import coefficient
+from lattice_fast.kernels.lanes.exercise import Strike, exercise
+from lattice_fast.kernels.lanes.layout import FIRST_ROW, Rows, Table, swap
+from lattice_fast.kernels.lanes.steps import FIT, INTEREST, LOG_SCALE, fill_discounts, step_back
+from lattice_fast.kernels.layouts.operations import (
+    ADD,
+    CASH,
+    CLOSE,
+    CLOSED,
+    FLOWS,
+    LEAST_DIVISOR,
+    NONE,
+    OPEN,
+    OPTION,
+    OWED,
+    QUOTIENT,
+    UNDISCOUNTED,
+    Operations,
+)
+from lattice_fast.kernels.layouts.stages import LOGNORMAL, Stage, Stages, start_of, stop_of
+from lattice_fast.kernels.stepping.notice import in_notice, part_of_notice
+from lattice_fast.kernels.sweeps.rollback import is_owed
+
+_WAITING = -1
+"""The mode of a premium, which is not rolled back until its exercise knows which nodes it needs."""
+
+
+class Markets(NamedTuple):
+    """Eight scenarios as one plan sees them: ln P and ln S at its times, and a lognormal rate's fit."""
+
+    log_discounts: Floats
+    log_spreads: Floats
+    fit: Floats
+
+
+@inline
+def _strike(ops: Operations, m: int, stages: Stages, k: int, markets: Markets) -> Strike:
+    notice, now, interest = ops[m]["notice"], splat(0.0), splat(0.0)
+    late = coefficient(ops[m], markets.log_discounts, markets.log_spreads)
+    while is_owed(ops, m + 1):
+        m += 1
+        owed = coefficient(ops[m], markets.log_discounts, markets.log_spreads)
+        late, now = multiply_add(owed, ops[m]["weight"], late), multiply_add(owed, 1 - ops[m]["weight"], now)
+    if notice and stages[k]["rule"] == LOGNORMAL:
+        end, variance, log_scale = stages[k]["time"] + notice, 0.0, splat(0.0)
+        while in_notice(stages, k, end):
+            share, weight, variance = part_of_notice(stages[k], end, variance)
+            interest = multiply_add(load(markets.fit, FIT * k + INTEREST), weight / stages[k]["span"], interest)
+            log_scale, k = multiply_add(load(markets.fit, FIT * k + LOG_SCALE), share, log_scale), k + 1
+        late = late * exp_by_lane(log_scale)
+    return late, now, interest
+
+
+@inline
+def _add(op: Stage, c: Vector, stage: Stage, rows: Rows) -> None:
+    cells, values, source = rows.cells, rows.at[FIRST_ROW + op["row"]], rows.at[FIRST_ROW + op["source"]]
+    start, stop = LANES * start_of(stage), LANES * stop_of(stage)
+    if op["code"] == CASH:
+        for i in range(start, stop, LANES):
+            store(cells, values + i, load(cells, values + i) + c)
+    elif op["code"] == ADD:
+        for i in range(start, stop, LANES):
+            store(cells, values + i, multiply_add(load(cells, source + i), c, load(cells, values + i)))
+    else:
+        other, divisor = rows.at[FIRST_ROW + op["other"]], rows.at[FIRST_ROW + op["extra"]]
+        for i in range(start, stop, LANES):
+            term = load(cells, source + i) * c / at_least(load(cells, divisor + i), LEAST_DIVISOR)
+            factor = splat(1.0) if op["other"] == NONE else load(cells, other + i)
+            store(cells, values + i, multiply_add(term, factor, load(cells, values + i)))
+
+
+@inline
+def _step_rows(stages: Stages, k: int, table: Table, fit: Floats, rows: Rows, modes: Ints) -> None:
+    start, stop = start_of(stages[k]), stop_of(stages[k])
+    if not table.discounted:
+        fill_discounts(stages, k, table, fit, rows)
+    for row in range(modes.size):
+        if modes[row] <= CLOSED:
+            continue
+        if table.discounted or modes[row] == UNDISCOUNTED:
+            step_back(stages, k, table, rows, FIRST_ROW + row, start, stop, False)
+        else:
+            step_back(stages, k, table, rows, FIRST_ROW + row, start, stop, True)
+
+
+@inner
+def roll_back(
+    stages: Stages,
+    table: Table,
+    ops: Operations,
+    markets: Markets,
+    rows: Rows,
+    modes: Ints,
+    work: Floats,
+    out: Floats,
+) -> None:
+    """Set the two vectors of `out` to the FLOWS row and the OPTION row today. `work` is a `workspace`."""
+    k, last_closed = stages.size - 1, NONE
+    for row in range(modes.size):
+        modes[row] = CLOSED
+    for m in range(ops.size + 1):
+        while stages[k]["level"] != (ops[m]["level"] if m < ops.size else 0):
+            k -= 1
+            _step_rows(stages, k, table, markets.fit, rows, modes)
+        if m == ops.size:
+            break
+        op, code = ops[m], ops[m]["code"]
+        if code <= QUOTIENT:
+            _add(op, coefficient(op, markets.log_discounts, markets.log_spreads), stages[k], rows)
+        elif code == OPEN:
+            # The buffer of the row that closed last is still in the cache.
+            if last_closed != NONE and modes[last_closed] == CLOSED:
+                swap(rows, FIRST_ROW + op["row"], FIRST_ROW + last_closed)
+            modes[op["row"]], at = op["mode"], rows.at[FIRST_ROW + op["row"]]
+            for j in range(start_of(stages[k]), stop_of(stages[k])):
+                store(rows.cells, at + LANES * j, 0.0)
+        elif code == CLOSE:
+            modes[op["row"]], last_closed = CLOSED, op["row"]
+        elif code != OWED:
+            waits = op["extra"] != NONE and modes[op["extra"]] == _WAITING
+            exercise(op, stages, k, table, _strike(ops, m, stages, k, markets), rows, waits, work)
+            if op["extra"] != NONE:
+                modes[op["extra"]] = _WAITING
+    for row in (FLOWS, OPTION):
+        today = rows.at[FIRST_ROW + row] + LANES * stages[0]["home"]
+        store(out, LANES * row, load(rows.cells, today) if modes[row] != CLOSED else splat(0.0))
