@@ -167,7 +167,8 @@ def _emit_signs(context: Any, builder: Any, value: Any) -> Any:
 
 
 def _emit_power(context: Any, builder: Any, value: Any) -> Any:
-    return builder.bitcast(builder.shl(builder.bitcast(value, _INTS), ir.Constant(_INTS, [52] * LANES)), _FLOATS)
+    places = ir.Constant(_INTS, [52] * LANES) if value.type == _FLOATS else ir.IntType(64)(52)
+    return builder.bitcast(builder.shl(builder.bitcast(value, places.type), places), value.type)
 
 
 @_compiled(lambda c, b, x: _widen(b, x), _VECTOR(_REAL))
@@ -252,6 +253,16 @@ def largest(value: Vector) -> float:
     return np.max(value)  # type: ignore[no-any-return]
 
 
+def _emit_apart(context: Any, builder: Any) -> Any:
+    builder.function.attributes.add("noinline")
+    return context.get_dummy_value()
+
+
+@_compiled(_emit_apart, types.none())
+def keep_apart() -> None:
+    """Keep the calling kernel out of its callers: merged into a large one, a loop loses its registers."""
+
+
 @_compiled(_emit_total, _REAL(_VECTOR))
 def total(value: Vector) -> float:
     return np.sum(value)  # type: ignore[no-any-return]
@@ -278,7 +289,7 @@ def powers(base: float) -> Vector:
     return base ** np.arange(LANES)
 
 
-@_compiled(_emit_power, _VECTOR(_VECTOR))
+@_compiled(_emit_power, _VECTOR(_VECTOR), _REAL(_REAL))
 def _low_bits_as_exponent(value: Vector) -> Vector:
     return (value.view(np.int64) << 52).view(np.float64)
 

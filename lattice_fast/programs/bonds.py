@@ -8,18 +8,18 @@ from lattice_fast.base.numerics import SAME_TIME, Floats
 from lattice_fast.dates.times import point
 from lattice_fast.instruments.bonds import Bond, BondOption
 from lattice_fast.instruments.exercise import American, Bermudan, Exercise, MakeWhole
-from lattice_fast.kernels.layouts.operations import BEST, CASH, COUPON, EXERCISE, FLOWS, NONE, OPTION
+from lattice_fast.kernels.layouts.operations import CASH, COUPON, EXERCISE, FLOWS, NONE, OPTION, STRIKE_COLUMNS
 from lattice_fast.kernels.stepping.notice import LONGEST_NOTICE
 from lattice_fast.programs.floating_coupons import FloatingCoupons, write_resets
 from lattice_fast.programs.flows import BondFlows
-from lattice_fast.programs.make_whole import WholeFlows, without_idle_calls
+from lattice_fast.programs.make_whole import WholeFlows, par_call_of, without_idle_calls
 from lattice_fast.programs.program import Context, Program, Quotation
 from lattice_fast.programs.rights import Right, decisions_of, prices_at, write_right
 from lattice_fast.programs.windows import mark_favoured_days, strike_table
 
 _INSTANT = 2e-5
 """Years: about ten minutes."""
-_NO_WINDOW = np.empty((0, BEST + 1))
+_NO_WINDOW = np.empty((0, STRIKE_COLUMNS))
 
 
 def write_bond(bond: Bond, context: Context) -> Program:
@@ -49,7 +49,11 @@ def write_bond(bond: Bond, context: Context) -> Program:
             program.strikes = _NO_WINDOW
         _write_right(program, flows, right, context.days_ahead)
     write_cash(program, flows, FLOWS)
-    program.ages = float(flows.axis.dated) if _ages(flows, call or put) else None
+    # A call that is made whole needs a finer grid, but only until its par call.
+    if _ages(flows, call or put) and (
+        program.fineness == 1 or _par_call_is_later(flows, call, context.days_ahead)
+    ):
+        program.ages = float(flows.axis.dated)
     return program
 
 
@@ -58,12 +62,16 @@ def _on_one_row(program: Program, context: Context, flows: BondFlows, right: Rig
     exercise, shortcuts = right.exercise, context.shortcuts
     if exercise.notice_days and not (shortcuts and shortcuts.notice and exercise.notice_days <= LONGEST_NOTICE):
         return None
-    if isinstance(exercise.price, MakeWhole):
-        at_par = without_idle_calls(flows, right, exercise.price) if shortcuts else None
-        if shortcuts is None or at_par is None or (at_par[1] > -np.inf and not shortcuts.idle_calls):
-            return None
+    right = right._replace(row=FLOWS, given_up=NONE)
+    if not isinstance(exercise.price, MakeWhole):
+        return right
+    at_par = without_idle_calls(flows, right, exercise.price) if shortcuts else None
+    if shortcuts and at_par and (shortcuts.idle_calls or at_par[1] == -np.inf):
         right, program.least_spread = at_par
-    return right._replace(row=FLOWS, given_up=NONE)
+        return right
+    if at_par is None or not (isinstance(exercise, American) and exercise.notice_days):
+        return None
+    return WholeFlows(program, flows, exercise, exercise.price).write_closed_form(program, right)
 
 
 def _ages(flows: BondFlows, exercise: Exercise | None) -> bool:
@@ -76,6 +84,13 @@ def _ages(flows: BondFlows, exercise: Exercise | None) -> bool:
     ):
         return False  # See `exercise_dates`.
     return not flows.axis.dated or not (bond.settlement_days or bond.ex_coupon_days)
+
+
+def _par_call_is_later(flows: BondFlows, call: Exercise | None, days_ahead: int) -> bool:
+    assert call is not None and isinstance(call.price, MakeWhole)
+    return (
+        not flows.axis.dated or par_call_of(flows, call.price) > flows.axis.today + days_ahead + call.notice_days
+    )
 
 
 def _jumps(flows: BondFlows, exercise: Exercise) -> Floats:

@@ -14,6 +14,7 @@ from lattice_fast.kernels.layouts.operations import (
     ADD,
     CASH,
     EXERCISE,
+    EXPECTED_PART,
     OPTION,
     POSITIVE_PART,
     QUOTIENT,
@@ -24,6 +25,11 @@ from lattice_fast.programs.program import AS_IS, NO_SPREAD, Program
 from lattice_fast.programs.rights import Decisions, ExerciseDates, Right
 
 
+def par_call_of(flows: BondFlows, terms: MakeWhole) -> float:
+    """The point up to which the flows are made good."""
+    return flows.end if terms.par_call is None else min(flows.end, point(terms.par_call))
+
+
 def without_idle_calls(flows: BondFlows, right: Right, terms: MakeWhole) -> tuple[Right, float] | None:
     """The calls at par alone, and the continuous spread from which the others are never used; or None.
 
@@ -31,7 +37,7 @@ def without_idle_calls(flows: BondFlows, right: Right, terms: MakeWhole) -> tupl
     worth no more than the make-whole price.
     """
     points, paid = right.dates
-    par_call = flows.end if terms.par_call is None else min(flows.end, point(terms.par_call))
+    par_call = par_call_of(flows, terms)
     if not points.size or points[0] > par_call - SAME_TIME:
         return right, -np.inf
     kept, day = points > par_call - SAME_TIME, np.array([par_call])
@@ -58,11 +64,26 @@ class WholeFlows:
 
     def __init__(self, program: Program, flows: BondFlows, call: Exercise, terms: MakeWhole) -> None:
         self.flows, self.call, self.spread = flows, call, terms.spread
-        self.end = flows.end if terms.par_call is None else min(flows.end, point(terms.par_call))
+        self.end = par_call_of(flows, terms)
         self.row = program.new_rows(1, WITHOUT_SPREAD)
         program.fineness = _fineness(call)
 
     def write_flows(self, program: Program, first_call: float) -> None:
+        self._write_cash(program, first_call)
+        decided = self.flows.axis.years(np.array([first_call])) - self.call.notice_days / 365
+        program.close(np.maximum(decided, 0.0), self.row)
+
+    def write_closed_form(self, program: Program, right: Right) -> Right:
+        """For a window with a short notice: a call at par that also gives up what the price is expected to add."""
+        axis, added = self.flows.axis, program.new_rows()
+        notice = self.call.notice_days * axis.day
+        program.write(
+            EXPECTED_PART, axis.years(np.array([self.end - notice])), added, self.spread, source=self.row
+        )
+        self._write_cash(program, right.dates.paid[0] - notice)
+        return right._replace(given_up=added)
+
+    def _write_cash(self, program: Program, after: float) -> None:
         flows = self.flows
         earned, paid, amounts = flows.cash
         if self.end < flows.end - SAME_TIME:
@@ -70,11 +91,9 @@ class WholeFlows:
             kept = earned < self.end + SAME_TIME
             paid = np.append(paid[kept], flows.move(day))
             amounts = np.append(amounts[kept], flows.owed(self.call, day))
-        kept = paid > first_call + SAME_TIME
+        kept = paid > after + SAME_TIME
         times = flows.axis.years(paid[kept])
         program.write(CASH, times, self.row, amounts[kept] * np.exp(-self.spread * times), spread_pay=NO_SPREAD)
-        decided = flows.axis.years(np.array([first_call])) - self.call.notice_days / 365
-        program.close(np.maximum(decided, 0.0), self.row)
 
     def decide(self, program: Program, right: Right, decisions: Decisions) -> None:
         early = decisions.points < self.end - SAME_TIME

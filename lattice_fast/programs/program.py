@@ -18,6 +18,7 @@ from lattice_fast.kernels.layouts.operations import (
     MARK,
     NONE,
     NOTICE,
+    OPENS,
     ROW,
     SOURCE,
     SPREAD_BASE,
@@ -119,6 +120,7 @@ class Program:
         sign: float = 1.0,
         weight: Column = 1.0,
         notice: float = 0.0,
+        opens: Ints | None = None,
         pay: Column | None = None,
         base: Column | None = None,
         spread_pay: Column | None = None,
@@ -136,6 +138,8 @@ class Program:
             block[:, CODE], block[:, ROW], block[:, SOURCE], block[:, WEIGHT] = code, row, source, weight
         if notice:
             block[:, NOTICE] = notice
+        if opens is not None:
+            block[opens, OPENS] = 1.0
         if base is not None:
             block[:, BASE] = base
         if spread_base is not None:

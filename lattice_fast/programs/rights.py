@@ -165,18 +165,18 @@ def write_right(
         program.write_later(partial(_write_window, right, jumps))
     else:
         terms = {"source": right.source, "extra": program.new_rows(), "sign": right.sign, "weight": right.weight}
-        write(WINDOW, decisions[:1], right.row, **terms)  # type: ignore[arg-type]
+        write(WINDOW, decisions[:1], right.row, other=right.given_up, **terms)  # type: ignore[arg-type]
 
 
-def better_before(right: Right, points: Floats, strikes: Floats, jumps: Floats) -> tuple[Ints, Floats]:
+def at_jumps(right: Right, points: Floats, strikes: Floats, jumps: Floats) -> tuple[Ints, Floats, Ints]:
     """Just before a step in the price, or a coupon under a dirty price, exercise can be cheaper than on the day.
 
-    Returns the positions of those `points`, and the strikes then.
+    Returns the positions of those `points` and the strikes then, and the positions of those where it is dearer.
     """
     at = np.minimum(points.searchsorted(jumps - SAME_TIME * right.axis.year), points.size - 1)
     earlier = right.strikes(points[at] - 1e-8 * right.axis.year, points[at])
-    better = (right.sign * (strikes[at] - earlier) > 1e-7 * np.abs(strikes).max()) & (at > 0)
-    return at[better], earlier[better]
+    saving, least = right.sign * (strikes[at] - earlier) * (at > 0), 1e-7 * np.abs(strikes).max()
+    return at[saving > least], earlier[saving > least], at[saving < -least]
 
 
 def _distinct(decisions: Floats, costs: Floats) -> Ints:
@@ -192,9 +192,19 @@ def _write_window(right: Right, jumps: Floats, program: Program, levels: Floats)
     decisions = np.concatenate(([start], inside, [end] if end > start + SAME_TIME else []))
     points = axis.points(decisions + right.exercise.notice_days / 365)
     strikes, codes, premium = right.strikes(points, points), np.full(points.size, AMERICAN), program.new_rows()
-    at, earlier = better_before(right, points, strikes, jumps)
+    at, earlier, dearer = at_jumps(right, points, strikes, jumps)
     strikes[at], codes[at], codes[-1] = earlier, EXERCISE, EXERCISE
-    _write_decisions(program, right, codes, decisions, ExerciseDates(points, points), strikes, premium, levels)
+    _write_decisions(
+        program,
+        right,
+        codes,
+        decisions,
+        ExerciseDates(points, points),
+        strikes,
+        premium,
+        levels,
+        np.append(0, dearer),
+    )
     program.close(decisions[:1], premium)
 
 
@@ -207,8 +217,9 @@ def _write_decisions(
     strikes: Floats,
     premium: int = NONE,
     levels: Floats | None = None,
+    opens: Ints | None = None,
 ) -> None:
-    write = partial(program.write, code, decisions, right.row, other=right.given_up, extra=premium)
+    write = partial(program.write, code, decisions, right.row, other=right.given_up, extra=premium, opens=opens)
     if not right.exercise.notice_days and right.deliver is None and right.decide is None:
         write(strikes, source=right.source, sign=right.sign, weight=right.weight)
         return

@@ -6,9 +6,9 @@ from lattice_fast.base.numerics import SAME_TIME, Floats
 from lattice_fast.dates.piecewise import break_points
 from lattice_fast.dates.schedules import Schedule
 from lattice_fast.dates.times import DAYS_A_YEAR
-from lattice_fast.kernels.layouts.operations import BEFORE, BEST, KNOT, MARK, NONE, STRIKE
+from lattice_fast.kernels.layouts.operations import BEFORE, BEST, KNOT, MARK, NONE, REOPENS, STRIKE, STRIKE_COLUMNS
 from lattice_fast.programs.program import Program
-from lattice_fast.programs.rights import Right, better_before
+from lattice_fast.programs.rights import Right, at_jumps
 
 _FAVOURED_FOR, _FAVOURED_AT_END = 730, 31
 """How far into an American window, and how long before its end, the days that a 30/360 count favours are levels."""
@@ -46,12 +46,12 @@ def strike_table(right: Right, bends: Floats, leaps: Floats, jumps: Floats) -> F
     knots = np.concatenate((bends, leaps, jumps, [start]))
     knots = np.sort(knots[(knots >= start) & (knots <= end)])
     knots = knots[np.append(True, knots[1:] - knots[:-1] > SAME_TIME)]
-    table, strikes = np.empty((knots.size, BEST + 1)), right.strikes(knots, knots)
-    table[:, KNOT], table[:, STRIKE:] = right.axis.years(knots), strikes[:, None]
+    table, strikes = np.zeros((knots.size, STRIKE_COLUMNS)), right.strikes(knots, knots)
+    table[:, KNOT], table[:, STRIKE:REOPENS] = right.axis.years(knots), strikes[:, None]
     if knots.size > 1:
         at = knots.searchsorted(np.append(leaps, jumps) - SAME_TIME).clip(1, knots.size - 1)
         middles = 0.5 * (knots[at - 1] + knots[at])
         table[at, BEFORE] = 2 * right.strikes(middles, middles) - strikes[at - 1]
-        at, earlier = better_before(right, knots, strikes, jumps)
-        table[at, BEST] = earlier
+        at, earlier, dearer = at_jumps(right, knots, strikes, jumps)
+        table[at, BEST], table[dearer, REOPENS] = earlier, 1.0
     return table

@@ -1,8 +1,10 @@
 """The instructions that depend on the valuation date, on the curve's pillars or on the grid."""
 
+import math
+
 from lattice_fast.base.numerics import SAME_TIME, Floats
 from lattice_fast.jit.policy import inline, inner, kernel
-from lattice_fast.jit.primitives import int64, zeros
+from lattice_fast.jit.primitives import zeros
 from lattice_fast.kernels.layouts.operations import (
     AMERICAN,
     AMOUNT,
@@ -14,14 +16,18 @@ from lattice_fast.kernels.layouts.operations import (
     COLUMNS,
     COUPON,
     EXERCISE,
+    EXPECTED_PART,
     EXTRA,
+    FLOWS,
     KNOT,
     MARK,
     NONE,
     NOTICE,
+    OPENS,
     OTHER,
     OWED,
     PAY,
+    REOPENS,
     ROW,
     SOURCE,
     SPREAD_PAY,
@@ -72,85 +78,130 @@ def on_date(instructions: Floats, age: float, jumps: Floats) -> Floats:
     return result[:n]
 
 
+@inline
+def _is_on_knot(strikes: Floats, knot: int, time: float) -> bool:
+    return bool(time - strikes[knot, KNOT] <= SAME_TIME or knot == strikes.shape[0] - 1)
+
+
 @inner
 def _strike_at(strikes: Floats, knot: int, time: float, first: bool) -> tuple[float, bool]:
     """The strike for payment at a `time` from `knot` to the next, and whether it is that of the instant before."""
-    since = time - strikes[knot, KNOT]
-    if since <= SAME_TIME or knot == strikes.shape[0] - 1:
+    if _is_on_knot(strikes, knot, time):
         strike = strikes[knot, STRIKE if first else BEST]
         return strike, strike != strikes[knot, STRIKE]
-    rise = strikes[knot + 1, BEFORE] - strikes[knot, STRIKE]
-    return strikes[knot, STRIKE] + rise * since / (strikes[knot + 1, KNOT] - strikes[knot, KNOT]), False
+    share = (time - strikes[knot, KNOT]) / (strikes[knot + 1, KNOT] - strikes[knot, KNOT])
+    return strikes[knot, STRIKE] + share * (strikes[knot + 1, BEFORE] - strikes[knot, STRIKE]), False
 
 
 @inner
 def _fill_window(instructions: Floats, m: int, strikes: Floats, age: float, levels: Floats, result: Floats) -> int:
-    """Write the decisions of the window in instruction m, and close its premium. Returns their count."""
-    start, end, notice = instructions[m, TIME], instructions[m, PAY], instructions[m, NOTICE]
-    n, k, knot, time = 0, 0, 0, start
+    """Write the decisions of the window in instruction m. Returns their count."""
+    end, notice = instructions[m, PAY], instructions[m, NOTICE]
+    n, k, knot, time = 0, 0, 0, instructions[m, TIME]
     while True:
-        last = time > end - SAME_TIME
-        while knot < strikes.shape[0] - 1 and strikes[knot + 1, KNOT] <= time + notice + age + SAME_TIME:
+        last, paid = time > end - SAME_TIME, time + notice
+        while knot < strikes.shape[0] - 1 and strikes[knot + 1, KNOT] <= paid + age + SAME_TIME:
             knot += 1
-        strike, kinked = _strike_at(strikes, knot, time + notice + age, n == 0)
+        strike, kinked = _strike_at(strikes, knot, paid + age, n == 0)
         # The last decision of a window that ends worthless would compare two roundings of one payment.
         if kinked or not (last and notice and instructions[m, AMOUNT] == 0):
             _copy(instructions, m, result, n)
             result[n, CODE], result[n, TIME] = EXERCISE if kinked or last else AMERICAN, time
-            result[n, AMOUNT], result[n, PAY], result[n, SPREAD_PAY] = strike, time + notice, time + notice
+            result[n, AMOUNT], result[n, PAY], result[n, SPREAD_PAY] = strike, paid, paid
+            result[n, OPENS] = 1.0 if n == 0 else strikes[knot, REOPENS] * _is_on_knot(strikes, knot, paid + age)
             n += 1
         if last:
-            break
+            return n
         while k < levels.size and levels[k] < time + SAME_TIME:
             k += 1
         time = levels[k] if k < levels.size and levels[k] < end - SAME_TIME else end
-    result[n, CODE], result[n, TIME], result[n, ROW] = CLOSE, start, instructions[m, EXTRA]
+
+
+@inner
+def _add_owed(instructions: Floats, first: int, stop: int, result: Floats, n: int, decision: Floats) -> int:
+    """From row n, write the cash from `first` up to `stop` as OWED by the `decision`. Returns the next row."""
+    for paid in range(first, stop):
+        _copy(instructions, paid, result, n)
+        result[n, CODE], result[n, TIME] = OWED, decision[TIME]
+        result[n, WEIGHT], n = (instructions[paid, TIME] - decision[TIME]) / decision[NOTICE], n + 1
+    return n
+
+
+@inline
+def _close(result: Floats, n: int, time: float, row: float) -> int:
+    result[n, CODE], result[n, TIME], result[n, ROW] = CLOSE, time, row
     result[n, SOURCE] = result[n, OTHER] = result[n, EXTRA] = NONE
     return n + 1
 
 
 @inner
-def _add_owed(decisions: Floats, instructions: Floats, result: Floats, n: int) -> int:
-    """From row n, write each of the `decisions` and then what it leaves OWED, as far as there is room.
+def _add_make_whole(terms: Floats, age: float, result: Floats, n: int, stop: int) -> int:
+    """Before the call at par in rows n up to `stop`, write what its make-whole price adds. Returns the next row."""
+    size, paid = stop - n + 1, result[n, PAY]
+    for m in range(stop - 1, n - 1, -1):
+        _copy(result, m, result, m + size)
+        _copy(result, m, result, m + 1)
+        # The make-whole row holds each flow at the call's spread, from the day on which the program was written.
+        result[m + 1, CODE], result[m + 1, SPREAD_PAY] = OWED, paid
+        result[m + 1, AMOUNT] *= math.exp(terms[AMOUNT] * (paid - result[m + 1, PAY]))
+    result[n + 1, WEIGHT] = 1.0
+    result[n, CODE], result[n, ROW], result[n, SOURCE] = EXPECTED_PART, terms[ROW], terms[SOURCE]
+    result[n, OTHER] = result[n, EXTRA] = NONE
+    result[n, AMOUNT], result[n, PAY] = math.exp(terms[AMOUNT] * (paid + age)), 0.0
+    return stop + size
 
-    The decisions are in order of time. So is the cash, which ends the `instructions`. Returns the next row.
-    """
-    first = 0
+
+@inner
+def _fill_program(
+    decisions: Floats, instructions: Floats, cash: int, terms: Floats, age: float, result: Floats
+) -> int:
+    """Write each decision with what it leaves OWED. Returns the count, or if `result` is empty a bound on it."""
+    n, first = 0, cash
     for m in range(decisions.shape[0]):
-        if decisions[m, CODE] >= MARK or decisions[m, CODE] <= COUPON:
+        decision = decisions[m]
+        if decision[CODE] != EXERCISE and decision[CODE] != AMERICAN:
             continue
-        if n < result.shape[0]:
-            _copy(decisions, m, result, n)
-        time, notice, n = decisions[m, TIME], decisions[m, NOTICE], n + 1
-        while first < instructions.shape[0] and (
-            instructions[first, CODE] > COUPON or instructions[first, TIME] <= time + SAME_TIME
-        ):
+        while first < instructions.shape[0] and instructions[first, TIME] <= decision[TIME] + SAME_TIME:
             first += 1
-        for paid in range(first, instructions.shape[0] if notice else 0):
-            if instructions[paid, TIME] > time + notice + SAME_TIME:
-                break
-            if n < result.shape[0]:
-                _copy(instructions, paid, result, n)
-                result[n, CODE], result[n, TIME] = OWED, time
-                result[n, WEIGHT] = (instructions[paid, TIME] - time) / notice
-            n += 1
+        stop = first
+        while stop < instructions.shape[0] and instructions[stop, TIME] <= decision[PAY] + SAME_TIME:
+            stop += 1
+        if not result.size:
+            n += (stop - first + 1) * (4 if terms.size else 1)
+            continue
+        _copy(decisions, m, result, n)
+        start, n = n, _add_owed(instructions, first, stop, result, n + 1, decision)
+        if terms.size and decision[TIME] < terms[TIME] - SAME_TIME:
+            n = _add_make_whole(terms, age, result, start, n)
+        if terms.size:
+            n = _close(result, n, decision[TIME], terms[ROW])
     return n
 
 
 @kernel
 def with_decisions(instructions: Floats, strikes: Floats, age: float, levels: Floats) -> Floats:
-    """The whole program of one option on one row of cash, whose instructions are `on_date` at this `age`.
+    """The whole program of one option on the FLOWS row, whose instructions are `on_date` at this `age`.
 
-    A window becomes a decision at each of its levels, and a decision with notice is followed by what is OWED.
+    That row's cash comes last, in order of time. A window becomes a decision at each of its levels, and a decision
+    with notice is followed by what is OWED. An EXPECTED_PART stands for one at each earlier decision, which makes
+    the holder whole at the spread in its `amount`.
     """
-    decisions, cash = instructions, 0
-    for m in range(instructions.shape[0]):
-        cash += instructions[m, CODE] <= COUPON
-        if instructions[m, CODE] == WINDOW:
-            decisions = zeros((levels.size + 3, COLUMNS))
-            decisions = decisions[: _fill_window(instructions, m, strikes, age, levels, decisions)]
-    result = zeros((_add_owed(decisions, instructions, decisions[:0], int64(0)) + cash, COLUMNS))
-    n = _add_owed(decisions, instructions, result, int64(0))
+    decisions, terms, cash, window = instructions, instructions[0, :0], instructions.shape[0], NONE
+    while cash and instructions[cash - 1, CODE] <= COUPON and instructions[cash - 1, ROW] == FLOWS:
+        cash -= 1
     for m in range(cash):
-        _copy(instructions, instructions.shape[0] - cash + m, result, n + m)
-    return result
+        if instructions[m, CODE] == EXPECTED_PART:
+            terms = instructions[m]
+        if instructions[m, CODE] == WINDOW:
+            decisions, window = zeros((levels.size + 2, COLUMNS)), m
+            decisions = decisions[: _fill_window(instructions, m, strikes, age, levels, decisions)]
+    most = _fill_program(decisions, instructions, cash, terms, age, decisions[:0])
+    result = zeros((most + instructions.shape[0], COLUMNS))
+    n = _fill_program(decisions, instructions, cash, terms, age, result)
+    if window != NONE:
+        n = _close(result, n, instructions[window, TIME], instructions[window, EXTRA])
+    for m in range(instructions.shape[0]):
+        if instructions[m, CODE] <= COUPON:
+            _copy(instructions, m, result, n)
+            n += 1
+    return result[:n]

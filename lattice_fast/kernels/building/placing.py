@@ -17,11 +17,13 @@ from lattice_fast.kernels.layouts.operations import (
     CODE,
     COUPON,
     EXERCISE,
+    EXPECTED_PART,
     EXTRA,
     MARK,
     NONE,
     NOTICE,
     OPEN,
+    OPENS,
     OPERATION,
     OTHER,
     PAY,
@@ -151,7 +153,13 @@ def place(
         op["row"], op["mode"], op["source"] = row, modes[row], instructions[m, SOURCE]
         op["other"], op["extra"] = instructions[m, OTHER], instructions[m, EXTRA]
         op["sign"], op["weight"] = instructions[m, SIGN], instructions[m, WEIGHT]
-        op["notice"] = instructions[m, NOTICE]
+        op["notice"], op["opens"] = instructions[m, NOTICE], instructions[m, OPENS] != 0
+        if code == EXPECTED_PART:
+            # The state must not stop before the notice ends.
+            ends = level
+            while ends < levels.size - 1 and levels[ends] < levels[level] + op["notice"] - SAME_TIME:
+                ends += 1
+            activity[ends] = max(activity[ends], CURVED)
         op["amount"] = instructions[m, AMOUNT] * entries[order[e], 3]
         op["pay"], used = _slot(times, used, instructions[m, PAY])
         op["spread_pay"], used = _slot(times, used, instructions[m, SPREAD_PAY])

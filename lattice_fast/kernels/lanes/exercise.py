@@ -76,7 +76,7 @@ def _count(counts: Counts, gain: Vector) -> Counts:
 
 
 @inline
-def _strike_at(table: Table, n: int, strike: Strike, lognormal: bool) -> Vector:
+def strike_at(table: Table, n: int, strike: Strike, lognormal: bool) -> Vector:
     term = item(table.near, NEAR * n + AFTER_NOTICE)
     if lognormal:
         return multiply_add(strike[0], short_discount(strike[2] * term), strike[1])
@@ -96,7 +96,7 @@ def _redeem(
     )
     counts, waits = (splat(0.0), splat(0.0)), op["extra"] != NONE
     for j in range(start_of(stage), stop_of(stage)):
-        held, paid = load(cells, values + LANES * j), _strike_at(table, origin + j, strike, lognormal)
+        held, paid = load(cells, values + LANES * j), strike_at(table, origin + j, strike, lognormal)
         value = at_most(held, paid) if call else at_least(held, paid)
         store(cells, result + LANES * j, value)
         if waits:
@@ -106,14 +106,17 @@ def _redeem(
 
 
 @inline
-def _add_excess(op: Stage, stage: Stage, strike: Vector, rows: Rows) -> Counts:
+def _add_excess(
+    op: Stage, stage: Stage, table: Table, origin: int, strike: Strike, rows: Rows, lognormal: bool
+) -> Counts:
     """Any other exercise, in place. Its gains go to GAINS, and its premium to SECOND_SPARE."""
     cells, values, source = rows.cells, rows.at[FIRST_ROW + op["row"]], rows.at[FIRST_ROW + op["source"]]
     other, gains, premiums = rows.at[FIRST_ROW + op["other"]], rows.at[GAINS], rows.at[SECOND_SPARE]
     sign, weight, gives_up, waits = op["sign"], op["weight"], op["other"] != NONE, op["extra"] != NONE
-    counts, owed, kept = (splat(0.0), splat(0.0)), strike * -sign, -math.copysign(1.0, weight)
+    counts, kept, waits_for_notice = (splat(0.0), splat(0.0)), -math.copysign(1.0, weight), op["notice"] != 0
     for j in range(start_of(stage), stop_of(stage)):
-        gain = multiply_add(load(cells, source + LANES * j), sign, owed)
+        paid = strike_at(table, origin + j, strike, lognormal) if waits_for_notice else strike[0]
+        gain = (load(cells, source + LANES * j) - paid) * sign
         if gives_up:
             gain = multiply_add(load(cells, other + LANES * j), kept, gain)
         excess = at_least(gain, 0.0)
@@ -207,7 +210,7 @@ def _correct_boundaries(op: Stage, stage: Stage, rows: Rows, changes: Vector, no
         lower, upper = gather(cells, places, gains - LANES), gather(cells, places, gains + LANES)
         cost = gather(cells, places, premiums) + gain
         rise = gather(cells, places, premiums + LANES) + upper - (gather(cells, places, premiums - LANES) + lower)
-        correction = boundary_correction(stage, node, gain, lower, upper, cost, rise)
+        correction = boundary_correction(stage, op["opens"], node, gain, lower, upper, cost, rise)
         _add(op, rows, places, int64(0), select(wanted, correction, 0.0))
         first, second = splat(0.0), select(wanted - 1.5, 0.0, second)
         third, fourth = select(wanted - 2.5, 0.0, third), select(wanted - 3.5, 0.0, fourth)
@@ -219,7 +222,7 @@ def _correct_alone(op: Stage, stage: Stage, rows: Rows, lane: int, work: Floats)
     for j in range(start_of(stage), stop_of(stage)):
         gains[j], excess[j] = item(cells, rows.at[GAINS] + LANES * j + lane), 0.0
         premiums[j] = item(cells, rows.at[FIRST_ROW + op["extra"]] + LANES * j + lane)
-    add_corrections(int64(op["code"]), stage, gains, premiums, excess)
+    add_corrections(op, stage, gains, premiums, excess)
     for j in range(start_of(stage), stop_of(stage)):
         if excess[j]:
             cells[rows.at[FIRST_ROW + op["row"]] + LANES * j + lane] += excess[j] * op["weight"]
@@ -236,7 +239,7 @@ def exercise(
     lognormal = op["notice"] != 0 and stage["rule"] == LOGNORMAL
     # Each case gets a loop of its own.
     if not own:
-        counts = _add_excess(op, stage, strike[0], rows)
+        counts = _add_excess(op, stage, table, origin, strike, rows, lognormal)
     elif op["sign"] < 0:
         counts = _redeem(op, stage, table, origin, strike, rows, False, lognormal)
     elif lognormal:
@@ -254,7 +257,7 @@ def exercise(
             low, high = max(low, int(-largest(0.0 - nodes)) - 2), min(high, int(highest) + 4)
         gains = rows.at[GAINS]
         for j in range(low, high if own else low):
-            gain = load(rows.cells, held + LANES * j) - _strike_at(table, origin + j, strike, lognormal)
+            gain = load(rows.cells, held + LANES * j) - strike_at(table, origin + j, strike, lognormal)
             store(rows.cells, gains + LANES * j, gain * op["sign"])
         if at_boundary and premium_waits:
             _roll_premium(stages, k, table, rows, premium, low, high)

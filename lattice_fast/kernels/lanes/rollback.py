@@ -4,16 +4,29 @@ from typing import NamedTuple
 
 from lattice_fast.base.numerics import Floats, Ints
 from lattice_fast.jit.policy import inline, inner
-from lattice_fast.jit.simd import LANES, Vector, at_least, exp_by_lane, load, multiply_add, splat, store
+from lattice_fast.jit.simd import (
+    LANES,
+    Vector,
+    at_least,
+    exp_by_lane,
+    keep_apart,
+    load,
+    multiply_add,
+    select,
+    signs,
+    splat,
+    store,
+)
 from lattice_fast.kernels.lanes.curves import coefficient
-from lattice_fast.kernels.lanes.exercise import Strike, exercise
-from lattice_fast.kernels.lanes.layout import FIRST_ROW, Rows, Table, swap
+from lattice_fast.kernels.lanes.exercise import Strike, exercise, strike_at
+from lattice_fast.kernels.lanes.layout import FIRST_ROW, GAINS, Rows, Table, swap
 from lattice_fast.kernels.lanes.steps import FIT, INTEREST, LOG_SCALE, fill_discounts, step_back
 from lattice_fast.kernels.layouts.operations import (
     ADD,
     CASH,
     CLOSE,
     CLOSED,
+    EXPECTED_PART,
     FLOWS,
     LEAST_DIVISOR,
     NONE,
@@ -25,6 +38,12 @@ from lattice_fast.kernels.layouts.operations import (
     Operations,
 )
 from lattice_fast.kernels.layouts.stages import LOGNORMAL, Stage, Stages, start_of, stop_of
+from lattice_fast.kernels.stepping.expected_part import (
+    expected_part,
+    has_neighbours,
+    has_time_value,
+    notice_deviation,
+)
 from lattice_fast.kernels.stepping.notice import in_notice, part_of_notice
 from lattice_fast.kernels.sweeps.rollback import is_owed
 
@@ -43,7 +62,9 @@ class Markets(NamedTuple):
 @inline
 def _strike(ops: Operations, m: int, stages: Stages, k: int, markets: Markets) -> Strike:
     notice, now, interest = ops[m]["notice"], splat(0.0), splat(0.0)
-    late = coefficient(ops[m], markets.log_discounts, markets.log_spreads)
+    late = (
+        now if ops[m]["code"] == EXPECTED_PART else coefficient(ops[m], markets.log_discounts, markets.log_spreads)
+    )
     while is_owed(ops, m + 1):
         m += 1
         owed = coefficient(ops[m], markets.log_discounts, markets.log_spreads)
@@ -74,6 +95,26 @@ def _add(op: Stage, c: Vector, stage: Stage, rows: Rows) -> None:
             term = load(cells, source + i) * c / at_least(load(cells, divisor + i), LEAST_DIVISOR)
             factor = splat(1.0) if op["other"] == NONE else load(cells, other + i)
             store(cells, values + i, multiply_add(term, factor, load(cells, values + i)))
+
+
+@inner
+def _add_expected_part(
+    op: Stage, c: Vector, stages: Stages, k: int, table: Table, strike: Strike, rows: Rows
+) -> None:
+    keep_apart()
+    cells, values, source = rows.cells, rows.at[FIRST_ROW + op["row"]], rows.at[FIRST_ROW + op["source"]]
+    stage, margins, deviation = stages[k], rows.at[GAINS], notice_deviation(stages, k, op["notice"])
+    for j in range(start_of(stage), stop_of(stage)):
+        owed = strike_at(table, table.origins[k] + j, strike, stage["rule"] == LOGNORMAL)
+        store(cells, margins + LANES * j, load(cells, source + LANES * j) * c - owed)
+    for j in range(start_of(stage), stop_of(stage)):
+        at = margins + LANES * j
+        lower, margin, upper = load(cells, at - LANES), load(cells, at), load(cells, at + LANES)
+        part, uncertain = at_least(margin, 0.0), has_time_value(deviation, lower, margin, upper)
+        if signs(uncertain) and has_neighbours(stage, j):
+            lowest, highest = load(cells, at - 2 * LANES), load(cells, at + 2 * LANES)
+            part = select(uncertain, expected_part(deviation, lowest, lower, margin, upper, highest), part)
+        store(cells, values + LANES * j, multiply_add(part, op["weight"], load(cells, values + LANES * j)))
 
 
 @inline
@@ -123,6 +164,9 @@ def roll_back(
                 store(rows.cells, at + LANES * j, 0.0)
         elif code == CLOSE:
             modes[op["row"]], last_closed = CLOSED, op["row"]
+        elif code == EXPECTED_PART:
+            c = coefficient(op, markets.log_discounts, markets.log_spreads)
+            _add_expected_part(op, c, stages, k, table, _strike(ops, m, stages, k, markets), rows)
         elif code != OWED:
             waits = op["extra"] != NONE and modes[op["extra"]] == _WAITING
             exercise(op, stages, k, table, _strike(ops, m, stages, k, markets), rows, waits, work)

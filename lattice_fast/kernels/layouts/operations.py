@@ -4,7 +4,8 @@ An operation has a coefficient c = amount × P(pay) / P(base) × S(spread_pay) /
 at the spread. That is the only way in which a curve, or a spread, reaches the values of a separable lattice.
 Operations run from late to early, and those at one time in the order in which they were written.
 
-An exercise with a `notice` pays its strike that many years later: see `stepping.notice`.
+An exercise with a `notice` pays its strike that many years later: see `stepping.notice`. An American one
+`opens` if nobody exercises just before it.
 """
 
 import numpy as np
@@ -16,14 +17,15 @@ CASH = 0  # row += c
 COUPON = 1  # the same, but it may be shared between the levels around it
 ADD = 2  # row += c × source
 QUOTIENT = 3  # row += c × source × other / extra; with no other, it is one
-POSITIVE_PART = 4  # row += weight × max(gain, 0), where gain = sign × (source − c) − sign(weight) × other
-EXERCISE = 5  # the same, with the kink corrected; extra, if any, becomes the premium for waiting
-AMERICAN = 6  # the same, with the boundary corrected from the next level's premium, which nothing else may read
-CLOSE = 7  # the row is no longer rolled back
-OPEN = 8  # the row starts at zero; `place` adds these
-OWED = 9  # the exercise before it also pays c, `weight` of the way through its notice
-MARK = 10  # the grid needs this time, from `base` until `pay`; an amount other than zero makes it a decision
-WINDOW = 11  # exercise is continuous from this time until `pay`; with an amount of zero it ends worthless
+EXPECTED_PART = 4  # row += weight × E[max(c × source − what is OWED, 0)], as that stands when the notice ends
+POSITIVE_PART = 5  # row += weight × max(gain, 0), where gain = sign × (source − c) − sign(weight) × other
+EXERCISE = 6  # the same, with the kink corrected; extra, if any, becomes the premium for waiting
+AMERICAN = 7  # the same, with the boundary corrected from the next level's premium, which nothing else may read
+CLOSE = 8  # the row is no longer rolled back
+OPEN = 9  # the row starts at zero; `place` adds these
+OWED = 10  # the strike of the operation before it includes c, paid `weight` of the way through its notice
+MARK = 11  # the grid needs this time, from `base` until `pay`; an amount other than zero makes it a decision
+WINDOW = 12  # exercise is continuous from this time until `pay`; with an amount of zero it ends worthless
 
 # How a row is rolled back. The first two differ only where the spread is added at each node.
 CLOSED, WITH_SPREAD, WITHOUT_SPREAD, UNDISCOUNTED = range(4)
@@ -33,12 +35,13 @@ FLOWS, OPTION = range(2)
 NONE = -1
 
 # The columns of a contract's instructions: its operations before they are placed.
-CODE, TIME, ROW, SOURCE, OTHER, EXTRA, SIGN, WEIGHT, NOTICE, AMOUNT, PAY, BASE, SPREAD_PAY, SPREAD_BASE = range(14)
-COLUMNS = SPREAD_BASE + 1
+CODE, TIME, ROW, SOURCE, OTHER, EXTRA, SIGN, WEIGHT, AMOUNT, PAY, BASE, SPREAD_PAY, SPREAD_BASE = range(13)
+NOTICE, OPENS, COLUMNS = range(13, 16)
 
 # The columns of a window's strikes, which are linear in the time of payment between the knots. BEFORE is their limit
-# from the left. BEST is the strike of a decision on the knot, which may be taken an instant earlier.
-KNOT, STRIKE, BEFORE, BEST = range(4)
+# from the left. A decision on a knot pays BEST, as it may be taken an instant earlier. REOPENS is one where the
+# strike has just leapt in the holder's favour.
+KNOT, STRIKE, BEFORE, BEST, REOPENS, STRIKE_COLUMNS = range(6)
 
 OPERATION = np.dtype(
     [
@@ -46,6 +49,7 @@ OPERATION = np.dtype(
         *((name, "i4") for name in ("pay", "base", "spread_pay", "spread_base")),  # positions in the times
         *((name, "i4") for name in ("level", "row", "source", "other", "extra", "origin")),
         *((name, "i1") for name in ("code", "mode")),
+        ("opens", "?"),
     ],
     align=True,
 )

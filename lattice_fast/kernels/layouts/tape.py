@@ -5,6 +5,7 @@ keeps these, as they are before it runs:
 
     ADD                       the source
     QUOTIENT                  the source, the other factor, the divisor
+    EXPECTED_PART             the source, the margins
     POSITIVE_PART, EXERCISE   the gains
     AMERICAN                  the premium for waiting, the gains
 
@@ -17,7 +18,15 @@ from lattice_fast.base.numerics import Floats, Ints
 from lattice_fast.jit.policy import inline, inner, kernel
 from lattice_fast.jit.primitives import zeros
 from lattice_fast.jit.simd import LANES, load, store
-from lattice_fast.kernels.layouts.operations import ADD, AMERICAN, CLOSE, EXERCISE, OPEN, QUOTIENT, Operations
+from lattice_fast.kernels.layouts.operations import (
+    ADD,
+    AMERICAN,
+    CLOSE,
+    EXPECTED_PART,
+    OPEN,
+    QUOTIENT,
+    Operations,
+)
 from lattice_fast.kernels.layouts.stages import Stage, Stages, start_of, stop_of
 
 FIRST_ROW, LAST_ROW = range(2)
@@ -25,7 +34,9 @@ FIRST_ROW, LAST_ROW = range(2)
 
 @inline
 def rows_taped(code: int) -> int:
-    return 3 if code == QUOTIENT else 2 if code == AMERICAN else int(ADD <= code <= EXERCISE)
+    if code == QUOTIENT:
+        return 3
+    return int(ADD <= code <= AMERICAN) + (code == AMERICAN) + (code == EXPECTED_PART)
 
 
 @inner

@@ -17,6 +17,7 @@ from lattice_fast.kernels.layouts.operations import (
     CASH,
     CLOSE,
     CLOSED,
+    EXPECTED_PART,
     LEAST_DIVISOR,
     NONE,
     OPEN,
@@ -44,6 +45,12 @@ from lattice_fast.kernels.layouts.stages import (
 )
 from lattice_fast.kernels.layouts.tape import FIRST_ROW, record, rows_taped, tape_marks
 from lattice_fast.kernels.stepping.branching import fill_branches
+from lattice_fast.kernels.stepping.expected_part import (
+    expected_part_at,
+    has_neighbours,
+    has_time_value,
+    notice_deviation,
+)
 from lattice_fast.kernels.stepping.nodes import eighth_power, fill_discounts
 from lattice_fast.kernels.stepping.notice import (
     in_notice,
@@ -90,16 +97,24 @@ def _kink_slopes(tape: Floats, at: int, by_excess: Floats, by_gain: Floats, j: i
 
 @inner
 def _boundary_slopes(
-    stage: Stage, j: int, tape: Floats, at: int, rolled_at: int, weight: float, by_gain: Floats, by_premium: Floats
+    stage: Stage,
+    opens: bool,
+    j: int,
+    tape: Floats,
+    at: int,
+    rolled_at: int,
+    weight: float,
+    by_gain: Floats,
+    by_premium: Floats,
 ) -> None:
     """The same for the correction at node j, on which the value depends with `weight`."""
-    base = boundary_at(stage, j, tape, at, tape, rolled_at)
+    base = boundary_at(stage, opens, j, tape, at, tape, rolled_at)
     size = _NUDGE * min(abs(tape[at + 1] - tape[at - 1]), 10 * abs(tape[at] + tape[rolled_at]))
     for n in range(6 if base else 0):
         offset = n % 3 - 1
         moved, slopes = (at + offset, by_gain) if n < 3 else (rolled_at + offset, by_premium)
         kept, step = tape[moved], _nudge(tape, moved, size)
-        change = boundary_at(stage, j, tape, at, tape, rolled_at) - base
+        change = boundary_at(stage, opens, j, tape, at, tape, rolled_at) - base
         tape[moved] = kept
         slopes[j + offset] += weight * change / step if step else 0.0
 
@@ -126,7 +141,7 @@ def _unexercise(op: Stage, stage: Stage, tape: Floats, top: int, work: Floats) -
     if corrects_boundary(op["code"], stage):
         first, last = boundary_nodes(stage, low, high)
         for j in range(first, last):
-            _boundary_slopes(stage, j, tape, at + j, top - start + j, by_excess[j], by_gain, premium)
+            _boundary_slopes(stage, op["opens"], j, tape, at + j, top - start + j, by_excess[j], by_gain, premium)
     elif corrects_kink(op["code"], stage):
         first, last = kink_nodes(stage, low, high)
         for j in range(first, last):
@@ -139,6 +154,34 @@ def _unexercise(op: Stage, stage: Stage, tape: Floats, top: int, work: Floats) -
         if op["other"] != NONE:
             store(other, i, load(other, i) - load(by_gain, i) * math.copysign(1.0, op["weight"]))
     return -op["sign"] * total(summed)  # type: ignore[no-any-return]
+
+
+@inner
+def _unexpect(
+    op: Stage, c: float, stage: Stage, deviation: float, tape: Floats, top: int, work: Floats
+) -> tuple[float, float]:
+    """The transpose of an EXPECTED_PART: its derivatives by c and by its strike. GAIN gets those by the margins."""
+    start, stop, by_margin = start_of(stage), stop_of(stage), work[GAIN]
+    row, source = work[FIRST_FREE_ROW + op["row"]], work[FIRST_FREE_ROW + op["source"]]
+    for i in range(start, stop, LANES):
+        store(by_margin, i, 0.0)
+    for j in range(start, stop):
+        at, weight = top + stop - 2 * start + j, row[j] * op["weight"]
+        if not (has_neighbours(stage, j) and has_time_value(deviation, tape[at - 1], tape[at], tape[at + 1]) > 0):
+            by_margin[j] += weight * (tape[at] > 0)
+            continue
+        base, size = expected_part_at(stage, deviation, j, tape, at), _NUDGE * abs(tape[at + 1] - tape[at - 1])
+        for n in range(-2, 3):
+            kept, step = tape[at + n], _nudge(tape, at + n, size)
+            by_margin[j + n] += (
+                weight * (expected_part_at(stage, deviation, j, tape, at) - base) / step if step else 0.0
+            )
+            tape[at + n] = kept
+    by_c, by_strike = splat(0.0), splat(0.0)
+    for i in range(start, stop, LANES):
+        store(source, i, load(source, i) + load(by_margin, i) * c)
+        by_c, by_strike = by_c + load(by_margin, i) * load(tape, top + i - start), by_strike - load(by_margin, i)
+    return total(by_c), total(by_strike)
 
 
 @inner
@@ -272,12 +315,21 @@ def sweep_forward(
                 for i in range(start, stop, LANES):
                     store(work[FIRST_FREE_ROW + op["row"]], i, 0.0)
             elif op["code"] != OWED:
-                by_amount[m] = by_now = _unapply(op, op["amount"] * factors[m], stage, tape, top, work)
+                c, expected = op["amount"] * factors[m], op["code"] == EXPECTED_PART
+                if expected:
+                    by_amount[m], by_now = _unexpect(
+                        op, c, stage, notice_deviation(stages, k, op["notice"]), tape, top, work
+                    )
+                else:
+                    by_amount[m] = by_now = _unapply(op, c, stage, tape, top, work)
                 if op["notice"]:
-                    late, owed = strike_of(ops, m, factors)[0], m + 1
-                    by_amount[m] = _through_notice(stages, fit, k, op, late, work[GAIN], sums)
+                    by_late, owed = (
+                        _through_notice(stages, fit, k, op, strike_of(ops, m, factors)[0], work[GAIN], sums),
+                        m + 1,
+                    )
+                    by_amount[m] = by_amount[m] if expected else by_late
                     while is_owed(ops, owed):
-                        by_amount[owed] = by_now + ops[owed]["weight"] * (by_amount[m] - by_now)
+                        by_amount[owed] = by_now + ops[owed]["weight"] * (by_late - by_now)
                         owed += 1
             m -= 1
         if k == stages.size - 1:

@@ -71,7 +71,14 @@ def beside_boundary(variance: float, gain: Vector, fall: Vector, cost: Vector) -
 
 @inline
 def boundary_correction(
-    stage: Stage, node: Vector, gain: Vector, lower: Vector, upper: Vector, cost: Vector, cost_rise: Vector
+    stage: Stage,
+    opens: bool,
+    node: Vector,
+    gain: Vector,
+    lower: Vector,
+    upper: Vector,
+    cost: Vector,
+    cost_rise: Vector,
 ) -> Vector:
     """What exercise between two levels adds at a `node` that is `beside_boundary`.
 
@@ -89,6 +96,9 @@ def boundary_correction(
     root = sqrt(variance * variance + (4 - 2 * variance) * (0.5 * variance + y))
     u = (root - variance) * (1 / (2 - variance))
     correction = gamma * (u * u - at_least(y, 0.0))
+    if opens and stage["correction"] == KINKS:
+        # The leap in curvature at the boundary is now summed against smooth state prices, as a kink is.
+        correction = correction + gamma * u * (u - 0.5) * (u - 1.0) * (1 / 3)
     # To first order, this node's gain and its waiting neighbour's give κ and the error in u. The slope of the cost
     # stands in for the speed of the boundary.
     rest, far = 1.0 - u, 1.0 + u
@@ -116,14 +126,16 @@ def kink_at(gains: Floats, j: int) -> Four:
 
 
 @inner
-def boundary_at(stage: Stage, j: int, gains: Floats, at: int, premiums: Floats, rolled_at: int) -> float:
+def boundary_at(
+    stage: Stage, opens: bool, j: int, gains: Floats, at: int, premiums: Floats, rolled_at: int
+) -> float:
     """The correction at node j, whose gain is `gains[at]` and whose rolled premium is `premiums[rolled_at]`."""
     gain, lower, upper = gains[at], gains[at - 1], gains[at + 1]
     cost = premiums[rolled_at] + gain
     if not beside_boundary(stage["variance"], gain, lower - upper, cost) > 0:
         return 0.0
     cost_rise = premiums[rolled_at + 1] + upper - (premiums[rolled_at - 1] + lower)
-    return boundary_correction(stage, float(j), gain, lower, upper, cost, cost_rise)  # type: ignore[no-any-return]
+    return boundary_correction(stage, opens, float(j), gain, lower, upper, cost, cost_rise)  # type: ignore[no-any-return]
 
 
 @inner
@@ -155,10 +167,10 @@ def boundary_nodes(stage: Stage, low: int, high: int) -> tuple[int, int]:
 
 
 @inner
-def add_corrections(code: int, stage: Stage, gains: Floats, premiums: Floats, excess: Floats) -> None:
+def add_corrections(op: Stage, stage: Stage, gains: Floats, premiums: Floats, excess: Floats) -> None:
     """Add to `excess` the corrections of an exercise, for a row of `gains`."""
     low, high = sign_changes(stage, gains, int64(0))
-    if corrects_kink(code, stage):
+    if corrects_kink(op["code"], stage):
         first, stop = kink_nodes(stage, low, high)
         for j in range(first, stop):
             if (gains[j] > 0) != (gains[j + 1] > 0):
@@ -167,7 +179,7 @@ def add_corrections(code: int, stage: Stage, gains: Floats, premiums: Floats, ex
                 excess[j] += c1
                 excess[j + 1] += c2
                 excess[j + 2] += c3
-    elif corrects_boundary(code, stage):
+    elif corrects_boundary(op["code"], stage):
         first, stop = boundary_nodes(stage, low, high)
         for j in range(first, stop):
-            excess[j] += boundary_at(stage, j, gains, j, premiums, j)
+            excess[j] += boundary_at(stage, op["opens"], j, gains, j, premiums, j)

@@ -14,6 +14,7 @@ from lattice_fast.kernels.layouts.operations import (
     CASH,
     CLOSE,
     CLOSED,
+    EXPECTED_PART,
     FLOWS,
     LEAST_DIVISOR,
     NONE,
@@ -40,8 +41,9 @@ from lattice_fast.kernels.layouts.stages import (
     stop_of,
     workspace,
 )
-from lattice_fast.kernels.layouts.tape import record
+from lattice_fast.kernels.layouts.tape import record, rows_taped
 from lattice_fast.kernels.stepping.branching import fill_branches
+from lattice_fast.kernels.stepping.expected_part import expected_part_at, notice_deviation
 from lattice_fast.kernels.stepping.nodes import eighth_power, fill_discounts
 from lattice_fast.kernels.stepping.notice import notice_interest, notice_series, short_discount
 from lattice_fast.kernels.stepping.steps import FROM_ROW, NOT_AT_ALL, geometric, step_back, step_forward
@@ -93,7 +95,7 @@ def is_owed(ops: Operations, m: int) -> bool:
 @inner
 def strike_of(ops: Operations, m: int, factors: Floats) -> tuple[float, float]:
     """What exercise m pays at the end of its notice, and at once. What is OWED is shared between the two."""
-    late, now = ops[m]["amount"] * factors[m], 0.0
+    late, now = 0.0 if ops[m]["code"] == EXPECTED_PART else ops[m]["amount"] * factors[m], 0.0
     while is_owed(ops, m + 1):
         m += 1
         owed = ops[m]["amount"] * factors[m]
@@ -129,11 +131,21 @@ def _exercise(op: Stage, strike: float, stage: Stage, work: Floats) -> None:
         store(gains, i, gain)
         store(excess, i, at_least(gain, 0.0))
     if op["code"] != POSITIVE_PART:
-        add_corrections(int64(op["code"]), stage, gains, premium, excess)
+        add_corrections(op, stage, gains, premium, excess)
     for i in range(start, stop, LANES):
         store(row, i, load(row, i) + load(excess, i) * weight)
         if op["extra"] != NONE:
             store(premium, i, load(excess, i) - load(gains, i))
+
+
+@inner
+def _add_expected_part(op: Stage, c: float, stage: Stage, deviation: float, work: Floats) -> None:
+    """Leaves the margins in the GAIN row."""
+    row, source, margins = work[FIRST_FREE_ROW + op["row"]], work[FIRST_FREE_ROW + op["source"]], work[GAIN]
+    for i in range(start_of(stage), stop_of(stage), LANES):
+        store(margins, i, load(source, i) * c - load(work[STRIKES], i))
+    for j in range(start_of(stage), stop_of(stage)):
+        row[j] += op["weight"] * expected_part_at(stage, deviation, j, margins, j)
 
 
 @inner
@@ -192,9 +204,12 @@ def run(
             if op["notice"]:
                 late, now = strike_of(ops, m, factors)
                 _fill_strikes(stages, fit, k, op["notice"], late, now, work[STRIKES])
-            if taping and code == AMERICAN:
-                top = record(stage, work[FIRST_FREE_ROW + op["extra"]], tape, top)
-            _exercise(op, c, stage, work)
+            if taping and rows_taped(code) == 2:
+                top = record(stage, work[FIRST_FREE_ROW + op["extra"]] if code == AMERICAN else source, tape, top)
+            if code == EXPECTED_PART:
+                _add_expected_part(op, c, stage, notice_deviation(stages, k, op["notice"]), work)
+            else:
+                _exercise(op, c, stage, work)
             top = record(stage, work[GAIN], tape, top) if taping else top
     home = stages[0]["home"]
     flows = work[FIRST_FREE_ROW + FLOWS, home] if modes[FLOWS] != CLOSED else 0.0
