@@ -42,7 +42,7 @@ def _disk_cache() -> Callable[..., object] | None:
 # "contract" allows fused multiply-adds but keeps NaN, infinity and the order of sums.
 _OPTIONS: dict[str, object] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 _OPTIONS |= _accepted(no_cfunc_wrapper=True) | _compiler()
-_INNER = _OPTIONS | _accepted(_nrt=False, no_cpython_wrapper=True)
+_INNER = _OPTIONS | _accepted(_nrt=False, no_cpython_wrapper=True, forceinline=False)
 _INLINE = _INNER | _accepted(forceinline=True)
 _CACHE = _disk_cache()
 

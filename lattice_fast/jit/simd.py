@@ -23,6 +23,8 @@ F = TypeVar("F", bound=Callable[..., Any])
 Vector = Any
 
 LANES = 8
+EVERY_LANE = 2**LANES - 1
+"""What `signs` gives if all are above zero."""
 _FLOATS = ir.VectorType(ir.DoubleType(), LANES)
 _INTS = ir.VectorType(ir.IntType(64), LANES)
 

@@ -14,6 +14,7 @@ from lattice_fast.base import checks
 from lattice_fast.curves.curve import Curve
 from lattice_fast.instruments.base import Instrument
 from lattice_fast.lattice.interface import Method, has_closed_notice, is_textbook
+from lattice_fast.lattice.methods import DEFAULT
 from lattice_fast.models.process import Model, process_of
 from lattice_fast.pricing.plan import FittedCurve, Plan, resolve
 from lattice_fast.programs.program import Program, Shortcuts
@@ -31,7 +32,7 @@ def shortcuts_for(model: Model, curve: Curve, method: Method, *, idle_calls: boo
     checks.instance("method", method, Method, "a method, such as SecondOrder() or Trinomial(500)")
     if is_textbook(method):
         return None
-    return Shortcuts(has_closed_notice(method, process_of(model, curve.date)), idle_calls)
+    return Shortcuts(has_closed_notice(method, process_of(model, curve.date)), method == DEFAULT, idle_calls)
 
 
 def band_start(program: Program, compounding: int | str | None) -> float:

@@ -69,7 +69,13 @@ def _on_one_row(program: Program, context: Context, flows: BondFlows, right: Rig
     if shortcuts and at_par and (shortcuts.idle_calls or at_par[1] == -np.inf):
         right, program.least_spread = at_par
         return right
-    if at_par is None or not (isinstance(exercise, American) and exercise.notice_days):
+    if not (
+        shortcuts
+        and shortcuts.expected_parts
+        and at_par
+        and isinstance(exercise, American)
+        and exercise.notice_days
+    ):
         return None
     return WholeFlows(program, flows, exercise, exercise.price).write_closed_form(program, right)
 

@@ -16,8 +16,10 @@ from lattice_fast.kernels.layouts.operations import (
     EXERCISE,
     EXPECTED_PART,
     OPTION,
+    ORDINARY,
     POSITIVE_PART,
     QUOTIENT,
+    STEEP,
     WITHOUT_SPREAD,
 )
 from lattice_fast.programs.flows import BondFlows
@@ -56,7 +58,7 @@ def _fineness(call: Exercise) -> float:
     """The kinks can meet. An American's boundary lies on the one at par, and its notice must span a few steps."""
     if not isinstance(call, American):
         return 2.0
-    return min(max(45 / call.notice_days, 1.5), 15.0) if call.notice_days else 1.5
+    return min(max(48 / call.notice_days, 1.6), 16.0) if call.notice_days else 1.6
 
 
 class WholeFlows:
@@ -102,7 +104,7 @@ class WholeFlows:
             decisions.write()
         elif self.call.notice_days:
             self._charge_at_payment(program, decisions, early)
-            decisions.write()
+            decisions.write(boundary=np.where(early, STEEP, ORDINARY))
         else:
             margin = program.new_rows()
             self._write_worth(program, paid, paid, margin, -1.0)

@@ -12,13 +12,13 @@ from lattice_fast.kernels.layouts.blocks import block_of
 from lattice_fast.kernels.layouts.operations import (
     ADD,
     BASE,
+    BOUNDARY_KIND,
     CLOSE,
     CODE,
     COLUMNS,
     MARK,
     NONE,
     NOTICE,
-    OPENS,
     ROW,
     SOURCE,
     SPREAD_BASE,
@@ -44,6 +44,8 @@ class Shortcuts(NamedTuple):
 
     notice: bool
     """The lattice has a closed form for a payment after a short notice, so that needs no rows."""
+    expected_parts: bool
+    """Nor does a make-whole price that is set then. Its formula takes differences, which a fine grid drowns."""
     idle_calls: bool
     """Make-whole calls may go, if `Program.least_spread` says from which spread they are never used."""
 
@@ -120,7 +122,7 @@ class Program:
         sign: float = 1.0,
         weight: Column = 1.0,
         notice: float = 0.0,
-        opens: Ints | None = None,
+        boundary: Ints | None = None,
         pay: Column | None = None,
         base: Column | None = None,
         spread_pay: Column | None = None,
@@ -138,8 +140,8 @@ class Program:
             block[:, CODE], block[:, ROW], block[:, SOURCE], block[:, WEIGHT] = code, row, source, weight
         if notice:
             block[:, NOTICE] = notice
-        if opens is not None:
-            block[opens, OPENS] = 1.0
+        if boundary is not None:
+            block[:, BOUNDARY_KIND] = boundary
         if base is not None:
             block[:, BASE] = base
         if spread_base is not None:

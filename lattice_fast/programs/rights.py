@@ -13,7 +13,18 @@ from lattice_fast.dates.piecewise import Piecewise, break_points, values_at
 from lattice_fast.dates.schedules import regular_points
 from lattice_fast.dates.times import Axis, point
 from lattice_fast.instruments.exercise import American, Bermudan, European, Exercise
-from lattice_fast.kernels.layouts.operations import AMERICAN, CASH, COUPON, EXERCISE, MARK, NONE, OPTION, WINDOW
+from lattice_fast.kernels.layouts.operations import (
+    AMERICAN,
+    CASH,
+    COUPON,
+    EXERCISE,
+    MARK,
+    NONE,
+    OPENING,
+    OPTION,
+    ORDINARY,
+    WINDOW,
+)
 from lattice_fast.programs.program import AS_IS, Program
 
 _NOWHERE = np.empty(0)
@@ -40,8 +51,8 @@ class Decisions(NamedTuple):
     premium: int
     """For an American: the row of the premium for waiting, and the grid's levels."""
     levels: Floats | None
-    write: Callable[[], None]
-    """Writes the exercises."""
+    write: Callable[..., None]
+    """Writes the exercises. It takes the keywords of `Program.write`."""
     times: Floats
 
     def levels_before(self) -> Floats:
@@ -154,10 +165,12 @@ def write_right(
         _write_decisions(program, right, EXERCISE, decisions, ExerciseDates(points, paid), strikes)
         return
     jumps = np.concatenate((jumps, break_points(exercise.price), points[1:]))
-    turns = np.concatenate((corners, jumps))
-    turns = turns[(turns > points[0]) & (turns < points[1])]
-    program.mark(right.axis.years(turns) - exercise.notice_days / 365)
     program.has_window, notice = True, exercise.notice_days / 365
+    turns = np.concatenate((corners, jumps))
+    inside = np.flatnonzero((turns > points[0]) & (turns < points[1]))
+    program.write(
+        MARK, right.axis.years(turns[inside]) - notice, NONE, 0.0, boundary=OPENING * (inside >= corners.size)
+    )
     write = partial(program.write, amount=float(not ends_worthless), pay=decisions[1], notice=notice)
     write(MARK, decisions[1:], NONE)
     if program.strikes is None:
@@ -194,16 +207,10 @@ def _write_window(right: Right, jumps: Floats, program: Program, levels: Floats)
     strikes, codes, premium = right.strikes(points, points), np.full(points.size, AMERICAN), program.new_rows()
     at, earlier, dearer = at_jumps(right, points, strikes, jumps)
     strikes[at], codes[at], codes[-1] = earlier, EXERCISE, EXERCISE
+    kinds = np.full(points.size, ORDINARY)
+    kinds[0] = kinds[dearer] = OPENING
     _write_decisions(
-        program,
-        right,
-        codes,
-        decisions,
-        ExerciseDates(points, points),
-        strikes,
-        premium,
-        levels,
-        np.append(0, dearer),
+        program, right, codes, decisions, ExerciseDates(points, points), strikes, premium, levels, kinds
     )
     program.close(decisions[:1], premium)
 
@@ -217,9 +224,11 @@ def _write_decisions(
     strikes: Floats,
     premium: int = NONE,
     levels: Floats | None = None,
-    opens: Ints | None = None,
+    boundary: Ints | None = None,
 ) -> None:
-    write = partial(program.write, code, decisions, right.row, other=right.given_up, extra=premium, opens=opens)
+    write = partial(
+        program.write, code, decisions, right.row, other=right.given_up, extra=premium, boundary=boundary
+    )
     if not right.exercise.notice_days and right.deliver is None and right.decide is None:
         write(strikes, source=right.source, sign=right.sign, weight=right.weight)
         return

@@ -6,7 +6,17 @@ from lattice_fast.base.numerics import SAME_TIME, Floats
 from lattice_fast.dates.piecewise import break_points
 from lattice_fast.dates.schedules import Schedule
 from lattice_fast.dates.times import DAYS_A_YEAR
-from lattice_fast.kernels.layouts.operations import BEFORE, BEST, KNOT, MARK, NONE, REOPENS, STRIKE, STRIKE_COLUMNS
+from lattice_fast.kernels.layouts.operations import (
+    BEFORE,
+    BEST,
+    KNOT,
+    MARK,
+    NONE,
+    OPENING,
+    REOPENS,
+    STRIKE,
+    STRIKE_COLUMNS,
+)
 from lattice_fast.programs.program import Program
 from lattice_fast.programs.rights import Right, at_jumps
 
@@ -53,5 +63,5 @@ def strike_table(right: Right, bends: Floats, leaps: Floats, jumps: Floats) -> F
         middles = 0.5 * (knots[at - 1] + knots[at])
         table[at, BEFORE] = 2 * right.strikes(middles, middles) - strikes[at - 1]
         at, earlier, dearer = at_jumps(right, knots, strikes, jumps)
-        table[at, BEST], table[dearer, REOPENS] = earlier, 1.0
+        table[at, BEST], table[dearer, REOPENS] = earlier, OPENING
     return table

@@ -11,6 +11,7 @@ from lattice_fast.kernels.layouts.operations import (
     BASE,
     BEFORE,
     BEST,
+    BOUNDARY_KIND,
     CLOSE,
     CODE,
     COLUMNS,
@@ -23,7 +24,7 @@ from lattice_fast.kernels.layouts.operations import (
     MARK,
     NONE,
     NOTICE,
-    OPENS,
+    OPENING,
     OTHER,
     OWED,
     PAY,
@@ -31,6 +32,7 @@ from lattice_fast.kernels.layouts.operations import (
     ROW,
     SOURCE,
     SPREAD_PAY,
+    STEEP,
     STRIKE,
     TIME,
     WEIGHT,
@@ -108,7 +110,9 @@ def _fill_window(instructions: Floats, m: int, strikes: Floats, age: float, leve
             _copy(instructions, m, result, n)
             result[n, CODE], result[n, TIME] = EXERCISE if kinked or last else AMERICAN, time
             result[n, AMOUNT], result[n, PAY], result[n, SPREAD_PAY] = strike, paid, paid
-            result[n, OPENS] = 1.0 if n == 0 else strikes[knot, REOPENS] * _is_on_knot(strikes, knot, paid + age)
+            result[n, BOUNDARY_KIND] = (
+                OPENING if n == 0 else strikes[knot, REOPENS] * _is_on_knot(strikes, knot, paid + age)
+            )
             n += 1
         if last:
             return n
@@ -144,7 +148,7 @@ def _add_make_whole(terms: Floats, age: float, result: Floats, n: int, stop: int
         # The make-whole row holds each flow at the call's spread, from the day on which the program was written.
         result[m + 1, CODE], result[m + 1, SPREAD_PAY] = OWED, paid
         result[m + 1, AMOUNT] *= math.exp(terms[AMOUNT] * (paid - result[m + 1, PAY]))
-    result[n + 1, WEIGHT] = 1.0
+    result[n + 1, WEIGHT], result[n + size, BOUNDARY_KIND] = 1.0, STEEP
     result[n, CODE], result[n, ROW], result[n, SOURCE] = EXPECTED_PART, terms[ROW], terms[SOURCE]
     result[n, OTHER] = result[n, EXTRA] = NONE
     result[n, AMOUNT], result[n, PAY] = math.exp(terms[AMOUNT] * (paid + age)), 0.0

@@ -12,15 +12,25 @@ from lattice_fast.base.numerics import SAME_TIME, Floats, Ints
 from lattice_fast.jit.policy import inline, inner, kernel
 from lattice_fast.jit.primitives import int64, zeros
 from lattice_fast.kernels.building.placing import first_choice
-from lattice_fast.kernels.layouts.operations import AMOUNT, CODE, COUPON, EXERCISE, MARK, PAY, TIME, WINDOW
+from lattice_fast.kernels.layouts.operations import (
+    AMOUNT,
+    BOUNDARY_KIND,
+    CODE,
+    COUPON,
+    EXERCISE,
+    MARK,
+    PAY,
+    TIME,
+    WINDOW,
+)
 
 Limits = tuple[float, float, float, float, float]
 """The longest step before the last decision, in an American window and after the last decision; then the fewest
 steps to the first decision and between two.
 """
 
-# The columns of the events. The last three describe the interval that starts at the event.
-_WHEN, _KINK, _CLOCK, _ARRIVAL, _OPEN, _INSIDE = range(6)
+# The columns of the events. The last two describe the interval that starts at the event.
+_WHEN, _KINK, _JUMP, _CLOCK, _ARRIVAL, _OPEN, _INSIDE = range(7)
 
 _WIDENING = 0.3
 """How fast the variance of a step may grow with the variance left before a pair of close decisions."""
@@ -33,6 +43,11 @@ _FEWEST = 12.0
 
 _LENGTHENING = 0.25
 """Makes the steps in a window grow as the square root of time after the first few years."""
+
+_FRESH, _SETTLING, _SETTLED = 0.5, 2.5, 2.7
+"""Most paths that meet the boundary do so soon after a window opens or its price jumps. So t years later a step is
+multiplied by the root of _FRESH + _SETTLING × t, up to _SETTLED.
+"""
 
 
 @inline
@@ -81,6 +96,7 @@ def _collect(instructions: Floats, order: Ints, early_cash: bool, events: Floats
         if code == WINDOW:
             open_until = max(open_until, instructions[m, PAY])
         events[n, _KINK] += _is_decision(instructions, m)
+        events[n, _JUMP] += code == WINDOW or instructions[m, BOUNDARY_KIND] != 0
         events[n, _OPEN] = time < open_until - SAME_TIME
     return n + 1, last
 
@@ -131,14 +147,16 @@ def _fill_times(
     if scaled and first < math.inf:
         to_first = max(to_first * _fourth_root(first / peak), _FEWEST) if peak else _FEWEST
     _set_limits(events, peak, (longest, in_window, coarse, to_first, between), scaled)
-    first_share = 1 / to_first
+    first_share, jumped = 1 / to_first, 0.0
     for n in range(events.shape[0] - 1):
         t, end, clock = events[n, _WHEN], events[n + 1, _WHEN], events[n, _CLOCK]
         steps = last_step = length = 0.0
+        jumped = t if events[n, _JUMP] or events[n, _KINK] else jumped
         while t < end:
             step = in_window if events[n, _OPEN] else longest if t < last - SAME_TIME else coarse
             if scaled and events[n, _OPEN]:
-                step = min(longest, step * _fourth_root(1 + t * (1 + t * _LENGTHENING)))
+                step *= _fourth_root(1 + t * (1 + t * _LENGTHENING))
+                step = min(longest, step * min(math.sqrt(_FRESH + (t - jumped) * _SETTLING), _SETTLED))
             rate = _clock(breaks, sigma, t, min(t + step, end))[1] if breaks.size else peak
             arrival = events[n + 1, _ARRIVAL] + _WIDENING * max(events[n + 1, _CLOCK] - clock, 0.0)
             most = min(min(max(clock, first) * first_share, events[n, _INSIDE]), arrival)
@@ -175,7 +193,7 @@ def choose_times(
     If `scaled`, the counts in `limits` are for a wait of one year, and grow with the wait as the error at stake
     does. Steps in a window lengthen with time, as the boundary is ever less likely to be met.
     """
-    events = zeros((order.size + 2, 6))
+    events = zeros((order.size + 2, 7))
     count, last = _collect(instructions, order, early_cash, events)
     if count == 1:
         events[1, _WHEN], count = _CLOSEST, 2

@@ -38,7 +38,7 @@ def default_limits(
     reverting = 0.027 * undamped**-0.2 if exact else 0.016 * undamped**-0.4
     most = max(reverting / max(max(most_a, -least_a), 1e-9), 1e-3)
     longest = min(min((0.15 if exact else 0.17) / math.sqrt(bond), most), 0.5)
-    window = min(min((0.0015 if exact else 0.0027) / math.sqrt(min(volatility, 0.1)), most), 0.025)
+    window = min(min((0.00093 if exact else 0.0014) / math.sqrt(min(volatility, 0.1)), 0.6 * most), 0.015)
     coarse = 1.0 if exact else min(min(0.5 / math.sqrt(bond), 4 * most), 1.0)
     to_first = (24.0 if exact else 19.0) * math.sqrt(bond)
     between = (5.3 if exact else 3.8) * bond**0.3

@@ -12,6 +12,7 @@ from lattice_fast.kernels.layouts.operations import (
     AMERICAN,
     AMOUNT,
     BASE,
+    BOUNDARY_KIND,
     CASH,
     CLOSE,
     CODE,
@@ -23,7 +24,6 @@ from lattice_fast.kernels.layouts.operations import (
     NONE,
     NOTICE,
     OPEN,
-    OPENS,
     OPERATION,
     OTHER,
     PAY,
@@ -153,7 +153,7 @@ def place(
         op["row"], op["mode"], op["source"] = row, modes[row], instructions[m, SOURCE]
         op["other"], op["extra"] = instructions[m, OTHER], instructions[m, EXTRA]
         op["sign"], op["weight"] = instructions[m, SIGN], instructions[m, WEIGHT]
-        op["notice"], op["opens"] = instructions[m, NOTICE], instructions[m, OPENS] != 0
+        op["notice"], op["boundary"] = instructions[m, NOTICE], instructions[m, BOUNDARY_KIND]
         if code == EXPECTED_PART:
             # The state must not stop before the notice ends.
             ends = level

@@ -6,7 +6,7 @@ import numpy as np
 
 from lattice_fast.base.numerics import Floats, Ints
 from lattice_fast.jit.policy import inline, inner
-from lattice_fast.jit.simd import LANES, Vector, exp_by_lane, item, load, signs, splat, store
+from lattice_fast.jit.simd import EVERY_LANE, LANES, Vector, exp_by_lane, item, load, signs, splat, store
 from lattice_fast.kernels.layouts.books import NO_FORMULA, Curves
 from lattice_fast.kernels.layouts.stages import Stage
 from lattice_fast.kernels.sweeps.spreads import CONTINUOUS, SIMPLE
@@ -43,7 +43,7 @@ def fill_log_discounts(
     _seek(curves, scenarios, 0.0, cursor)
     for i in range(times.size):
         t = item(times, i)
-        if signs(load(cursor, _FROM) - t) != 0 or signs(load(cursor, _UNTIL) - t) != 255:
+        if signs(load(cursor, _FROM) - t) != 0 or signs(load(cursor, _UNTIL) - t) != EVERY_LANE:
             _seek(curves, scenarios, t, cursor)
         h = t - load(cursor, _START)
         higher = load(cursor, _C2) + h * load(cursor, _C3)

@@ -10,6 +10,7 @@ from lattice_fast.base.numerics import Floats
 from lattice_fast.jit.policy import inline, inner
 from lattice_fast.jit.primitives import int64
 from lattice_fast.jit.simd import (
+    EVERY_LANE,
     LANES,
     Vector,
     add_at,
@@ -17,6 +18,7 @@ from lattice_fast.jit.simd import (
     at_most,
     gather,
     item,
+    keep_apart,
     lanes,
     largest,
     load,
@@ -32,13 +34,12 @@ from lattice_fast.kernels.lanes.layout import (
     GAINS,
     NEAR,
     SECOND_SPARE,
-    SPARE,
     Rows,
     Table,
     swap,
 )
 from lattice_fast.kernels.lanes.steps import step_back, target_of
-from lattice_fast.kernels.layouts.operations import NONE
+from lattice_fast.kernels.layouts.operations import NONE, OPENING, STEEP
 from lattice_fast.kernels.layouts.stages import (
     CENTRED,
     EXCESS,
@@ -60,6 +61,7 @@ from lattice_fast.kernels.sweeps.corrections import (
     corrects_kink,
     kink_correction,
     kink_nodes,
+    steep_correction,
 )
 
 Strike = tuple[Vector, Vector, Vector]
@@ -67,6 +69,12 @@ Strike = tuple[Vector, Vector, Vector]
 
 Counts = tuple[Vector, Vector]
 """How many nodes gain, and the sum of that count's values along the row."""
+
+Zone = tuple[int, int, Vector, Vector]
+"""A range of nodes that holds every change of sign, and its `Counts`. GAINS is filled there and just below."""
+
+_BESIDE = 2
+"""The nodes that a correction reads on each side of the two between which the sign changes."""
 
 
 @inline
@@ -84,38 +92,67 @@ def strike_at(table: Table, n: int, strike: Strike, lognormal: bool) -> Vector:
 
 
 @inline
-def _redeem(
-    op: Stage, stage: Stage, table: Table, origin: int, strike: Strike, rows: Rows, call: bool, lognormal: bool
-) -> Counts:
-    """A call or a put on its own row. Its new values go to SPARE, and its premium to SECOND_SPARE."""
-    cells, values, result, premiums = (
-        rows.cells,
-        rows.at[FIRST_ROW + op["row"]],
-        rows.at[SPARE],
-        rows.at[SECOND_SPARE],
-    )
-    counts, waits = (splat(0.0), splat(0.0)), op["extra"] != NONE
-    for j in range(start_of(stage), stop_of(stage)):
+def _call_as(
+    op: Stage, stage: Stage, table: Table, origin: int, strike: Strike, rows: Rows, lognormal: bool
+) -> Zone:
+    cells, values = rows.cells, rows.at[FIRST_ROW + op["row"]]
+    gains, premiums, low, high = rows.at[GAINS], rows.at[SECOND_SPARE], start_of(stage), stop_of(stage)
+    # At high rates every lane waits.
+    while high > low:
+        held, paid = (
+            load(cells, values + LANES * (high - 1)),
+            strike_at(table, origin + high - 1, strike, lognormal),
+        )
+        if signs(held - paid):
+            break
+        high -= 1
+        store(cells, premiums + LANES * high, paid - held)
+    # At low rates every lane calls.
+    last = second = third = splat(0.0)
+    while low < high:
+        paid = strike_at(table, origin + low, strike, lognormal)
+        gain = load(cells, values + LANES * low) - paid
+        if signs(gain) != EVERY_LANE:
+            break
+        store(cells, values + LANES * low, paid)
+        store(cells, premiums + LANES * low, 0.0)
+        last, second, third, low = gain, last, second, low + 1
+    store(cells, gains + LANES * (low - 1), last)
+    store(cells, gains + LANES * (low - 2), second)
+    store(cells, gains + LANES * (low - 3), third)
+    counts, high = _count((splat(0.0), splat(0.0)), last), min(high + 1 + _BESIDE, stop_of(stage))
+    for j in range(low, high):
         held, paid = load(cells, values + LANES * j), strike_at(table, origin + j, strike, lognormal)
-        value = at_most(held, paid) if call else at_least(held, paid)
-        store(cells, result + LANES * j, value)
-        if waits:
-            store(cells, premiums + LANES * j, paid - value if call else value - paid)
-        counts = _count(counts, held - paid if call else paid - held)
-    return counts
+        value = at_most(held, paid)
+        store(cells, values + LANES * j, value)
+        store(cells, premiums + LANES * j, paid - value)
+        store(cells, gains + LANES * j, held - paid)
+        counts = _count(counts, held - paid)
+    return max(low - 1, start_of(stage)), high, counts[0], counts[1]
 
 
-@inline
+@inner
+def _call(op: Stage, stage: Stage, table: Table, origin: int, strike: Strike, rows: Rows, lognormal: bool) -> Zone:
+    """A call of the row itself. Its premium goes to SECOND_SPARE."""
+    keep_apart()
+    # Each kind of rate gets loops of its own.
+    if lognormal:
+        return _call_as(op, stage, table, origin, strike, rows, True)
+    return _call_as(op, stage, table, origin, strike, rows, False)
+
+
+@inner
 def _add_excess(
     op: Stage, stage: Stage, table: Table, origin: int, strike: Strike, rows: Rows, lognormal: bool
-) -> Counts:
-    """Any other exercise, in place. Its gains go to GAINS, and its premium to SECOND_SPARE."""
+) -> Zone:
+    """Any other exercise."""
+    keep_apart()
     cells, values, source = rows.cells, rows.at[FIRST_ROW + op["row"]], rows.at[FIRST_ROW + op["source"]]
     other, gains, premiums = rows.at[FIRST_ROW + op["other"]], rows.at[GAINS], rows.at[SECOND_SPARE]
     sign, weight, gives_up, waits = op["sign"], op["weight"], op["other"] != NONE, op["extra"] != NONE
-    counts, kept, waits_for_notice = (splat(0.0), splat(0.0)), -math.copysign(1.0, weight), op["notice"] != 0
+    counts, kept, has_notice = (splat(0.0), splat(0.0)), -math.copysign(1.0, weight), op["notice"] != 0
     for j in range(start_of(stage), stop_of(stage)):
-        paid = strike_at(table, origin + j, strike, lognormal) if waits_for_notice else strike[0]
+        paid = strike_at(table, origin + j, strike, lognormal) if has_notice else strike[0]
         gain = (load(cells, source + LANES * j) - paid) * sign
         if gives_up:
             gain = multiply_add(load(cells, other + LANES * j), kept, gain)
@@ -125,13 +162,14 @@ def _add_excess(
         if waits:
             store(cells, premiums + LANES * j, excess - gain)
         counts = _count(counts, gain)
-    return counts
+    return start_of(stage), stop_of(stage), counts[0], counts[1]
 
 
 @inline
-def _changes(stage: Stage, counts: Counts) -> tuple[Vector, int]:
+def _changes(zone: Zone) -> tuple[Vector, int]:
     """The node before the change of sign in each lane that has just one, and else −1; and the lanes with more."""
-    (count, summed), start, width = counts, float(start_of(stage)), float(stop_of(stage) - start_of(stage))
+    low, high, count, summed = zone
+    start, width = float(low), float(high - low)
     # The sum is least if the nodes that gain are the highest, and most if they are the lowest.
     over_least, room = summed - 0.5 * count * (count + 1.0), count * (width - count)
     node = select(over_least, count, width - count) + (start - 1)
@@ -209,19 +247,31 @@ def _correct_boundaries(op: Stage, stage: Stage, rows: Rows, changes: Vector, no
         gain = gather(cells, places, gains)
         lower, upper = gather(cells, places, gains - LANES), gather(cells, places, gains + LANES)
         cost = gather(cells, places, premiums) + gain
-        rise = gather(cells, places, premiums + LANES) + upper - (gather(cells, places, premiums - LANES) + lower)
-        correction = boundary_correction(stage, op["opens"], node, gain, lower, upper, cost, rise)
+        below, above = (
+            gather(cells, places, premiums - LANES) + lower,
+            gather(cells, places, premiums + LANES) + upper,
+        )
+        if op["boundary"] == STEEP:
+            correction = steep_correction(
+                stage["variance"], gain, lower - upper, cost, select(lower - upper, below, above)
+            )
+        else:
+            correction = boundary_correction(
+                stage, op["boundary"] == OPENING, node, gain, lower, upper, cost, above - below
+            )
         _add(op, rows, places, int64(0), select(wanted, correction, 0.0))
         first, second = splat(0.0), select(wanted - 1.5, 0.0, second)
         third, fourth = select(wanted - 2.5, 0.0, third), select(wanted - 3.5, 0.0, fourth)
 
 
 @inner
-def _correct_alone(op: Stage, stage: Stage, rows: Rows, lane: int, work: Floats) -> None:
+def _correct_alone(op: Stage, stage: Stage, rows: Rows, low: int, high: int, lane: int, work: Floats) -> None:
+    """The gains, and any rolled premium, stand at the nodes from `low` up to `high`."""
     cells, gains, premiums, excess = rows.cells, work[GAIN], work[SCRATCH], work[EXCESS]
     for j in range(start_of(stage), stop_of(stage)):
-        gains[j], excess[j] = item(cells, rows.at[GAINS] + LANES * j + lane), 0.0
-        premiums[j] = item(cells, rows.at[FIRST_ROW + op["extra"]] + LANES * j + lane)
+        at = LANES * min(max(j, low), high - 1) + lane
+        gains[j], excess[j] = item(cells, rows.at[GAINS] + at), 0.0
+        premiums[j] = item(cells, rows.at[FIRST_ROW + op["extra"]] + at)
     add_corrections(op, stage, gains, premiums, excess)
     for j in range(start_of(stage), stop_of(stage)):
         if excess[j]:
@@ -234,31 +284,22 @@ def exercise(
     op: Stage, stages: Stages, k: int, table: Table, strike: Strike, rows: Rows, premium_waits: bool, work: Floats
 ) -> None:
     """Run an exercise at stage k. If its `premium_waits`, that row still stands at the next level."""
-    stage, origin, row, premium = stages[k], table.origins[k], FIRST_ROW + op["row"], FIRST_ROW + op["extra"]
-    own = op["source"] == op["row"] and op["other"] == NONE and op["weight"] == -op["sign"]
+    stage, origin, premium = stages[k], table.origins[k], FIRST_ROW + op["extra"]
     lognormal = op["notice"] != 0 and stage["rule"] == LOGNORMAL
-    # Each case gets a loop of its own.
-    if not own:
-        counts = _add_excess(op, stage, table, origin, strike, rows, lognormal)
-    elif op["sign"] < 0:
-        counts = _redeem(op, stage, table, origin, strike, rows, False, lognormal)
-    elif lognormal:
-        counts = _redeem(op, stage, table, origin, strike, rows, True, True)
+    if op["source"] == op["row"] and op["other"] == NONE and op["sign"] == 1 and op["weight"] == -1:
+        zone = _call(op, stage, table, origin, strike, rows, lognormal)
     else:
-        counts = _redeem(op, stage, table, origin, strike, rows, True, False)
-    held = rows.at[row]
-    if own:
-        swap(rows, row, SPARE)
-    (changes, several), at_boundary = _changes(stage, counts), corrects_boundary(op["code"], stage)
+        zone = _add_excess(op, stage, table, origin, strike, rows, lognormal)
+    (changes, several), at_boundary = _changes(zone), corrects_boundary(op["code"], stage)
     highest = largest(changes)
     if (highest >= 0 or several) and (at_boundary or corrects_kink(op["code"], stage)):
-        nodes, low, high = select(changes + 0.5, changes, highest), start_of(stage), stop_of(stage)
+        nodes, low, high = (
+            select(changes + 0.5, changes, highest),
+            max(zone[0] - _BESIDE, start_of(stage)),
+            zone[1],
+        )
         if not several:
             low, high = max(low, int(-largest(0.0 - nodes)) - 2), min(high, int(highest) + 4)
-        gains = rows.at[GAINS]
-        for j in range(low, high if own else low):
-            gain = load(rows.cells, held + LANES * j) - strike_at(table, origin + j, strike, lognormal)
-            store(rows.cells, gains + LANES * j, gain * op["sign"])
         if at_boundary and premium_waits:
             _roll_premium(stages, k, table, rows, premium, low, high)
         if at_boundary and highest >= 0:
@@ -267,6 +308,6 @@ def exercise(
             _correct_kinks(op, stage, rows, changes, nodes)
         for lane in range(LANES if several else 0):
             if several >> lane & 1:
-                _correct_alone(op, stage, rows, lane, work)
+                _correct_alone(op, stage, rows, low, high, lane, work)
     if op["extra"] != NONE:
         swap(rows, premium, SECOND_SPARE)

@@ -3,6 +3,7 @@
 from lattice_fast.base.numerics import Floats
 from lattice_fast.jit.policy import inline, inner
 from lattice_fast.jit.simd import (
+    EVERY_LANE,
     LANES,
     Vector,
     at_least,
@@ -136,7 +137,7 @@ def fill_fit(stages: Stages, table: Table, log_discounts: Floats, rows: Rows, fi
         )
         # A lane that has failed goes on with a harmless rate.
         sound = at_most(growth, 10.0 - growth)
-        failed, growth = failed | (255 ^ signs(sound)), select(sound, growth, 0.01 * stage["span"])
+        failed, growth = failed | (EVERY_LANE ^ signs(sound)), select(sound, growth, 0.01 * stage["span"])
         scale, top = exp_by_lane(growth), item(table.rates, table.origins[k] + stop_of(stage) - 1)
         interest = growth / mean * (1.0 + at_most(0.5 * growth * dispersion, 1.0))
         for attempt in range(_MOST_PASSES + 1):
@@ -149,10 +150,10 @@ def fill_fit(stages: Stages, table: Table, log_discounts: Floats, rows: Rows, fi
             # A bound on the term that the series in the step leaves out.
             omitted = at_least(step, 0.0 - step) * step * step * second * at_most(100.0 / interest, top) * (1 / 6)
             done = _TOLERANCE - omitted
-            if signs(done) | failed == 255:
+            if signs(done) | failed == EVERY_LANE:
                 break
             if attempt == _MOST_PASSES:
-                failed |= 255 ^ signs(done)
+                failed |= EVERY_LANE ^ signs(done)
                 break
             safe = at_least(select(bend * bend - 0.04, newton, step), -0.75 * interest)
             interest = select(done, interest, interest + safe)

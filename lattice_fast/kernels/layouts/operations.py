@@ -4,8 +4,7 @@ An operation has a coefficient c = amount × P(pay) / P(base) × S(spread_pay) /
 at the spread. That is the only way in which a curve, or a spread, reaches the values of a separable lattice.
 Operations run from late to early, and those at one time in the order in which they were written.
 
-An exercise with a `notice` pays its strike that many years later: see `stepping.notice`. An American one
-`opens` if nobody exercises just before it.
+An exercise with a `notice` pays its strike that many years later: see `stepping.notice`.
 """
 
 import numpy as np
@@ -36,10 +35,14 @@ NONE = -1
 
 # The columns of a contract's instructions: its operations before they are placed.
 CODE, TIME, ROW, SOURCE, OTHER, EXTRA, SIGN, WEIGHT, AMOUNT, PAY, BASE, SPREAD_PAY, SPREAD_BASE = range(13)
-NOTICE, OPENS, COLUMNS = range(13, 16)
+NOTICE, BOUNDARY_KIND, COLUMNS = range(13, 16)
+
+# The boundary of an AMERICAN. It is OPENING if nobody exercises just before. It is STEEP if the cost of waiting
+# changes severalfold from node to node, as it does where a make-whole price is set after a notice.
+ORDINARY, OPENING, STEEP = range(3)
 
 # The columns of a window's strikes, which are linear in the time of payment between the knots. BEFORE is their limit
-# from the left. A decision on a knot pays BEST, as it may be taken an instant earlier. REOPENS is one where the
+# from the left. A decision on a knot pays BEST, as it may be taken an instant earlier. REOPENS is OPENING where the
 # strike has just leapt in the holder's favour.
 KNOT, STRIKE, BEFORE, BEST, REOPENS, STRIKE_COLUMNS = range(6)
 
@@ -48,8 +51,7 @@ OPERATION = np.dtype(
         *((name, "f8") for name in ("sign", "weight", "amount", "notice")),
         *((name, "i4") for name in ("pay", "base", "spread_pay", "spread_base")),  # positions in the times
         *((name, "i4") for name in ("level", "row", "source", "other", "extra", "origin")),
-        *((name, "i1") for name in ("code", "mode")),
-        ("opens", "?"),
+        *((name, "i1") for name in ("code", "mode", "boundary")),
     ],
     align=True,
 )

@@ -12,8 +12,8 @@ from lattice_fast.jit.policy import inline, inner
 from lattice_fast.jit.simd import Vector, at_least, exp_by_lane, select
 from lattice_fast.kernels.layouts.stages import NO_BRANCHING, NORMAL, Stage, Stages
 
-_REACH = 5.5
-"""Standard deviations. Further from zero a margin's time value is under 4e-9 of one."""
+_REACH = 5.0
+"""Standard deviations. Further from zero a margin's time value is under 6e-8 of one."""
 
 
 @inner

@@ -97,8 +97,8 @@ def _kink_slopes(tape: Floats, at: int, by_excess: Floats, by_gain: Floats, j: i
 
 @inner
 def _boundary_slopes(
+    op: Stage,
     stage: Stage,
-    opens: bool,
     j: int,
     tape: Floats,
     at: int,
@@ -108,13 +108,13 @@ def _boundary_slopes(
     by_premium: Floats,
 ) -> None:
     """The same for the correction at node j, on which the value depends with `weight`."""
-    base = boundary_at(stage, opens, j, tape, at, tape, rolled_at)
+    base = boundary_at(op, stage, j, tape, at, tape, rolled_at)
     size = _NUDGE * min(abs(tape[at + 1] - tape[at - 1]), 10 * abs(tape[at] + tape[rolled_at]))
     for n in range(6 if base else 0):
         offset = n % 3 - 1
         moved, slopes = (at + offset, by_gain) if n < 3 else (rolled_at + offset, by_premium)
         kept, step = tape[moved], _nudge(tape, moved, size)
-        change = boundary_at(stage, opens, j, tape, at, tape, rolled_at) - base
+        change = boundary_at(op, stage, j, tape, at, tape, rolled_at) - base
         tape[moved] = kept
         slopes[j + offset] += weight * change / step if step else 0.0
 
@@ -141,7 +141,7 @@ def _unexercise(op: Stage, stage: Stage, tape: Floats, top: int, work: Floats) -
     if corrects_boundary(op["code"], stage):
         first, last = boundary_nodes(stage, low, high)
         for j in range(first, last):
-            _boundary_slopes(stage, op["opens"], j, tape, at + j, top - start + j, by_excess[j], by_gain, premium)
+            _boundary_slopes(op, stage, j, tape, at + j, top - start + j, by_excess[j], by_gain, premium)
     elif corrects_kink(op["code"], stage):
         first, last = kink_nodes(stage, low, high)
         for j in range(first, last):

@@ -7,8 +7,8 @@ scenarios.
 from lattice_fast.base.numerics import Floats
 from lattice_fast.jit.policy import inline, inner
 from lattice_fast.jit.primitives import int64
-from lattice_fast.jit.simd import LANES, Vector, at_least, at_most, load, select, signs, sqrt
-from lattice_fast.kernels.layouts.operations import AMERICAN, EXERCISE
+from lattice_fast.jit.simd import LANES, Vector, at_least, at_most, exp_by_lane, load, select, signs, sqrt
+from lattice_fast.kernels.layouts.operations import AMERICAN, EXERCISE, OPENING, STEEP
 from lattice_fast.kernels.layouts.stages import BOUNDARY, CENTRED, KINKS, Stage, start_of, stop_of
 
 Four = tuple[Vector, Vector, Vector, Vector]
@@ -120,6 +120,27 @@ def boundary_correction(
 
 
 @inner
+def steep_correction(variance: float, gain: Vector, fall: Vector, cost: Vector, inner_cost: Vector) -> Vector:
+    """As `boundary_correction`, for a cost that falls as exp(−λ) a node, to `inner_cost` on the exercise side.
+
+    The premium is then γ u² with γ taken about a third of the way from the boundary to the node. The step has read
+    the inner neighbour, where it should have read that curve's continuation.
+    """
+    gamma, half = at_most(at_least(fall, 0.0 - fall), cost * (1 / max(variance, 1e-300))), 0.5 * variance
+    root = sqrt(sqrt(at_most(at_least(inner_cost / cost, 0.03), 1.0)))
+    w = (1.0 - root) / (1.0 + root)
+    rate = 8.0 * w * (1.0 + w * w * (1 / 3))
+    gamma, u = gamma * exp_by_lane(rate * rate * (-1 / 12)), 0.0 * rate + 0.5
+    for _ in range(3):
+        near, far = rate * u, rate * (1.0 - u)
+        here = gamma * exp_by_lane(near * (near * (1 / 36) - 2 / 3))
+        beyond = gamma * half * exp_by_lane(far * (far * (1 / 36) - 1 / 3) - near)
+        room = at_least(beyond - gain, 0.0)
+        u = at_most(room / (beyond + sqrt(beyond * beyond + (here - beyond) * room)), 1.0)
+    return select(gain, here * u * u, beyond * (1.0 - u) * (1.0 - u))
+
+
+@inner
 def kink_at(gains: Floats, j: int) -> Four:
     """The corrections at nodes j − 1 to j + 2, for a change of sign between j and j + 1."""
     return kink_correction(gains[j - 2], gains[j - 1], gains[j], gains[j + 1], gains[j + 2], gains[j + 3])
@@ -127,15 +148,17 @@ def kink_at(gains: Floats, j: int) -> Four:
 
 @inner
 def boundary_at(
-    stage: Stage, opens: bool, j: int, gains: Floats, at: int, premiums: Floats, rolled_at: int
+    op: Stage, stage: Stage, j: int, gains: Floats, at: int, premiums: Floats, rolled_at: int
 ) -> float:
     """The correction at node j, whose gain is `gains[at]` and whose rolled premium is `premiums[rolled_at]`."""
     gain, lower, upper = gains[at], gains[at - 1], gains[at + 1]
     cost = premiums[rolled_at] + gain
     if not beside_boundary(stage["variance"], gain, lower - upper, cost) > 0:
         return 0.0
-    cost_rise = premiums[rolled_at + 1] + upper - (premiums[rolled_at - 1] + lower)
-    return boundary_correction(stage, opens, float(j), gain, lower, upper, cost, cost_rise)  # type: ignore[no-any-return]
+    below, above = premiums[rolled_at - 1] + lower, premiums[rolled_at + 1] + upper
+    if op["boundary"] == STEEP:
+        return steep_correction(stage["variance"], gain, lower - upper, cost, below if lower > upper else above)  # type: ignore[no-any-return]
+    return boundary_correction(stage, op["boundary"] == OPENING, float(j), gain, lower, upper, cost, above - below)  # type: ignore[no-any-return]
 
 
 @inner
@@ -182,4 +205,4 @@ def add_corrections(op: Stage, stage: Stage, gains: Floats, premiums: Floats, ex
     elif corrects_boundary(op["code"], stage):
         first, stop = boundary_nodes(stage, low, high)
         for j in range(first, stop):
-            excess[j] += boundary_at(stage, op["opens"], j, gains, j, premiums, j)
+            excess[j] += boundary_at(op, stage, j, gains, j, premiums, j)
