@@ -21,7 +21,7 @@ lint: .venv/has-test .venv/has-lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: .venv/has-bench .venv-financepy/ready
+bench: .venv/has-bench .venv-financepy/ready .venv-release/ready
 	$(BIN)/python -m benchmarks.report
 
 $(BIN)/python:
@@ -33,6 +33,13 @@ $(BIN)/python:
 
 .venv/has-%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install -q -e '.[$*]'
+	touch $@
+
+# The benchmarks compare repricing with release 0.1.0.
+.venv-release/ready:
+	$(PYTHON) -m venv .venv-release
+	git archive --output .venv-release/source.tar 91101d3
+	.venv-release/bin/python -m pip install -q .venv-release/source.tar
 	touch $@
 
 # FinancePy pins an older Numba.

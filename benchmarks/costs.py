@@ -47,16 +47,25 @@ def _stencil(widths, values, spare, down, middle, up):
         values, spare = spare, values
 
 
-def against_stencil():
-    """Nanoseconds a node: of the whole rollback, and of a bare three-point loop over levels as wide."""
-    method = lf.Trinomial(4800)
-    plan = Plan.of(resolve(BOND, CURVE, method), HULL_WHITE, CURVE, method)
-    stages = plan.lattice.stages[:-1]
-    widths = (stages["hi"] - stages["lo"] + 1)[::-1].copy()
+def _stencil_over(widths):
     # The loop starts at node 1, which is put at the start of a cache line.
     width = (widths.max() + 9) // 8 * 8
     memory = np.empty(5 * width + 8)
     rows = memory[(7 - memory.ctypes.data // 8) % 8 :][: 5 * width].reshape(5, width)
     rows[:] = np.array([1.0, 1.0, 1 / 6, 2 / 3, 1 / 6])[:, None]
-    sides = partial(plan.roll, plan.fitted(), 0.0, plan.spread_rule(None)), partial(_stencil, widths, *rows)
+    return partial(_stencil, widths, *rows)
+
+
+def bare_stencil(widths):
+    """Nanoseconds a node of a three-point loop on tabulated weights."""
+    return 1e9 * race(_stencil_over(widths))[0].seconds / widths.sum()
+
+
+def against_stencil():
+    """Nanoseconds a node: of the whole rollback, and of the bare loop over levels as wide."""
+    method = lf.Trinomial(4800)
+    plan = Plan.of(resolve(BOND, CURVE, method), HULL_WHITE, CURVE, method)
+    stages = plan.lattice.stages[:-1]
+    widths = (stages["hi"] - stages["lo"] + 1)[::-1].copy()
+    sides = partial(plan.roll, plan.fitted(), 0.0, plan.spread_rule(None)), _stencil_over(widths)
     return [1e9 * timed.seconds / widths.sum() for timed in race(*sides)]

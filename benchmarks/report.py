@@ -8,7 +8,7 @@ import sys
 from importlib.metadata import version
 from pathlib import Path
 
-from benchmarks import convergence, costs, peers, pictures, processes
+from benchmarks import convergence, costs, peers, pictures, processes, release
 from benchmarks.financepy_peer import PYTHON, FinancePy
 
 DOCS = Path(__file__).parents[1] / "docs"
@@ -67,6 +67,10 @@ def error_against_time(financepy):
 
 SECTIONS = {
     "machine": machine,
+    "normal": lambda _: table(release.BOOK_HEADER, release.books("Hull-White")),
+    "lognormal": lambda _: table(release.BOOK_HEADER, release.books("Black-Karasinski")),
+    "own": lambda _: table(release.OWN_HEADER, release.own_settings()),
+    "threads": lambda _: table(release.THREADS_HEADER, release.threads()),
     "callable": lambda peer: table(peers.HEADER, peers.callable_bond(peer)),
     "picture": error_against_time,
     "others": lambda peer: table(peers.HEADER, peers.quantlib(), peers.yield_volatility_fit(peer)),

@@ -14,13 +14,13 @@ from lattice_fast.kernels.lanes.layout import MOST_NODES
 from lattice_fast.kernels.layouts.books import NO_FORMULA, TABLE, Curves, PackedPlans
 from lattice_fast.kernels.layouts.operations import OPERATION, UNDISCOUNTED
 from lattice_fast.kernels.layouts.stages import MAPPED, NORMAL, STAGE
-from lattice_fast.kernels.sweeps.own_lattices import Contract, Settings
+from lattice_fast.kernels.sweeps.own_lattices import AGE, REVERSION, SIGMA, Contract, Settings
 from lattice_fast.kernels.sweeps.spreads import CONTINUOUS, SIMPLE
 from lattice_fast.lattice.gaussian import tails_of
 from lattice_fast.lattice.grids import rate_volatility
 from lattice_fast.lattice.lattice import Lattice
 from lattice_fast.lattice.methods import DEFAULT_CUT, SecondOrder
-from lattice_fast.models.process import GaussianState, process_of
+from lattice_fast.models.process import process_of
 from lattice_fast.pricing.plan import Plan
 from lattice_fast.pricing.spreads import SpreadRule
 from lattice_fast.programs.program import Program
@@ -102,21 +102,17 @@ def join_settings(scenarios: Sequence[Scenario], first_date: dt.date | None) -> 
     """Of a family of scenarios, whose program is written on `first_date`."""
     rows, jumps = [], [jump_times(curve) for curve, _ in scenarios]
     for curve, model in scenarios:
-        process = process_of(model, curve.date)
-        assert (
-            isinstance(process, GaussianState)
-            and isinstance(process.a, float)
-            and isinstance(process.sigma, float)
-        )
+        process: Any = process_of(model, curve.date)
         age = (curve.date - first_date).days / DAYS_A_YEAR if curve.date and first_date else 0.0
-        volatility, tails = (
-            rate_volatility(process, 0.0, process.sigma),
-            tails_of(process, DEFAULT_CUT, process.a < 0),
-        )
-        normal = process.normal
+        volatility = rate_volatility(process, 0.0, process.sigma)
+        tails = tails_of(process, DEFAULT_CUT, process.a < 0)
         rows.append((process.a, process.sigma, process.shift or 0.0, *volatility, *tails, age))
-    starts = np.array([0, *map(len, jumps)], np.int64).cumsum()
-    return Settings(normal, np.array(rows), np.array([t for times in jumps for t in times], np.float64), starts)
+    terms, starts = np.array(rows), np.array([0, *map(len, jumps)], np.int64).cumsum()
+    times, order = (
+        np.array([t for some in jumps for t in some], np.float64),
+        np.lexsort(terms.T[[REVERSION, SIGMA, AGE]]),
+    )
+    return Settings(process.normal, terms, times, starts, order)
 
 
 def formula_logs(formulas: Sequence[Formula], times: Floats) -> Floats:

@@ -10,6 +10,7 @@ from lattice_fast.jit.simd import (
     at_most,
     exp_by_lane,
     item,
+    keep_apart,
     largest,
     load,
     multiply_add,
@@ -56,18 +57,20 @@ def _add(sums: Sums, price: Vector, rate: float) -> Sums:
     return sums[0] + price, multiply_add(price, rate, sums[1]), multiply_add(price, rate * rate, sums[2])
 
 
-@inline
+@inner
 def _discount_prices(stages: Stages, k: int, table: Table, interest: Vector, rows: Rows) -> Sums:
     """Put the discounted state prices in SPARE. Returns their sums with the rates to the powers 0, 1 and 2."""
+    keep_apart()
     cells, prices, result, origin = rows.cells, rows.at[FIRST_ROW], rows.at[SPARE], table.origins[k]
-    j, stop, little, most = start_of(stages[k]), stop_of(stages[k]), little_until(interest), largest(interest)
+    start, stop, most = start_of(stages[k]), stop_of(stages[k]), largest(interest)
     sums = splat(0.0), splat(0.0), splat(0.0)
-    while j < stop and item(table.rates, origin + j) < little:
+    middle = little_until(table, origin, start, stop, most)
+    for j in range(start, middle):
         rate = item(table.rates, origin + j)
         price = five_terms(interest * rate) * load(cells, prices + LANES * j)
         store(cells, result + LANES * j, price)
-        sums, j = _add(sums, price, rate), j + 1
-    for node in range(j, stop):
+        sums = _add(sums, price, rate)
+    for node in range(middle, stop):
         rate = item(table.rates, origin + node)
         price = discount(interest * rate, most * rate) * load(cells, prices + LANES * node)
         store(cells, result + LANES * node, price)
@@ -80,9 +83,10 @@ def _moved(cells: Floats, place: int, rate: float, terms: Sums) -> Vector:
     return load(cells, place) * multiply_add(multiply_add(terms[2], rate, terms[1]), rate, terms[0])
 
 
-@inline
+@inner
 def _branch(stages: Stages, k: int, table: Table, terms: Sums, rows: Rows) -> None:
     """The next stage's state prices, from those in SPARE times the quadratic `terms` in the rate."""
+    keep_apart()
     cells, prices, source, origin = rows.cells, rows.at[FIRST_ROW], rows.at[SPARE], table.origins[k]
     stage, following, near, rates = stages[k], stages[k + 1], table.near, table.rates
     start, stop = start_of(stage), stop_of(stage)

@@ -1,13 +1,14 @@
 """One stage backwards for a row of vectors, and the discount factors of a lognormal rate."""
 
 from lattice_fast.base.numerics import Floats
-from lattice_fast.jit.policy import inline
+from lattice_fast.jit.policy import inline, inner
 from lattice_fast.jit.primitives import int64
 from lattice_fast.jit.simd import (
     LANES,
     Vector,
     exp_by_lane,
     item,
+    keep_apart,
     largest,
     load,
     multiply_add,
@@ -54,13 +55,16 @@ def discount(y: Vector, most: float) -> Vector:
 
 
 @inline
-def little_until(interest: Vector) -> float:
-    """The entry of `Table.rates` up to which `five_terms` is what `discount` gives in every lane."""
-    return _LITTLE * (1 - 1e-9) / largest(interest)
+def little_until(table: Table, origin: int, low: int, high: int, interest: float) -> int:
+    """The node up to which `five_terms` is what `discount` gives, in lanes with no more than this `interest`."""
+    while low < high and item(table.rates, origin + low + LANES - 1) * interest < _LITTLE * (1 - 1e-9):
+        low += LANES
+    return low
 
 
-@inline
+@inner
 def fill_discounts(stages: Stages, k: int, table: Table, fit: Floats, rows: Rows) -> None:
+    keep_apart()
     cells, at, origin = rows.cells, rows.at[DISCOUNTS + (k & 1)], table.origins[k]
     j, stop = start_of(stages[k]), stop_of(stages[k])
     if stages[k]["rule"] != LOGNORMAL:
@@ -68,11 +72,11 @@ def fill_discounts(stages: Stages, k: int, table: Table, fit: Floats, rows: Rows
             store(cells, at + LANES * node, item(table.rates, origin + node))
         return
     interest, scale = load(fit, FIT * k + INTEREST), load(fit, FIT * k + SCALE)
-    little, most = little_until(interest), largest(interest)
-    while j < stop and item(table.rates, origin + j) < little:
-        store(cells, at + LANES * j, five_terms(interest * item(table.rates, origin + j)) * scale)
-        j += 1
-    for node in range(j, stop):
+    most = largest(interest)
+    middle = little_until(table, origin, j, stop, most)
+    for node in range(j, middle):
+        store(cells, at + LANES * node, five_terms(interest * item(table.rates, origin + node)) * scale)
+    for node in range(middle, stop):
         rate = item(table.rates, origin + node)
         store(cells, at + LANES * node, discount(interest * rate, most * rate) * scale)
 

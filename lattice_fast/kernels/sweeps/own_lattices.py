@@ -7,7 +7,7 @@ import numpy as np
 
 from lattice_fast.base.numerics import Floats, Ints
 from lattice_fast.curves.evaluation import log_discounts
-from lattice_fast.jit.policy import kernel
+from lattice_fast.jit.policy import inline, kernel
 from lattice_fast.jit.primitives import int64, zeros
 from lattice_fast.kernels.building.decisions import on_date, with_decisions
 from lattice_fast.kernels.building.gaussian import NO_JMAX, centre_discounting, lay_levels, step_moments
@@ -16,7 +16,7 @@ from lattice_fast.kernels.building.limits import default_limits
 from lattice_fast.kernels.building.placing import place
 from lattice_fast.kernels.induction.fit import FITTED, fit_alphas, fit_scales
 from lattice_fast.kernels.layouts.books import WORK_A_CALL, Curves, total_of
-from lattice_fast.kernels.layouts.operations import TIME
+from lattice_fast.kernels.layouts.operations import OPERATION, TIME
 from lattice_fast.kernels.layouts.stages import LOGNORMAL, NORMAL
 from lattice_fast.kernels.stepping.nodes import set_series
 from lattice_fast.kernels.sweeps.rollback import roll_back
@@ -30,12 +30,14 @@ _NODES_A_STAGE = 400
 
 
 class Settings(NamedTuple):
-    """Scenario s has row s of `terms`, and the times from `jumps[jump_starts[s]]` at which its forward rate jumps."""
+    """Scenario s has row s of `terms`. Its forward rate jumps at the `jumps` from `jump_starts[s]`."""
 
     normal: bool
     terms: Floats
     jumps: Floats
     jump_starts: Ints
+    order: Ints
+    """Of the scenarios, with like ones together."""
 
 
 class Contract(NamedTuple):
@@ -51,50 +53,56 @@ class Contract(NamedTuple):
     compounding: float
 
 
+@inline
+def _equal(one: Floats, other: Floats) -> bool:
+    same = one.size == other.size
+    for n in range(one.size if same else 0):
+        same &= one[n] == other[n]
+    return same
+
+
 @kernel
 def fill_on_own_lattices(
-    contract: Contract, settings: Settings, curves: Curves, spreads: Floats, values: Floats, s: int
+    contract: Contract, settings: Settings, curves: Curves, spreads: Floats, values: Floats, done: int
 ) -> int:
-    """Fill `values` from scenario s, but where a spread is NaN or the cell fails. Returns where it got."""
-    nothing, yes, no, normal, budget = zeros(0), np.bool_(True), np.bool_(False), settings.normal, WORK_A_CALL
+    """Fill `values`, but where a spread is NaN or the cell fails. Starts after `done` cells, and returns how many are."""
+    nothing, normal, budget = zeros(0), settings.normal, WORK_A_CALL
+    # Plain values, so that these calls share the kernels that Python's have compiled.
     table: Any = None
-    while s < values.size and budget > 0:
-        terms, spread, pieces = (
-            settings.terms[s],
-            spreads[s],
-            curves.pieces[curves.starts[s] : curves.starts[s + 1]],
-        )
-        jumps, age = (
-            settings.jumps[settings.jump_starts[s] : settings.jump_starts[s + 1]],
-            terms[AGE] * contract.ages,
-        )
-        s += 1
-        if math.isnan(spread):
+    yes: Any = np.bool_(True)
+    no: Any = np.bool_(False)
+    # Like scenarios often have the same date, and the same levels, so what follows from those is kept.
+    last_age, last_jumps, last_levels = math.nan, nothing, nothing
+    outline, order = contract.instructions, zeros(0, np.int64)
+    ops, times, activity = zeros(0, OPERATION), nothing, zeros(0, np.int8)
+    while done < values.size and budget > 0:
+        s, done = settings.order[done], done + 1
+        if math.isnan(spreads[s]):
             continue
-        instructions = on_date(contract.instructions, age, jumps)
-        if not instructions.size:
-            values[s - 1] = 0.0
+        terms, jumps = settings.terms[s], settings.jumps[settings.jump_starts[s] : settings.jump_starts[s + 1]]
+        age, a, sigma = terms[AGE] * contract.ages, terms[REVERSION : REVERSION + 1], terms[SIGMA : SIGMA + 1]
+        if age != last_age or not _equal(jumps, last_jumps):
+            outline = on_date(contract.instructions, age, jumps)
+            order, last_age, last_jumps, last_levels = outline[:, TIME].argsort(), age, jumps, nothing
+        if not outline.size:
+            values[s] = 0.0
             continue
-        order, a, sigma = (
-            instructions[:, TIME].argsort(),
-            terms[REVERSION : REVERSION + 1],
-            terms[SIGMA : SIGMA + 1],
-        )
-        horizon = max(instructions[order[-1], TIME], 1e-5)
+        horizon = max(outline[order[-1], TIME], 1e-5)
         limits = default_limits(
             horizon, a[0], a[0], terms[VOLATILITY], terms[DISCOUNTING], normal, contract.fineness
         )
-        levels = choose_times(instructions, order, yes, nothing, sigma, limits, yes)  # type: ignore[arg-type]
-        if contract.has_strikes:
-            instructions = with_decisions(instructions, contract.strikes, age, levels)
-        ops, times, activity, _ = place(instructions, contract.modes, levels, no, yes)  # type: ignore[arg-type]
-        moments = step_moments(levels, nothing, a, sigma, yes)  # type: ignore[arg-type]
+        levels = choose_times(outline, order, yes, nothing, sigma, limits, yes)
+        if not _equal(levels, last_levels):
+            whole = with_decisions(outline, contract.strikes, age, levels) if contract.has_strikes else outline
+            (ops, times, activity, _), last_levels = place(whole, contract.modes, levels, no, yes), levels
+        moments = step_moments(levels, nothing, a, sigma, yes)
         rule, spare = int64(NORMAL if normal else LOGNORMAL), int64(0 if normal else levels.size + 2)
         tails = terms[CUT], terms[LONGEST_DURATION], int64(NO_JMAX)
-        stages = lay_levels(levels, moments, 0.0, *tails, no, activity, normal, rule, terms[SHIFT], no, spare)  # type: ignore[arg-type]
+        stages = lay_levels(levels, moments, 0.0, *tails, no, activity, normal, rule, terms[SHIFT], no, spare)
         stages = stages if normal else centre_discounting(stages, activity)
         set_series(stages)
         budget -= _NODES_A_STAGE * stages.size
+        pieces = curves.pieces[curves.starts[s] : curves.starts[s + 1]]
         if normal:
             fit, failed = fit_scales(stages, table), int64(FITTED)
         else:
@@ -103,7 +111,7 @@ def fill_on_own_lattices(
                 fit_times[k] = stages[k]["time"]
             fit, failed = fit_alphas(stages, table, log_discounts(pieces, fit_times))
         logs, log_spreads = log_discounts(pieces, times), zeros(times.size)
-        if failed == FITTED and fill_log_spreads(contract.compounding, spread, times, logs, log_spreads):
-            rolled = roll_back(stages, table, fit, ops, contract.modes.size, logs, log_spreads, 0.0, nothing, no)  # type: ignore[arg-type]
-            values[s - 1] = total_of(rolled[0], rolled[1], contract.floor)
-    return s
+        if failed == FITTED and fill_log_spreads(contract.compounding, spreads[s], times, logs, log_spreads):
+            rolled = roll_back(stages, table, fit, ops, contract.modes.size, logs, log_spreads, 0.0, nothing, no)
+            values[s] = total_of(rolled[0], rolled[1], contract.floor)
+    return done
