@@ -1,4 +1,4 @@
-"""The repricings that are timed against release 0.1.0. That release runs this file too, so it uses only its names."""
+"""The repricings that are timed against release 0.1.0, which runs this file too."""
 
 import dataclasses
 import datetime as dt

@@ -34,8 +34,8 @@ class Cells:
         self._grouping = Grouping(scenarios, method)
         self._unbuilt = [(s, cause) for s, cause in enumerate(scenarios) if isinstance(cause, str)]
         self._memo = Memo()
-        # A default plan is made of many short kernels. Two threads that made theirs at once would hand over the GIL
-        # at each, which takes longer than the kernel.
+        # A default plan is made of many short kernels. Two threads that made theirs at once would hand over the
+        # GIL at each, which takes longer than the kernel.
         self._turn = threading.Lock() if method == DEFAULT else contextlib.nullcontext()
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -28,6 +28,9 @@ from lattice_fast.programs.program import Program
 _NO_SCALES, _NOTHING = np.empty((0, 2)), np.empty((0, 0))
 _NAMED: dict[object, float] = {"continuous": CONTINUOUS, "simple": SIMPLE, None: CONTINUOUS}
 
+_MOST_WEIGHT = 100.0
+"""The edge of a range has a weight of thousands. That would magnify the lanes' own rounding beyond 1e-9."""
+
 
 class Packed(NamedTuple):
     """One plan's share of `PackedPlans`."""
@@ -56,7 +59,8 @@ def pack(plan: Plan) -> Packed | None:
     # In units of a normal model's node: a fit, and a rate from a table, cost several each.
     work = (nodes + 16 * stages.size) * (plan.rows - 1) * (16 if rule >= MAPPED else 4 if solved else 1)
     small = max(nodes, plan.rows * int(stages["hi"].max())) <= MOST_NODES
-    in_lanes = small and isinstance(plan.method, SecondOrder) and lattice.table is None
+    steady = np.abs(plan.ops["weight"]).max() <= _MOST_WEIGHT
+    in_lanes = small and steady and isinstance(plan.method, SecondOrder) and lattice.table is None
     lengths = stages.size, plan.ops.size, plan.times.size, len(scales), table.size
     # NumPy joins bytes many times faster than it joins records.
     arrays = stages.view(np.uint8), plan.ops.view(np.uint8), plan.times, scales, table.ravel()

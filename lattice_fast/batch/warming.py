@@ -1,12 +1,13 @@
 """`warm_up`: compilation ahead of time."""
 
 from lattice_fast import analytic
+from lattice_fast.batch.groups import FEW_SETTINGS
 from lattice_fast.batch.repricing import reprice
 from lattice_fast.curves.curve import Curve
 from lattice_fast.instruments.bonds import Bond
 from lattice_fast.instruments.exercise import American, Bermudan
 from lattice_fast.lattice.constructions import VariableStepBinomial
-from lattice_fast.lattice.methods import Binomial
+from lattice_fast.lattice.methods import Binomial, Trinomial
 from lattice_fast.lattice.simulation import simulate
 from lattice_fast.lattice.tree import build_tree
 from lattice_fast.models.equilibrium import Diffusion
@@ -28,16 +29,23 @@ def warm_up() -> None:
     Call it as a service starts, before it forks, or while an image is built.
     """
     curve = Curve.from_par_yields(["1Y", "5Y"], [0.04, 0.045], date="2025-01-15")
-    dated, plain = Bond("2027-01-15", 0.05, call=American(start="2026-01-15")), Bond(2, 0.05, call=Bermudan(1))
+    dated, plain = (
+        Bond("2027-01-15", 0.05, call=American("2026-01-15", notice_days=30)),
+        Bond(2, 0.05, call=Bermudan(1)),
+    )
     normal, lognormal = HullWhite(0.1, 0.01), BlackKarasinski(0.1, 0.2)
     square_root = ShiftedCIR(0.04, 0.1, 0.04, 0.05)
-    # A kernel has one version for the lattices that have a table and one for those that have none.
+    # A kernel has one version for the lattices that have a table and one for those that have none. The sweeps
+    # have such a pair for programs with a notice too.
     for model in (normal, lognormal, square_root, GeneralizedHullWhite(0.1, 0.3)):
         reprice([dated, plain], model, curve, threads=1)
-        risk(dated, model, curve, spread=oas(dated, model, curve, 99.0))
+        for bond in (dated, plain):
+            risk(bond, model, curve, spread=oas(bond, model, curve, 99.0))
         tree = build_tree(model, curve, 1)
         tree.rates(1), tree.probabilities(1), tree.state_prices(1), tree.zero_prices(1, 2)
         simulate(model, curve, [1.0], 2, seed=0)
+    reprice([plain], normal, curve, method=Trinomial(4), threads=1)
+    reprice([dated], None, [(curve, HullWhite(0.1, 0.01 + n / 1e4)) for n in range(FEW_SETTINGS + 1)], threads=1)
     price(plain, ExtendedCIR(0.1, 0.05), curve, spread=0.01, spread_compounding=2)
     price(plain, Diffusion(0.04, lambda r, t: 0.04 - r, lambda r, t: 0 * r + 0.01))
     price(plain, BlackDermanToy(yield_vols={2: 0.2}), curve, method=Binomial(4))

@@ -1,4 +1,4 @@
-"""Interpolations of ln P(t), each as the cubic pieces that `kernels.curve` evaluates."""
+"""Interpolations of ln P(t), each as the cubic pieces that `curves.evaluation` evaluates."""
 
 import numpy as np
 

@@ -219,7 +219,7 @@ def at_most(value: Vector, cap: Vector) -> Vector:
 @_compiled(_emit_select, *(_VECTOR(_VECTOR, x, y) for x in _EITHER for y in _EITHER), _REAL(_REAL, _REAL, _REAL))
 def select(test: Vector, yes: Vector, no: Vector) -> Vector:
     """`yes` where `test` is above zero, and `no` elsewhere, as where it is NaN."""
-    return np.where(test > 0, yes, no) + 0.0
+    return np.asarray(np.where(test > 0, yes, no))[()]
 
 
 @_compiled(_intrinsic("llvm.sqrt"), _VECTOR(_VECTOR), _REAL(_REAL))

@@ -1,7 +1,7 @@
 """The seam behind `Plan`: all that `price`, `oas`, `risk` and `reprice` ask of what a method builds.
 
-An engine runs the operations of `kernels.layouts.operations` on the levels of a `Request`. `Lattice` is the one for
-a single factor. Programs know nothing of it.
+An engine runs the operations of `kernels.layouts.operations` on the levels of a `Request`. `Lattice` is the one
+for a single factor. Programs know nothing of it.
 """
 
 from typing import Any, NamedTuple, Protocol
@@ -23,6 +23,8 @@ class Run(NamedTuple):
     log_spreads: Floats
     node_spread: float
     """A spread that is added at each node, in place of `log_spreads`."""
+    notices: bool | None
+    """True if an exercise has a notice, and else None: the compiler then leaves out the code for one."""
 
 
 class Rolled(NamedTuple):

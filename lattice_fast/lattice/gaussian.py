@@ -50,10 +50,11 @@ def tails_of(process: GaussianState, cut: float, runs_away: bool) -> tuple[float
     """The `cut` and the `longest_duration` of `lay_levels`."""
     if not process.normal:
         return cut, 0.0
-    # With a scale, or a fitted one, the state is W and a rate moves by some hundredths of it.
-    if not process.plain:
-        return cut + 2.0, 0.0
     a = process.a if isinstance(process.a, float) else 0.0
+    # With a scale, or a fitted one, a rate moves by some hundredths of the state. Mean reversion then bounds the
+    # room that long bonds need; without it they get more than enough.
+    if not process.plain and a > 0:
+        return cut + 2.0, 0.0
     # Where a rate runs away from its mean, a bond's duration is longer than its life.
     return cut + (2.0 if runs_away else 0.0), 1.5 / a if a > 0 else np.inf
 

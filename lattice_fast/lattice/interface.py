@@ -32,7 +32,7 @@ class Request(NamedTuple):
     curve: Curve
     levels: Floats
     activity: NDArray[np.int8]
-    """What happens at each level: see `kernels.stages`."""
+    """What happens at each level: see `kernels.layouts.stages`."""
     risk_neutral: bool = False
     """Whether the probabilities alone, undiscounted, must be those of the model."""
     shown: bool = False

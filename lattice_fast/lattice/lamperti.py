@@ -36,7 +36,7 @@ class Chart(NamedTuple):
 def tabulate(
     process: GeneralState, node_times: Floats, step_times: Floats, reach: float, exact: bool
 ) -> tuple[Floats, Chart]:
-    """The table of `kernels.states`, to `reach` on each side: one page if time does not matter, else one a level.
+    """The table of `stepping.states`, to `reach` on each side: one page if time does not matter, else one a level.
 
     A level's nodes follow the volatility at its `node_times`, and its moments are those at its `step_times`.
     """

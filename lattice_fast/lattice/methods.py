@@ -26,7 +26,7 @@ from lattice_fast.models.process import GaussianState, GeneralState, Process, Sq
 
 COMPOUNDINGS = ("continuous", "periodic")
 
-DEFAULT_CUT = 4.6
+DEFAULT_CUT = 5.0
 """Standard deviations that the default grid keeps on each side."""
 
 

@@ -78,13 +78,7 @@ class Plan(NamedTuple):
         whole, modes = program.on_grid(instructions, levels)
         # Only a lattice that reprices its curve can leave early cash to the curve.
         early_cash = not is_textbook(method) and not isinstance(process, GeneralState)
-        ops, times, activity, missed = place(
-            whole,
-            np.array(modes),
-            levels,
-            is_textbook(method),
-            early_cash,
-        )
+        ops, times, activity, missed = place(whole, np.array(modes), levels, is_textbook(method), early_cash)
         if is_textbook(method) and not math.isnan(missed):
             warn(
                 f"an event at {missed:.6g} years falls between two levels of {method}; it is valued at the nearer "
@@ -132,9 +126,8 @@ class Plan(NamedTuple):
     def run(self, fitted: FittedCurve, spread: float, spread_rule: SpreadRule) -> Run:
         logs = spread_rule.logs(spread, self.times, fitted.log_discounts)
         logs = logs if fitted.log_shifts is None else logs + fitted.log_shifts
-        return Run(
-            fitted.fit, self.ops, self.rows, fitted.log_discounts, logs, spread if spread_rule.at_nodes else 0.0
-        )
+        at_nodes, notices = spread if spread_rule.at_nodes else 0.0, self.program.has_notice or None
+        return Run(fitted.fit, self.ops, self.rows, fitted.log_discounts, logs, at_nodes, notices)
 
     def value_of(self, rolled: Rolled) -> float:
         if not abs(rolled.flows) + abs(rolled.option) < 1e300:

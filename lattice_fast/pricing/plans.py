@@ -1,8 +1,8 @@
 """`Plans`: the plan that values an instrument at each spread.
 
-Most instruments have one. A bond with a make-whole call has a second, far smaller one for the spreads at which that
-call is never used. The two have different grids, so their values are blended across a narrow band of spreads, and
-the price stays continuous.
+Most instruments have one. A bond with a make-whole call has a second, far smaller one for the spreads at which
+that call is never used. The two have different grids, so their values are blended across a narrow band of spreads,
+and the price stays continuous.
 """
 
 import math

@@ -1,4 +1,4 @@
-"""`Program`: a contract written down as the operations of `kernels.operations`."""
+"""`Program`: a contract written down as the operations of `kernels.layouts.operations`."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -101,7 +101,7 @@ class Program:
         """If it serves later dates too, the years by which its times draw nearer in each year: one, or none."""
         self.strikes: Floats | None = None
         """Those of its window, if it is one option on one row of cash and needs `with_decisions`."""
-        self.has_window = False
+        self.has_window = self.has_notice = False
         self._blocks: list[Floats | Callable[[Program, Floats], None]] = []
 
     def new_rows(self, count: int = 1, mode: int = WITH_SPREAD) -> int:
@@ -139,7 +139,7 @@ class Program:
             block = block_of(0, times, 0, 0, other, extra, sign, 0.0, _column(amount), paid, spread_paid)
             block[:, CODE], block[:, ROW], block[:, SOURCE], block[:, WEIGHT] = code, row, source, weight
         if notice:
-            block[:, NOTICE] = notice
+            block[:, NOTICE], self.has_notice = notice, True
         if boundary is not None:
             block[:, BOUNDARY_KIND] = boundary
         if base is not None:

@@ -21,7 +21,7 @@ from lattice_fast.programs.program import Program
 from lattice_fast.programs.rights import Right, at_jumps
 
 _FAVOURED_FOR, _FAVOURED_AT_END = 730, 31
-"""How far into an American window, and how long before its end, the days that a 30/360 count favours are levels."""
+"""How far into a window, and how long before its end, the days that a 30/360 count favours are levels."""
 
 
 def mark_favoured_days(

@@ -160,7 +160,7 @@ def test_the_examples_all_differ_and_cover_every_model_and_instrument():
     assert all(values.count(value) == 1 for value in values)
     public = [getattr(lf, name) for name in lf.__all__]
     wanted = {kind for kind in public if isinstance(kind, type) and issubclass(kind, Model | Instrument)}
-    assert wanted <= {type(value) for value in values}
+    assert wanted - {Model, Instrument} <= {type(value) for value in values}
 
 
 @pytest.mark.parametrize("row", BAD)

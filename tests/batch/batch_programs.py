@@ -98,7 +98,9 @@ def few_kernels():
 def warm():
     assert not any(signatures().values())
     lf.price(callables(1)[0], NORMAL, FLAT)
-    assert not signatures()["lattice_fast.kernels.sweeps.book", "fill_values"]
+    assert not any(
+        count for (module, _), count in signatures().items() if module.endswith((".book", ".own_lattices"))
+    )
     lf.warm_up()
     before = signatures()
     # A kernel that only kernels call is loaded as a part of them.
@@ -115,6 +117,11 @@ def warm():
     curve = lf.Curve.from_zero_rates(np.arange(1, 4), frozen[:, 1].astype(np.float32))
     assert not lf.book_risk(callables(2), NORMAL, curve, keys=np.arange(1, 9)[::3], spreads=frozen[0]).errors
     assert not lf.book_oas(callables(2), NORMAL, curve, np.int16([99, 98])).errors
+    whole = lf.Bond("2029-01-15", 0.05, call=lf.American(price=lf.MakeWhole(0.002), notice_days=30))
+    for kind in (lf.HullWhite, lf.BlackKarasinski):
+        pairs = [(FLAT, kind(0.01 * n, 0.02)) for n in range(12)]
+        assert not lf.reprice([whole, *callables(1)], None, pairs).errors
+        lf.risk(whole, pairs[1][1], FLAT)
     bond = lf.Bond(4, 0.05, call=lf.Bermudan(1))
     for model, curve in (
         (lf.HoLee(0.01), FLAT),

@@ -9,7 +9,7 @@ import pytest
 from batch_samples import FLAT, LOGNORMAL, NORMAL, callables, one_by_one, same_bits, shifted
 
 import lattice_fast as lf
-from lattice_fast.batch import cells, resolved
+from lattice_fast.batch import parts, resolved
 from lattice_fast.instruments.book import Memo
 
 DAY = "2025-01-15"
@@ -149,7 +149,7 @@ def test_a_call_that_pauses_for_interrupts_loses_no_cell():
 def test_the_loop_is_compiled_and_the_book_is_resolved_once(model, monkeypatch):
     made = []
     monkeypatch.setattr(resolved, "pack", lambda plan, pack=resolved.pack: made.append(plan) or pack(plan))
-    monkeypatch.setattr(cells._Part, "_one", lambda *_: pytest.fail("a cell was valued from Python"))
+    monkeypatch.setattr(parts.SharedPlans, "_one", lambda *_: pytest.fail("a cell was valued from Python"))
     book = callables(4)
     lf.reprice(book, model, shifted(30), threads=1, chunk_size=10)
     lf.reprice(book, model, [SVENSSON, PAR], spreads=0.01, spread_compounding=2, threads=1)

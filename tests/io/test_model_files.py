@@ -38,7 +38,7 @@ def test_a_version_1_file_opens_and_a_new_file_round_trips(name, tmp_path):
 
 def test_every_public_model_has_a_stored_file():
     public = {kind for kind in map(vars(lf).get, lf.__all__) if isinstance(kind, type) and issubclass(kind, Model)}
-    assert public == {type(model) for model in MODELS.values()}
+    assert public - {Model} == {type(model) for model in MODELS.values()}
 
 
 def test_a_function_is_refused_and_the_old_file_stays(tmp_path):

@@ -27,7 +27,7 @@ def b5(**terms):
     return lf.Bond("2035-01-15", 0.05, **terms)
 
 
-def fall(trade, model, shift_of, size=1e-6, **settings):
+def fall(trade, model, shift_of, size=1e-7, **settings):
     """Minus the slope of the value, from two whole prices."""
     up, down = (lf.price(trade, model, CURVE.shifted(shift_of(s)), **settings).value for s in (size, -size))
     return (down - up) / (2 * size)

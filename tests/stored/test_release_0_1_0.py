@@ -20,6 +20,8 @@ import lattice_fast as lf
 STORED = Path(__file__).with_name("0.1.0")
 PICKLES = pickle.loads(gzip.decompress((STORED / "pickles.gz").read_bytes()))
 VALUES = json.loads((STORED / "values.json").read_text())
+OTHER_GRID = 5e-4
+"""American windows now have another default grid, so those values agree only as far as either is right."""
 
 
 def assert_alike(old, new):
@@ -52,7 +54,8 @@ def test_terms_equal_new_ones_and_price_as_they_did(sample):
         np.testing.assert_allclose(old._pieces, new._pieces, rtol=0, atol=1e-14)
         new = dataclasses.replace(new, _pieces=old._pieces)
     assert (old, hash(old), repr(old)) == (new, hash(new), repr(new))
-    assert value(sample, old) == value(sample, new) == pytest.approx(VALUES[sample], rel=1e-12, abs=1e-12)
+    expected = pytest.approx(VALUES[sample], rel=1e-12, abs=OTHER_GRID if "American" in sample else 1e-12)
+    assert value(sample, old) == value(sample, new) == expected
 
 
 @pytest.mark.parametrize("sample", OTHERS)
@@ -74,7 +77,9 @@ def test_a_run_opens_and_the_same_call_finds_it_finished(name, tmp_path):
     shutil.unpack_archive(STORED / "runs.zip", tmp_path)
     call, counts = runs()[name], []
     read, fresh = lf.read_repricing(tmp_path / name), lf.reprice(**call)
-    np.testing.assert_allclose(read.values, fresh.values, rtol=1e-12, atol=1e-12)
+    for n, instrument in enumerate(lf.Book(call["book"]) if isinstance(call["book"], dict) else call["book"]):
+        tolerance = OTHER_GRID if "American" in repr(instrument) else 1e-12
+        np.testing.assert_allclose(read.values[:, n], fresh.values[:, n], rtol=1e-12, atol=tolerance)
     assert (read.ids, read.scenarios) == (fresh.ids, fresh.scenarios)
     assert [error[:3] for error in read.errors] == [error[:3] for error in fresh.errors]
     again = lf.reprice(**call, store=tmp_path / name, progress=lambda done, total: counts.append(total - done))

@@ -140,7 +140,7 @@ def _close(result: Floats, n: int, time: float, row: float) -> int:
 
 @inner
 def _add_make_whole(terms: Floats, age: float, result: Floats, n: int, stop: int) -> int:
-    """Before the call at par in rows n up to `stop`, write what its make-whole price adds. Returns the next row."""
+    """Put what the make-whole price adds before the call at par in rows n up to `stop`. Returns the next row."""
     size, paid = stop - n + 1, result[n, PAY]
     for m in range(stop - 1, n - 1, -1):
         _copy(result, m, result, m + size)

@@ -66,7 +66,7 @@ def _cover(stage: Stage, table: Floats, low: float, high: float, phase: float, w
 
 @inner
 def _fit_drift(stage: Stage, table: Floats, prices: Floats, forward: float, span: float) -> None:
-    """Set the `drift_offset` at which the next level's states, held for `span`, earn `forward`. The `prices` sum to one."""
+    """Set the `drift_offset` at which the next level's states earn `forward` over `span`. `prices` sum to one."""
     drift_offset, unit_variance = forward, stage["state_terms"][0]
     for _ in range(50):
         moving = mean = square = 0.0

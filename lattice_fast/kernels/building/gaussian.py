@@ -258,9 +258,9 @@ def lay_levels(
 
 @kernel
 def centre_discounting(stages: Stages, activity: NDArray[np.int8]) -> Stages:
-    """Have each level discount over half a step on either side, with the two halves apart where it is `activity`.
+    """Have each level discount over half a step on either side, with the two halves apart where it has `activity`.
 
-    It works in place: `stages` starts with the levels, and has room for two more and for one for each activity level.
+    It works in place: `stages` starts with the levels, and has room for two more and one for each active level.
     """
     last, count = activity.size - 1, activity.size + 1
     for k in range(1, last):

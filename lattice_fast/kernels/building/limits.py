@@ -25,7 +25,7 @@ def default_limits(
 ) -> Limits:
     """Limits that keep the error near 0.0005 per 100 at worst.
 
-    `volatility` is the short rate's normal one, and `discounting` the rate at which discounting then shortens a bond.
+    `volatility` is the short rate's normal one, and `discounting` the rate at which discounting shortens a bond.
     An error is a power of the step times the volatility of a bond that lives to the horizon. The constants are
     fitted to seeded random trades; `benchmarks/convergence.py` tries them on others.
     """

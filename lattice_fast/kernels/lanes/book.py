@@ -43,7 +43,7 @@ from lattice_fast.kernels.layouts.stages import workspace
 def _next_eight(
     order: Ints, place: int, spreads: Floats, scenarios: Ints, lane_spreads: Floats
 ) -> tuple[int, int]:
-    """Take scenarios from `place` in their `order`. Returns how many, and the next place. Spare lanes repeat one."""
+    """Take scenarios from `place` in `order`. Returns how many, and the next place. Spare lanes repeat one."""
     count = 0
     while count < LANES and place < order.size:
         if not math.isnan(spreads[order[place]]):

@@ -1,7 +1,7 @@
 """An exercise in eight scenarios.
 
-A lane's gains nearly always change sign once. Counting the nodes that gain then finds the place, and the corrections
-run across the lanes. A lane with more changes is corrected alone, by the code of the sweep over nodes.
+A lane's gains nearly always change sign once. Counting the nodes that gain then finds the place, and the
+corrections run across the lanes. A lane with more changes is corrected alone, by the code of the sweep over nodes.
 """
 
 import math
@@ -272,7 +272,7 @@ def _correct_alone(op: Stage, stage: Stage, rows: Rows, low: int, high: int, lan
         at = LANES * min(max(j, low), high - 1) + lane
         gains[j], excess[j] = item(cells, rows.at[GAINS] + at), 0.0
         premiums[j] = item(cells, rows.at[FIRST_ROW + op["extra"]] + at)
-    add_corrections(op, stage, gains, premiums, excess)
+    add_corrections(op, stage, gains, premiums, excess, True)
     for j in range(start_of(stage), stop_of(stage)):
         if excess[j]:
             cells[rows.at[FIRST_ROW + op["row"]] + LANES * j + lane] += excess[j] * op["weight"]

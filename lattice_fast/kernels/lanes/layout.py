@@ -26,7 +26,7 @@ from lattice_fast.kernels.stepping.branching import fill_branches
 from lattice_fast.kernels.stepping.notice import notice_series
 
 MOST_NODES = 2**19
-"""Of a lattice, and of all rows together. A larger table leaves the processor's caches, and the lanes gain nothing."""
+"""Of a lattice, and of all rows together. A larger table leaves the caches, and the lanes gain nothing."""
 
 # A node's entries in `Table.near` and in `Table.far`.
 TO_DOWN, TO_MIDDLE, TO_UP, AFTER_NOTICE, NEAR = range(5)

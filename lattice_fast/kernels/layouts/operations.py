@@ -41,9 +41,9 @@ NOTICE, BOUNDARY_KIND, COLUMNS = range(13, 16)
 # changes severalfold from node to node, as it does where a make-whole price is set after a notice.
 ORDINARY, OPENING, STEEP = range(3)
 
-# The columns of a window's strikes, which are linear in the time of payment between the knots. BEFORE is their limit
-# from the left. A decision on a knot pays BEST, as it may be taken an instant earlier. REOPENS is OPENING where the
-# strike has just leapt in the holder's favour.
+# The columns of a window's strikes, which are linear in the time of payment between the knots. BEFORE is their
+# limit from the left. A decision on a knot pays BEST, as it may be taken an instant earlier. REOPENS is OPENING
+# where the strike has just leapt in the holder's favour.
 KNOT, STRIKE, BEFORE, BEST, REOPENS, STRIKE_COLUMNS = range(6)
 
 OPERATION = np.dtype(

@@ -1,6 +1,6 @@
 """The worth, at a decision, of the positive part of a margin that is set when the notice ends.
 
-The row M holds the margin's expectation. With ξ the state's standardised move over the notice, the margin itself is
+The row M holds the margin's expectation. With ξ the state's standardised move over the notice, the margin is
 M + a₁ ξ + a₂ (ξ² − 1) + a₃ (ξ³ − 3 ξ) + ..., where aₙ is the nth derivative of M by ξ over n!. That is Hermite's
 expansion, and its positive part has a closed form.
 """
@@ -18,7 +18,7 @@ _REACH = 5.0
 
 @inner
 def notice_deviation(stages: Stages, k: int, notice: float) -> float:
-    """Of the state's move over the notice, in nodes of stage k. A normal rate's stages must run from level to level."""
+    """Of the state's move over the notice, in nodes of stage k."""
     since, kept, variance = stages[k]["time"], 1.0, 0.0
     end = since + notice
     while k < stages.size - 1 and since < end - SAME_TIME:
@@ -73,4 +73,4 @@ def expected_part_at(stage: Stage, deviation: float, j: int, margins: Floats, at
     margin = margins[at]
     if has_neighbours(stage, j) and has_time_value(deviation, margins[at - 1], margin, margins[at + 1]) > 0:
         return expected_part(deviation, margins[at - 2], margins[at - 1], margin, margins[at + 1], margins[at + 2])  # type: ignore[no-any-return]
-    return max(margin, 0.0)  # type: ignore[no-any-return]
+    return max(margin, 0.0)

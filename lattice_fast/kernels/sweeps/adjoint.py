@@ -108,13 +108,13 @@ def _boundary_slopes(
     by_premium: Floats,
 ) -> None:
     """The same for the correction at node j, on which the value depends with `weight`."""
-    base = boundary_at(op, stage, j, tape, at, tape, rolled_at)
+    base = boundary_at(op, stage, j, tape, at, tape, rolled_at, True)
     size = _NUDGE * min(abs(tape[at + 1] - tape[at - 1]), 10 * abs(tape[at] + tape[rolled_at]))
     for n in range(6 if base else 0):
         offset = n % 3 - 1
         moved, slopes = (at + offset, by_gain) if n < 3 else (rolled_at + offset, by_premium)
         kept, step = tape[moved], _nudge(tape, moved, size)
-        change = boundary_at(op, stage, j, tape, at, tape, rolled_at) - base
+        change = boundary_at(op, stage, j, tape, at, tape, rolled_at, True) - base
         tape[moved] = kept
         slopes[j + offset] += weight * change / step if step else 0.0
 
@@ -160,7 +160,7 @@ def _unexercise(op: Stage, stage: Stage, tape: Floats, top: int, work: Floats) -
 def _unexpect(
     op: Stage, c: float, stage: Stage, deviation: float, tape: Floats, top: int, work: Floats
 ) -> tuple[float, float]:
-    """The transpose of an EXPECTED_PART: its derivatives by c and by its strike. GAIN gets those by the margins."""
+    """The transpose of an EXPECTED_PART: its derivatives by c and by its strike. GAIN gets the margins'."""
     start, stop, by_margin = start_of(stage), stop_of(stage), work[GAIN]
     row, source = work[FIRST_FREE_ROW + op["row"]], work[FIRST_FREE_ROW + op["source"]]
     for i in range(start, stop, LANES):
@@ -265,6 +265,33 @@ def _through_fit(
         by_knot[k + 1] -= by_scale
 
 
+@inner
+def _unapply_with_notice(
+    ops: Operations,
+    m: int,
+    factors: Floats,
+    stages: Stages,
+    fit: Floats,
+    k: int,
+    tape: Floats,
+    top: int,
+    work: Floats,
+    by_amount: Floats,
+    sums: Floats,
+) -> None:
+    """Fills in `by_amount` for operation m, and for what it leaves OWED."""
+    op, c, expected = ops[m], ops[m]["amount"] * factors[m], ops[m]["code"] == EXPECTED_PART
+    if expected:
+        by_c, by_now = _unexpect(op, c, stages[k], notice_deviation(stages, k, op["notice"]), tape, top, work)
+    else:
+        by_c = by_now = _unapply(op, c, stages[k], tape, top, work)
+    by_late = _through_notice(stages, fit, k, op, strike_of(ops, m, factors)[0], work[GAIN], sums)
+    by_amount[m] = by_c if expected else by_late
+    while is_owed(ops, m + 1):
+        m += 1
+        by_amount[m] = by_now + ops[m]["weight"] * (by_late - by_now)
+
+
 @kernel
 def sweep_forward(
     stages: Stages,
@@ -275,6 +302,7 @@ def sweep_forward(
     log_discounts: Floats,
     log_spreads: Floats,
     spread: float,
+    notices: bool | None,
     tape: Floats,
     through_fit: bool,
     discounted: bool,
@@ -315,22 +343,10 @@ def sweep_forward(
                 for i in range(start, stop, LANES):
                     store(work[FIRST_FREE_ROW + op["row"]], i, 0.0)
             elif op["code"] != OWED:
-                c, expected = op["amount"] * factors[m], op["code"] == EXPECTED_PART
-                if expected:
-                    by_amount[m], by_now = _unexpect(
-                        op, c, stage, notice_deviation(stages, k, op["notice"]), tape, top, work
-                    )
+                if notices is not None and op["notice"]:
+                    _unapply_with_notice(ops, m, factors, stages, fit, k, tape, top, work, by_amount, sums)
                 else:
-                    by_amount[m] = by_now = _unapply(op, c, stage, tape, top, work)
-                if op["notice"]:
-                    by_late, owed = (
-                        _through_notice(stages, fit, k, op, strike_of(ops, m, factors)[0], work[GAIN], sums),
-                        m + 1,
-                    )
-                    by_amount[m] = by_amount[m] if expected else by_late
-                    while is_owed(ops, owed):
-                        by_amount[owed] = by_now + ops[owed]["weight"] * (by_late - by_now)
-                        owed += 1
+                    by_amount[m] = _unapply(op, op["amount"] * factors[m], stage, tape, top, work)
             m -= 1
         if k == stages.size - 1:
             break

@@ -1,4 +1,4 @@
-"""The loop over trades and curves for the lattices that have no lanes, around the fit and the rollback of `price`."""
+"""The loop over trades and curves for the lattices that have no lanes. It fits and rolls back as `price` does."""
 
 import math
 from typing import Any
@@ -78,7 +78,7 @@ def _fill_trade(
             modes[row] = 0
         fill_factors(ops, logs, log_spreads, factors)
         spread = spreads[s] if at_nodes else 0.0
-        flows, option, _ = run(stages, table, fit, ops, factors, spread, modes, work, logs[:0], np.bool_(False))  # type: ignore[arg-type]
+        flows, option, _ = run(stages, table, fit, ops, factors, spread, True, modes, work, logs[:0], False)
         values[s] = total_of(flows, option, plans.floor[n])
 
 

@@ -82,8 +82,8 @@ def boundary_correction(
 ) -> Vector:
     """What exercise between two levels adds at a `node` that is `beside_boundary`.
 
-    `lower` and `upper` are its neighbours' gains. The `cost` of waiting one step is the node's gain plus its premium
-    for waiting, rolled back that step, and `cost_rise` is the upper neighbour's cost less the lower one's.
+    `lower` and `upper` are its neighbours' gains. The `cost` of waiting one step is the node's gain plus its
+    premium for waiting, rolled back that step, and `cost_rise` is the upper neighbour's cost less the lower one's.
     At u nodes from the boundary the true premium is γ u² + κ u³. The cost is γ × the step's variance. So the gain
     gives u, and u the true premium.
     """
@@ -148,7 +148,7 @@ def kink_at(gains: Floats, j: int) -> Four:
 
 @inner
 def boundary_at(
-    op: Stage, stage: Stage, j: int, gains: Floats, at: int, premiums: Floats, rolled_at: int
+    op: Stage, stage: Stage, j: int, gains: Floats, at: int, premiums: Floats, rolled_at: int, notices: bool | None
 ) -> float:
     """The correction at node j, whose gain is `gains[at]` and whose rolled premium is `premiums[rolled_at]`."""
     gain, lower, upper = gains[at], gains[at - 1], gains[at + 1]
@@ -156,7 +156,7 @@ def boundary_at(
     if not beside_boundary(stage["variance"], gain, lower - upper, cost) > 0:
         return 0.0
     below, above = premiums[rolled_at - 1] + lower, premiums[rolled_at + 1] + upper
-    if op["boundary"] == STEEP:
+    if notices is not None and op["boundary"] == STEEP:
         return steep_correction(stage["variance"], gain, lower - upper, cost, below if lower > upper else above)  # type: ignore[no-any-return]
     return boundary_correction(stage, op["boundary"] == OPENING, float(j), gain, lower, upper, cost, above - below)  # type: ignore[no-any-return]
 
@@ -190,7 +190,9 @@ def boundary_nodes(stage: Stage, low: int, high: int) -> tuple[int, int]:
 
 
 @inner
-def add_corrections(op: Stage, stage: Stage, gains: Floats, premiums: Floats, excess: Floats) -> None:
+def add_corrections(
+    op: Stage, stage: Stage, gains: Floats, premiums: Floats, excess: Floats, notices: bool | None
+) -> None:
     """Add to `excess` the corrections of an exercise, for a row of `gains`."""
     low, high = sign_changes(stage, gains, int64(0))
     if corrects_kink(op["code"], stage):
@@ -205,4 +207,4 @@ def add_corrections(op: Stage, stage: Stage, gains: Floats, premiums: Floats, ex
     elif corrects_boundary(op["code"], stage):
         first, stop = boundary_nodes(stage, low, high)
         for j in range(first, stop):
-            excess[j] += boundary_at(op, stage, j, gains, j, premiums, j)
+            excess[j] += boundary_at(op, stage, j, gains, j, premiums, j, notices)

@@ -65,7 +65,7 @@ def _equal(one: Floats, other: Floats) -> bool:
 def fill_on_own_lattices(
     contract: Contract, settings: Settings, curves: Curves, spreads: Floats, values: Floats, done: int
 ) -> int:
-    """Fill `values`, but where a spread is NaN or the cell fails. Starts after `done` cells, and returns how many are."""
+    """Fill `values`, but where a spread is NaN or the cell fails. Takes and returns the count of cells `done`."""
     nothing, normal, budget = zeros(0), settings.normal, WORK_A_CALL
     # Plain values, so that these calls share the kernels that Python's have compiled.
     table: Any = None
@@ -112,6 +112,8 @@ def fill_on_own_lattices(
             fit, failed = fit_alphas(stages, table, log_discounts(pieces, fit_times))
         logs, log_spreads = log_discounts(pieces, times), zeros(times.size)
         if failed == FITTED and fill_log_spreads(contract.compounding, spreads[s], times, logs, log_spreads):
-            rolled = roll_back(stages, table, fit, ops, contract.modes.size, logs, log_spreads, 0.0, nothing, no)
+            rolled = roll_back(
+                stages, table, fit, ops, contract.modes.size, logs, log_spreads, 0.0, yes, nothing, no
+            )
             values[s] = total_of(rolled[0], rolled[1], contract.floor)
     return done

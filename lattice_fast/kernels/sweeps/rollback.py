@@ -118,7 +118,7 @@ def _fill_strikes(
 
 
 @inner
-def _exercise(op: Stage, strike: float, stage: Stage, work: Floats) -> None:
+def _exercise(op: Stage, strike: float, stage: Stage, work: Floats, notices: bool | None) -> None:
     """With notice, the STRIKES row stands for the `strike`."""
     start, stop, gains, excess = start_of(stage), stop_of(stage), work[GAIN], work[EXCESS]
     row, source = work[FIRST_FREE_ROW + op["row"]], work[FIRST_FREE_ROW + op["source"]]
@@ -131,7 +131,7 @@ def _exercise(op: Stage, strike: float, stage: Stage, work: Floats) -> None:
         store(gains, i, gain)
         store(excess, i, at_least(gain, 0.0))
     if op["code"] != POSITIVE_PART:
-        add_corrections(op, stage, gains, premium, excess)
+        add_corrections(op, stage, gains, premium, excess, notices)
     for i in range(start, stop, LANES):
         store(row, i, load(row, i) + load(excess, i) * weight)
         if op["extra"] != NONE:
@@ -156,6 +156,7 @@ def run(
     ops: Operations,
     factors: Floats,
     spread: float,
+    notices: bool | None,
     modes: Ints,
     work: Floats,
     tape: Floats,
@@ -164,7 +165,7 @@ def run(
     """Returns the FLOWS row and the OPTION row today, and the sum of the cash paid into FLOWS.
 
     `spread` is added at the nodes. `modes` has a zero for each row, and ends with those left open. A `tape` that
-    is not empty gets the rows that the adjoint needs: see `layouts.tape`.
+    is not empty gets the rows that the adjoint needs: see `layouts.tape`. For `notices`, see `Run`.
     """
     k, top, cash, taping = stages.size - 1, int64(0), 0.0, tape.size > 0
     for m in range(ops.size + 1):
@@ -201,15 +202,15 @@ def run(
                 term = load(source, i) * c / at_least(load(divisor, i), LEAST_DIVISOR)
                 store(values, i, load(values, i) + (term if op["other"] == NONE else term * load(other, i)))
         elif code != OWED:
-            if op["notice"]:
+            if notices is not None and op["notice"]:
                 late, now = strike_of(ops, m, factors)
                 _fill_strikes(stages, fit, k, op["notice"], late, now, work[STRIKES])
             if taping and rows_taped(code) == 2:
                 top = record(stage, work[FIRST_FREE_ROW + op["extra"]] if code == AMERICAN else source, tape, top)
-            if code == EXPECTED_PART:
+            if notices is not None and code == EXPECTED_PART:
                 _add_expected_part(op, c, stage, notice_deviation(stages, k, op["notice"]), work)
             else:
-                _exercise(op, c, stage, work)
+                _exercise(op, c, stage, work, notices)
             top = record(stage, work[GAIN], tape, top) if taping else top
     home = stages[0]["home"]
     flows = work[FIRST_FREE_ROW + FLOWS, home] if modes[FLOWS] != CLOSED else 0.0
@@ -226,9 +227,12 @@ def roll_back(
     log_discounts: Floats,
     log_spreads: Floats,
     spread: float,
+    notices: bool | None,
     tape: Floats,
     tape_stages: bool,
 ) -> tuple[float, float, float]:
     factors, modes = zeros(ops.size + LANES), zeros(rows, np.int64)
     fill_factors(ops, log_discounts, log_spreads, factors)
-    return run(stages, table, fit, ops, factors, spread, modes, workspace(stages, rows), tape, tape_stages)
+    return run(
+        stages, table, fit, ops, factors, spread, notices, modes, workspace(stages, rows), tape, tape_stages
+    )
