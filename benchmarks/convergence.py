@@ -50,6 +50,7 @@ def random_trades(rng):
         "Bermudan swaption": lf.Swaption(swap, lf.Bermudan(start)),
         "Cap": lf.Cap(start, end, rate, frequency),
         "American call": bond(call=lf.American(start)),
+        "American put": bond(put=lf.American(start)),
         "American swaption": lf.Swaption(swap, lf.American(start)),
     }
 

@@ -173,12 +173,12 @@ def write_right(
     )
     write = partial(program.write, amount=float(not ends_worthless), pay=decisions[1], notice=notice)
     write(MARK, decisions[1:], NONE)
+    write = partial(write, WINDOW, decisions[:1], sign=right.sign, weight=right.weight)
     if program.strikes is None:
-        write(WINDOW, decisions[:1], NONE)
+        write(NONE)
         program.write_later(partial(_write_window, right, jumps))
     else:
-        terms = {"source": right.source, "extra": program.new_rows(), "sign": right.sign, "weight": right.weight}
-        write(WINDOW, decisions[:1], right.row, other=right.given_up, **terms)  # type: ignore[arg-type]
+        write(right.row, source=right.source, other=right.given_up, extra=program.new_rows())
 
 
 def at_jumps(right: Right, points: Floats, strikes: Floats, jumps: Floats) -> tuple[Ints, Floats, Ints]:

@@ -20,7 +20,9 @@ from lattice_fast.kernels.layouts.operations import (
     EXERCISE,
     MARK,
     PAY,
+    SIGN,
     TIME,
+    WEIGHT,
     WINDOW,
 )
 
@@ -29,7 +31,8 @@ Limits = tuple[float, float, float, float, float]
 steps to the first decision and between two.
 """
 
-# The columns of the events. The last two describe the interval that starts at the event.
+# The columns of the events. The last two describe the interval that starts at the event: in a window _OPEN is the
+# most that its steps may be multiplied by, and elsewhere zero.
 _WHEN, _KINK, _JUMP, _CLOCK, _ARRIVAL, _OPEN, _INSIDE = range(7)
 
 _WIDENING = 0.3
@@ -44,9 +47,10 @@ _FEWEST = 12.0
 _LENGTHENING = 0.25
 """Makes the steps in a window grow as the square root of time after the first few years."""
 
-_FRESH, _SETTLING, _SETTLED = 0.5, 2.5, 2.7
+_FRESH, _SETTLING, _SETTLED_CALL, _SETTLED = 0.5, 2.5, 2.7, 1.8
 """Most paths that meet the boundary do so soon after a window opens or its price jumps. So t years later a step is
-multiplied by the root of _FRESH + _SETTLING × t, up to _SETTLED.
+multiplied by the root of _FRESH + _SETTLING × t. That ends at _SETTLED_CALL for an issuer's call, and at _SETTLED
+for other options, whose errors prove larger.
 """
 
 
@@ -82,7 +86,7 @@ def _collect(instructions: Floats, order: Ints, early_cash: bool, events: Floats
             last, windows = max(last, instructions[m, PAY]), True
         elif _is_decision(instructions, m):
             last = max(last, instructions[m, TIME])
-    n, open_until = 0, -1.0
+    n, open_until, settled = 0, -1.0, _SETTLED_CALL
     for position in range(order.size):
         m = order[position]
         time, code = instructions[m, TIME], instructions[m, CODE]
@@ -95,9 +99,10 @@ def _collect(instructions: Floats, order: Ints, early_cash: bool, events: Floats
             events[n, _WHEN] = time
         if code == WINDOW:
             open_until = max(open_until, instructions[m, PAY])
+            settled = settled if instructions[m, WEIGHT] < 0 < instructions[m, SIGN] else _SETTLED
         events[n, _KINK] += _is_decision(instructions, m)
         events[n, _JUMP] += code == WINDOW or instructions[m, BOUNDARY_KIND] != 0
-        events[n, _OPEN] = time < open_until - SAME_TIME
+        events[n, _OPEN] = settled if time < open_until - SAME_TIME else 0.0
     return n + 1, last
 
 
@@ -156,7 +161,7 @@ def _fill_times(
             step = in_window if events[n, _OPEN] else longest if t < last - SAME_TIME else coarse
             if scaled and events[n, _OPEN]:
                 step *= _fourth_root(1 + t * (1 + t * _LENGTHENING))
-                step = min(longest, step * min(math.sqrt(_FRESH + (t - jumped) * _SETTLING), _SETTLED))
+                step = min(longest, step * min(math.sqrt(_FRESH + (t - jumped) * _SETTLING), events[n, _OPEN]))
             rate = _clock(breaks, sigma, t, min(t + step, end))[1] if breaks.size else peak
             arrival = events[n + 1, _ARRIVAL] + _WIDENING * max(events[n + 1, _CLOCK] - clock, 0.0)
             most = min(min(max(clock, first) * first_share, events[n, _INSIDE]), arrival)
