@@ -1,6 +1,5 @@
 """Races against FinancePy and QuantLib. Each function yields rows of one table."""
 
-import os
 from functools import partial
 
 import numpy as np
@@ -84,25 +83,15 @@ def book_by_curves(financepy, bonds=1000, scenarios=1000, sampled=60):
     ):
         sides = [financepy.side(instruments[n], model, curves[s], 480, seconds=0.02) for s, n in cells]
         # A new Book each time, so that resolving the trades is counted.
-        runs = [partial(_reprice, instruments, model, curves, threads) for threads in (1, 2)]
-        one, two, *peers = race(*runs, *sides, rounds=3)
+        one, *peers = race(partial(_reprice, instruments, model, curves), *sides, rounds=3)
         truths = np.array([converged(instruments[n], model, curves[s], 4000) for s, n in cells])
         ours = Timed(one.seconds / one.value.size, np.abs([one.value[cell] for cell in cells] - truths).max())
         peer = Timed(np.mean([p.seconds for p in peers]), np.abs([p.value for p in peers] - truths).max())
-        yield _row(f"{name}, one valuation on one thread", ours, peer, 0.0)
-        if len(os.sched_getaffinity(0)) > 1:
-            yield (
-                f"{name}, two threads against one",
-                duration(two.seconds),
-                "",
-                duration(one.seconds),
-                "",
-                figure(one.seconds / two.seconds),
-            )
+        yield _row(f"{name}, a cell", ours, peer, 0.0)
 
 
-def _reprice(instruments, model, curves, threads):
-    return lf.reprice(lf.Book(instruments), model, curves, threads=threads).values
+def _reprice(instruments, model, curves):
+    return lf.reprice(lf.Book(instruments), model, curves, threads=1).values
 
 
 def small_work(financepy):

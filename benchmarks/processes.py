@@ -10,15 +10,16 @@ from pathlib import Path
 
 from benchmarks import financepy_peer
 from benchmarks.cases import BOND, CURVE, HULL_WHITE
-from benchmarks.timing import duration, figure
+from benchmarks.timing import duration
 
 ROOT = Path(__file__).parents[1]
-START_HEADER = "A new process to its first price", "Ours", "FinancePy", "Times faster"
+RELEASE = ROOT / ".venv-release" / "bin" / "python"
+START_HEADER = "A new process to its first price", "Ours", "0.1.0", "FinancePy"
 MEMORY_HEADER = "Work", "Time", "Memory added", "Of which the result"
 
 _FIRST_PRICE = (
     "import lattice_fast as lf;"
-    "lf.price(lf.Bond(30, 0.05, call=lf.Bermudan(5)), lf.HullWhite(0.03, 0.01), lf.Curve.flat(0.045))"
+    "lf.price(lf.Bond(30, 0.05, call=lf.{}), lf.HullWhite(0.03, 0.01), lf.Curve.flat(0.045))"
 )
 _PEAK = """
 import json, re, time
@@ -57,18 +58,20 @@ def _python(code):
 
 
 def start_up():
-    sides = (
-        (_python(_FIRST_PRICE), ""),
-        (financepy_peer.COMMAND, financepy_peer.request(BOND, HULL_WHITE, CURVE, 480, seconds=0)),
-    )
-    cold, warm = [], []
-    for _ in range(3):
-        with tempfile.TemporaryDirectory() as cache:
-            cold.append([_run(*side, NUMBA_CACHE_DIR=cache)[0] for side in sides])
-            warm += [[_run(*side, NUMBA_CACHE_DIR=cache)[0] for side in sides] for _ in range(2)]
-    for label, runs in (("With an empty cache: compiling", cold), ("With a warm cache", warm)):
-        ours, peer = map(min, zip(*runs, strict=True))
-        yield label, duration(ours), duration(peer), figure(peer / ours)
+    peer = financepy_peer.COMMAND, financepy_peer.request(BOND, HULL_WHITE, CURVE, 480, seconds=0)
+    for name, call, peers in (
+        ("The callable", "Bermudan(5)", [peer]),
+        ("Callable on any day with 30 days' notice", "American(5, notice_days=30)", []),
+    ):
+        sides = [([python, "-I", "-c", _FIRST_PRICE.format(call)], "") for python in (sys.executable, RELEASE)]
+        cold, warm = [], []
+        for _ in range(3):
+            with tempfile.TemporaryDirectory() as cache:
+                runs = [[_run(*side, NUMBA_CACHE_DIR=cache)[0] for side in sides + peers] for _ in range(3)]
+            cold, warm = cold + runs[:1], warm + runs[1:]
+        for label, runs in (("compiling", cold), ("from the cache", warm)):
+            times = [duration(min(side)) for side in zip(*runs, strict=True)]
+            yield f"{name}: {label}", *times, *[""] * (3 - len(times))
 
 
 def memory():

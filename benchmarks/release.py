@@ -10,13 +10,12 @@ import numpy as np
 import lattice_fast as lf
 from benchmarks.costs import bare_stencil
 from benchmarks.market_book import KINDS
-from benchmarks.processes import ROOT
+from benchmarks.processes import RELEASE, ROOT
 from benchmarks.repricings import BONDS, EASY, MODELS, OWN, SCENARIOS, repricing, timed
 from benchmarks.timing import duration, error, figure
 from lattice_fast.jit.simd import LANES
 from lattice_fast.pricing.plans import Plans
 
-PYTHON = ROOT / ".venv-release" / "bin" / "python"
 _SIDES = "A cell", "Error", "0.1.0", "Its error", "Times faster"
 BOOK_HEADER = "Bonds", *_SIDES, "ns a node", "Bare stencil"
 OWN_HEADER = "Each scenario has its own", *_SIDES
@@ -30,7 +29,7 @@ def _release():
     """`timed`, as the release runs it. The clone comes last on its path, for the benchmarks alone."""
     code = f"import sys; sys.path.append({str(ROOT)!r}); from benchmarks.repricings import serve; serve()"
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    with subprocess.Popen([PYTHON, "-I", "-c", code], **pipes) as worker:
+    with subprocess.Popen([RELEASE, "-I", "-c", code], **pipes) as worker:
 
         def ask(*arguments, **keywords):
             print(json.dumps([arguments, keywords]), file=worker.stdin, flush=True)
