@@ -10,7 +10,7 @@ Importing this module fails where Numba lacks a hook that it uses.
 
 import contextlib
 import functools
-from types import BuiltinFunctionType, FunctionType
+from types import BuiltinFunctionType, FunctionType, SimpleNamespace
 from typing import Any
 
 from llvmlite.binding import Linkage
@@ -21,13 +21,22 @@ from lattice_fast.jit.hooks import MISSING_HOOK, require
 from lattice_fast.jit.stand_ins import with_stand_ins
 
 require(JITCodeLibrary, "_optimize_final_module", "_finalize_final_module", "_get_module_for_linking")
+require(JITCodeLibrary, "_optimize_functions")
 require(Compiler, "compile_extra", "define_pipelines")
 
 _NOT_NEEDED = "inline_closure_likes", "nopython_rewrites", "inline_overloads"
 """Slow passes for what kernels never use: closures, comprehensions and expressions on whole arrays."""
 
 
-class _Part(JITCodeLibrary):  # type: ignore[misc]
+class _Library(JITCodeLibrary):  # type: ignore[misc]
+    def _optimize_functions(self, module: Any) -> None:
+        """Numba would also set up its passes for each function that is only declared."""
+        module.data_layout = self._codegen._data_layout
+        defined = [function for function in module.functions if not function.is_declaration]
+        super()._optimize_functions(SimpleNamespace(functions=defined))
+
+
+class _Part(_Library):
     def _optimize_final_module(self) -> None:
         pass
 
@@ -40,7 +49,7 @@ class _Part(JITCodeLibrary):  # type: ignore[misc]
         super()._finalize_final_module()
 
 
-class _Whole(JITCodeLibrary):  # type: ignore[misc]
+class _Whole(_Library):
     def _optimize_final_module(self) -> None:
         for function in self._final_module.functions:
             if function.linkage == Linkage.linkonce_odr and "lattice_fast" in function.name:
@@ -48,11 +57,16 @@ class _Whole(JITCodeLibrary):  # type: ignore[misc]
         super()._optimize_final_module()
 
 
+@functools.cache
+def _resolved_in(context: Any) -> dict[Any, Any]:
+    return {}
+
+
 class _Typing:
     """A typing context that resolves each operator once: Numba tries all of NumPy's rules on every sum."""
 
     def __init__(self, context: Any) -> None:
-        self._context, self._known = context, dict[Any, Any]()
+        self._context, self._known = context, _resolved_in(context)
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._context, name)

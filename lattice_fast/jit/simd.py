@@ -112,10 +112,10 @@ for _name, _instruction in (("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), (
 
 
 def _element(context: Any, builder: Any, row: Any, index: Any) -> Any:
-    array = context.make_array(_ROW)(context, builder, row)
+    array = context.data_model_manager[_ROW]
     if context.enable_boundscheck:
-        cgutils.do_boundscheck(context, builder, index, array.nitems, 0)
-    return builder.gep(array.data, [index])
+        cgutils.do_boundscheck(context, builder, index, array.get(builder, row, "nitems"), 0)
+    return builder.gep(array.get(builder, row, "data"), [index])
 
 
 def _address(context: Any, builder: Any, row: Any, index: Any) -> Any:

@@ -4,7 +4,8 @@ import math
 
 from lattice_fast.base.numerics import SAME_TIME, Floats
 from lattice_fast.jit.policy import inline, inner, kernel
-from lattice_fast.jit.primitives import zeros
+from lattice_fast.jit.primitives import int64, zeros
+from lattice_fast.jit.simd import keep_apart
 from lattice_fast.kernels.layouts.operations import (
     AMERICAN,
     AMOUNT,
@@ -42,6 +43,7 @@ from lattice_fast.kernels.layouts.operations import (
 
 @inner
 def _copy(source: Floats, m: int, target: Floats, n: int) -> None:
+    keep_apart()
     for column in range(COLUMNS):
         target[n, column] = source[m, column]
 
@@ -63,7 +65,7 @@ def on_date(instructions: Floats, age: float, jumps: Floats) -> Floats:
     windows = 0
     for m in range(instructions.shape[0]):
         windows += instructions[m, CODE] == WINDOW
-    result, n = zeros((instructions.shape[0] + windows * jumps.size, COLUMNS)), 0
+    result, n = zeros((instructions.shape[0] + windows * jumps.size, COLUMNS)), int64(0)
     for m in range(instructions.shape[0]):
         code = instructions[m, CODE]
         if (age and _is_past(instructions, m, age)) or (code == MARK and instructions[m, BASE] > age + SAME_TIME):
@@ -99,7 +101,7 @@ def _strike_at(strikes: Floats, knot: int, time: float, first: bool) -> tuple[fl
 def _fill_window(instructions: Floats, m: int, strikes: Floats, age: float, levels: Floats, result: Floats) -> int:
     """Write the decisions of the window in instruction m. Returns their count."""
     end, notice = instructions[m, PAY], instructions[m, NOTICE]
-    n, k, knot, time = 0, 0, 0, instructions[m, TIME]
+    n, k, knot, time = int64(0), 0, int64(0), instructions[m, TIME]
     while True:
         last, paid = time > end - SAME_TIME, time + notice
         while knot < strikes.shape[0] - 1 and strikes[knot + 1, KNOT] <= paid + age + SAME_TIME:
@@ -160,7 +162,7 @@ def _fill_program(
     decisions: Floats, instructions: Floats, cash: int, terms: Floats, age: float, result: Floats
 ) -> int:
     """Write each decision with what it leaves OWED. Returns the count, or if `result` is empty a bound on it."""
-    n, first = 0, cash
+    n, first = int64(0), cash
     for m in range(decisions.shape[0]):
         decision = decisions[m]
         if decision[CODE] != EXERCISE and decision[CODE] != AMERICAN:
