@@ -52,6 +52,18 @@ def test_the_market_book(model, only_lanes):
     assert_equals_price(bonds, model, market_scenarios(11), spreads + moves, spread_compounding="continuous")
 
 
+@pytest.mark.parametrize("model", [*MODELS, lf.BlackKarasinski(0.3, 0.05), lf.BlackKarasinski(0, 0.4)], ids=repr)
+@pytest.mark.parametrize("steps", [None, 300])
+def test_no_bit_depends_on_how_far_the_other_lanes_call(model, steps, only_lanes):
+    """Alone, a lane that calls nearly everywhere skips nodes. Beside one that never calls it skips none."""
+    _, bonds, spreads = zip(*market_book(40, seed=7), strict=True)
+    curves, method = list(market_scenarios(4, seed=7)), lf.SecondOrder(steps)
+    table = np.array(spreads) + np.array([[-0.03], [-0.01], [0], [0.2]])
+    together = lf.reprice(bonds, model, curves, spreads=table, method=method).values
+    for curve, row, values in zip(curves, table, together, strict=True):
+        assert lf.reprice(bonds, model, curve, spreads=row, method=method).values.tobytes() == values.tobytes()
+
+
 @pytest.mark.parametrize("seed", range(48))
 def test_random_contracts(seed, request):
     draw = Draw(seed)

@@ -8,10 +8,9 @@ from lattice_fast.base.numerics import Floats, Ints
 from lattice_fast.jit.policy import inner, kernel
 from lattice_fast.jit.primitives import int64, zeros
 from lattice_fast.jit.simd import LANES
-from lattice_fast.kernels.lanes.curves import CURSOR, fill_log_discounts, fill_log_spreads
+from lattice_fast.kernels.lanes.curves import CURSOR, fill_coefficients, fill_log_discounts, fill_log_spreads
 from lattice_fast.kernels.lanes.fit import fill_fit
 from lattice_fast.kernels.lanes.layout import (
-    FAR,
     FIRST_ROW,
     MARGIN,
     NEAR,
@@ -63,7 +62,7 @@ def fill_in_lanes(
     budget, nodes = WORK_A_CALL * LANES, 0
     for n in range(values.shape[0]):
         nodes = max(nodes, plans.sizes[n, NODES])
-    near, far, rates = np.empty(NEAR * nodes), np.empty(FAR * nodes), np.empty(nodes)
+    near, furthers, targets, rates = zeros(NEAR * nodes), zeros(nodes), zeros(nodes, np.int64), zeros(nodes)
     scenarios, lane_spreads, cursor, out = zeros(LANES, np.int64), zeros(LANES), zeros(CURSOR), zeros(2 * LANES)
     while cell < values.size and budget > 0:
         n, place = cell // order.size, cell % order.size
@@ -72,7 +71,13 @@ def fill_in_lanes(
         times, scales = plans.times[start[TIMES] : end[TIMES]], plans.scales[start[SCALES] : end[SCALES]]
         work, modes = workspace(stages, int64(0)), zeros(size[ROWS], np.int64)
         table = Table(
-            zeros(stages.size, np.int64), near, far, rates, zeros(stages.size), can_discount(stages, ops)
+            zeros(stages.size, np.int64),
+            near,
+            furthers,
+            targets,
+            rates,
+            zeros(stages.size),
+            can_discount(stages, ops),
         )
         fill_table(stages, scales, ops, table, work)
         buffers, length = FIRST_ROW + modes.size, buffer_size(work.shape[1])
@@ -80,16 +85,16 @@ def fill_in_lanes(
         for b in range(buffers):
             rows.at[b] = b * length + LANES * MARGIN
         read = times.size if scales.size else times.size - stages.size
-        markets = Markets(
-            zeros(LANES * times.size), zeros(LANES * read), zeros(0 if scales.size else FIT * stages.size)
-        )
+        logs, log_spreads = zeros(LANES * times.size), zeros(LANES * read)
+        markets = Markets(zeros(LANES * ops.size), zeros(0 if scales.size else FIT * stages.size))
         while place < order.size and budget > 0:
             count, place = _next_eight(order, place, spreads[n], scenarios, lane_spreads)
             if not count:
                 break
-            logs, failed = markets.log_discounts, 0
+            failed = 0
             fill_log_discounts(curves, scenarios, times, start[TIMES], cursor, logs)
-            fill_log_spreads(plans.compoundings[n], lane_spreads, times[:read], logs, markets.log_spreads)
+            fill_log_spreads(plans.compoundings[n], lane_spreads, times[:read], logs, log_spreads)
+            fill_coefficients(ops, logs, log_spreads, markets.coefficients)
             if not scales.size:
                 failed = fill_fit(stages, table, logs[LANES * read :], rows, markets.fit)
             roll_back(stages, table, ops, markets, rows, modes, work, out)

@@ -5,10 +5,19 @@ import math
 import numpy as np
 
 from lattice_fast.base.numerics import Floats, Ints
-from lattice_fast.jit.policy import inline, inner
-from lattice_fast.jit.simd import EVERY_LANE, LANES, Vector, exp_by_lane, item, load, signs, splat, store
+from lattice_fast.jit.policy import inner
+from lattice_fast.jit.simd import (
+    EVERY_LANE,
+    LANES,
+    exp_by_lane,
+    item,
+    keep_apart,
+    load,
+    signs,
+    store,
+)
 from lattice_fast.kernels.layouts.books import NO_FORMULA, Curves
-from lattice_fast.kernels.layouts.stages import Stage
+from lattice_fast.kernels.layouts.operations import Operations
 from lattice_fast.kernels.sweeps.spreads import CONTINUOUS, SIMPLE
 
 # The vectors that hold each lane's piece of its curve: the times that it serves, and its row of `Curves.pieces`.
@@ -75,10 +84,14 @@ def fill_log_spreads(compounding: float, spreads: Floats, times: Floats, logs: F
                 out[LANES * i + lane] = -periods * math.log1p(x) if x > -1 else math.nan
 
 
-@inline
-def coefficient(op: Stage, logs: Floats, log_spreads: Floats) -> Vector:
-    if op["pay"] | op["base"] | op["spread_pay"] | op["spread_base"] == 0:
-        return splat(op["amount"])
-    curve = load(logs, LANES * op["pay"]) - load(logs, LANES * op["base"])
-    spread = load(log_spreads, LANES * op["spread_pay"]) - load(log_spreads, LANES * op["spread_base"])
-    return exp_by_lane(curve + spread) * op["amount"]
+@inner
+def fill_coefficients(ops: Operations, logs: Floats, log_spreads: Floats, out: Floats) -> None:
+    keep_apart()
+    for m in range(ops.size):
+        op = ops[m]
+        if op["pay"] | op["base"] | op["spread_pay"] | op["spread_base"] == 0:
+            store(out, LANES * m, op["amount"])
+            continue
+        curve = load(logs, LANES * op["pay"]) - load(logs, LANES * op["base"])
+        spread = load(log_spreads, LANES * op["spread_pay"]) - load(log_spreads, LANES * op["spread_base"])
+        store(out, LANES * m, exp_by_lane(curve + spread) * op["amount"])

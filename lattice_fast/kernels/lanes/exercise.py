@@ -4,42 +4,35 @@ A lane's gains nearly always change sign once. Counting the nodes that gain then
 corrections run across the lanes. A lane with more changes is corrected alone, by the code of the sweep over nodes.
 """
 
-import math
-
 from lattice_fast.base.numerics import Floats
 from lattice_fast.jit.policy import inline, inner
 from lattice_fast.jit.primitives import int64
 from lattice_fast.jit.simd import (
-    EVERY_LANE,
     LANES,
     Vector,
     add_at,
-    at_least,
     at_most,
     gather,
     item,
-    keep_apart,
     lanes,
     largest,
     load,
-    multiply_add,
     select,
     signs,
     splat,
     store,
 )
+from lattice_fast.kernels.lanes.gains import Strike, Zone, add_excess, apply_call, fill_strikes, is_call
 from lattice_fast.kernels.lanes.layout import (
-    AFTER_NOTICE,
     FIRST_ROW,
     GAINS,
-    NEAR,
     SECOND_SPARE,
     Rows,
     Table,
     swap,
 )
 from lattice_fast.kernels.lanes.steps import step_back, target_of
-from lattice_fast.kernels.layouts.operations import NONE, OPENING, STEEP
+from lattice_fast.kernels.layouts.operations import CLOSED, NONE, OPENING, STEEP
 from lattice_fast.kernels.layouts.stages import (
     CENTRED,
     EXCESS,
@@ -51,7 +44,6 @@ from lattice_fast.kernels.layouts.stages import (
     start_of,
     stop_of,
 )
-from lattice_fast.kernels.stepping.notice import short_discount
 from lattice_fast.kernels.sweeps.corrections import (
     add_corrections,
     beside_boundary,
@@ -64,105 +56,13 @@ from lattice_fast.kernels.sweeps.corrections import (
     steep_correction,
 )
 
-Strike = tuple[Vector, Vector, Vector]
-"""What is paid at the end of the notice, what is paid at once, and a lognormal rate's A: see `stepping.notice`."""
+WAITING, IMPLIED = -1, -2
+"""The modes of a premium. One is rolled back only when its exercise knows which nodes it needs. The other is not
+even written, as it is a call's strike less its row.
+"""
 
-Counts = tuple[Vector, Vector]
-"""How many nodes gain, and the sum of that count's values along the row."""
-
-Zone = tuple[int, int, Vector, Vector]
-"""A range of nodes that holds every change of sign, and its `Counts`. GAINS is filled there and just below."""
-
-_BESIDE = 2
-"""The nodes that a correction reads on each side of the two between which the sign changes."""
-
-
-@inline
-def _count(counts: Counts, gain: Vector) -> Counts:
-    count = counts[0] + select(gain, 1.0, 0.0)
-    return count, counts[1] + count
-
-
-@inline
-def strike_at(table: Table, n: int, strike: Strike, lognormal: bool) -> Vector:
-    term = item(table.near, NEAR * n + AFTER_NOTICE)
-    if lognormal:
-        return multiply_add(strike[0], short_discount(strike[2] * term), strike[1])
-    return multiply_add(strike[0], term, strike[1])
-
-
-@inline
-def _call_as(
-    op: Stage, stage: Stage, table: Table, origin: int, strike: Strike, rows: Rows, lognormal: bool
-) -> Zone:
-    cells, values = rows.cells, rows.at[FIRST_ROW + op["row"]]
-    gains, premiums, low, high = rows.at[GAINS], rows.at[SECOND_SPARE], start_of(stage), stop_of(stage)
-    # At high rates every lane waits.
-    while high > low:
-        held, paid = (
-            load(cells, values + LANES * (high - 1)),
-            strike_at(table, origin + high - 1, strike, lognormal),
-        )
-        if signs(held - paid):
-            break
-        high -= 1
-        store(cells, premiums + LANES * high, paid - held)
-    # At low rates every lane calls.
-    last = second = third = splat(0.0)
-    while low < high:
-        paid = strike_at(table, origin + low, strike, lognormal)
-        gain = load(cells, values + LANES * low) - paid
-        if signs(gain) != EVERY_LANE:
-            break
-        store(cells, values + LANES * low, paid)
-        store(cells, premiums + LANES * low, 0.0)
-        last, second, third, low = gain, last, second, low + 1
-    store(cells, gains + LANES * (low - 1), last)
-    store(cells, gains + LANES * (low - 2), second)
-    store(cells, gains + LANES * (low - 3), third)
-    counts, high = _count((splat(0.0), splat(0.0)), last), min(high + 1 + _BESIDE, stop_of(stage))
-    for j in range(low, high):
-        held, paid = load(cells, values + LANES * j), strike_at(table, origin + j, strike, lognormal)
-        value = at_most(held, paid)
-        store(cells, values + LANES * j, value)
-        store(cells, premiums + LANES * j, paid - value)
-        store(cells, gains + LANES * j, held - paid)
-        counts = _count(counts, held - paid)
-    return max(low - 1, start_of(stage)), high, counts[0], counts[1]
-
-
-@inner
-def _call(op: Stage, stage: Stage, table: Table, origin: int, strike: Strike, rows: Rows, lognormal: bool) -> Zone:
-    """A call of the row itself. Its premium goes to SECOND_SPARE."""
-    keep_apart()
-    # Each kind of rate gets loops of its own.
-    if lognormal:
-        return _call_as(op, stage, table, origin, strike, rows, True)
-    return _call_as(op, stage, table, origin, strike, rows, False)
-
-
-@inner
-def _add_excess(
-    op: Stage, stage: Stage, table: Table, origin: int, strike: Strike, rows: Rows, lognormal: bool
-) -> Zone:
-    """Any other exercise."""
-    keep_apart()
-    cells, values, source = rows.cells, rows.at[FIRST_ROW + op["row"]], rows.at[FIRST_ROW + op["source"]]
-    other, gains, premiums = rows.at[FIRST_ROW + op["other"]], rows.at[GAINS], rows.at[SECOND_SPARE]
-    sign, weight, gives_up, waits = op["sign"], op["weight"], op["other"] != NONE, op["extra"] != NONE
-    counts, kept, has_notice = (splat(0.0), splat(0.0)), -math.copysign(1.0, weight), op["notice"] != 0
-    for j in range(start_of(stage), stop_of(stage)):
-        paid = strike_at(table, origin + j, strike, lognormal) if has_notice else strike[0]
-        gain = (load(cells, source + LANES * j) - paid) * sign
-        if gives_up:
-            gain = multiply_add(load(cells, other + LANES * j), kept, gain)
-        excess = at_least(gain, 0.0)
-        store(cells, gains + LANES * j, gain)
-        store(cells, values + LANES * j, multiply_add(excess, weight, load(cells, values + LANES * j)))
-        if waits:
-            store(cells, premiums + LANES * j, excess - gain)
-        counts = _count(counts, gain)
-    return start_of(stage), stop_of(stage), counts[0], counts[1]
+Premium = tuple[int, Strike]
+"""The mode of an exercise's premium, and the strike that implies it, with the cash that the row has had since."""
 
 
 @inline
@@ -178,21 +78,46 @@ def _changes(zone: Zone) -> tuple[Vector, int]:
 
 
 @inline
-def _roll_premium(stages: Stages, k: int, table: Table, rows: Rows, row: int, low: int, high: int) -> None:
-    """Bring a premium from the next level to the nodes from `low` up to `high`: no others are read."""
-    if stages[k + 1]["level"] < 0:
-        first, last = low, high
-        if stages[k]["shape"] > CENTRED:
-            first, last = target_of(table, k, low), target_of(table, k, high - 1) + 2
-        first, last = max(first - 1, start_of(stages[k + 1])), min(last + 1, stop_of(stages[k + 1]))
-        step_back(stages, k + 1, table, rows, row, first, last, not table.discounted)
-    step_back(stages, k, table, rows, row, low, high, not table.discounted)
+def _fill_costs(
+    op: Stage,
+    stages: Stages,
+    k: int,
+    table: Table,
+    strike: Strike,
+    premium: Premium,
+    rows: Rows,
+    low: int,
+    high: int,
+) -> None:
+    """Turn the premium's row into the cost of waiting, at the nodes from `low` up to `high`: no others are read.
+
+    That cost is the gain plus the next level's premium. For a call it is also the next strike less this one.
+    """
+    (mode, next_strike), row, first, last = premium, FIRST_ROW + op["extra"], low, high
+    later, lognormal = k + 1 + (stages[k + 1]["level"] < 0), op["notice"] != 0 and stages[k]["rule"] == LOGNORMAL
+    if stages[k]["shape"] > CENTRED:
+        first, last = target_of(table, table.origins[k] + low), target_of(table, table.origins[k] + high - 1) + 2
+    first, last = max(first - 1, start_of(stages[later])), min(last + 1, stop_of(stages[later]))
+    if mode == IMPLIED:
+        fill_strikes(
+            table, table.origins[later], next_strike, lognormal, rows.cells, rows.at[row], first, last, False
+        )
+    if mode < CLOSED:
+        if later > k + 1:
+            step_back(stages, k + 1, table, rows, row, first, last, not table.discounted)
+        step_back(stages, k, table, rows, row, low, high, not table.discounted)
+    cells, at = rows.cells, rows.at[row]
+    if mode == IMPLIED:
+        fill_strikes(table, table.origins[k], strike, lognormal, cells, at, low, high, True)
+        return
+    for j in range(low, high):
+        store(cells, at + LANES * j, load(cells, at + LANES * j) + load(cells, rows.at[GAINS] + LANES * j))
 
 
 @inline
 def _add(op: Stage, rows: Rows, places: Vector, offset: int, correction: Vector) -> None:
     add_at(rows.cells, places, rows.at[FIRST_ROW + op["row"]] + offset, correction * op["weight"])
-    if op["extra"] != NONE:
+    if op["extra"] != NONE and not is_call(op):
         add_at(rows.cells, places, rows.at[SECOND_SPARE] + offset, correction)
 
 
@@ -225,14 +150,14 @@ def _needs_correction(op: Stage, stage: Stage, rows: Rows, changes: Vector, node
     """Above zero where the node `offset` from the change of sign is `beside_boundary`."""
     cells, at, places = rows.cells, rows.at[GAINS] + LANES * offset, nodes * float(LANES) + lanes()
     gain, fall = gather(cells, places, at), gather(cells, places, at - LANES) - gather(cells, places, at + LANES)
-    cost = gather(cells, places, rows.at[FIRST_ROW + op["extra"]] + LANES * offset) + gain
+    cost = gather(cells, places, rows.at[FIRST_ROW + op["extra"]] + LANES * offset)
     inside = _within(nodes + float(offset), boundary_nodes(stage, int64(0), stop_of(stage)), changes)
     return select(inside, beside_boundary(stage["variance"], gain, fall, cost), 0.0)
 
 
 @inline
 def _correct_boundaries(op: Stage, stage: Stage, rows: Rows, changes: Vector, nodes: Vector) -> None:
-    cells, gains, premiums = rows.cells, rows.at[GAINS], rows.at[FIRST_ROW + op["extra"]]
+    cells, gains, costs = rows.cells, rows.at[GAINS], rows.at[FIRST_ROW + op["extra"]]
     first = _needs_correction(op, stage, rows, changes, nodes, int64(-1))
     second = _needs_correction(op, stage, rows, changes, nodes, int64(0))
     third = _needs_correction(op, stage, rows, changes, nodes, int64(1))
@@ -246,11 +171,8 @@ def _correct_boundaries(op: Stage, stage: Stage, rows: Rows, changes: Vector, no
         places = node * float(LANES) + lanes()
         gain = gather(cells, places, gains)
         lower, upper = gather(cells, places, gains - LANES), gather(cells, places, gains + LANES)
-        cost = gather(cells, places, premiums) + gain
-        below, above = (
-            gather(cells, places, premiums - LANES) + lower,
-            gather(cells, places, premiums + LANES) + upper,
-        )
+        cost = gather(cells, places, costs)
+        below, above = gather(cells, places, costs - LANES), gather(cells, places, costs + LANES)
         if op["boundary"] == STEEP:
             correction = steep_correction(
                 stage["variance"], gain, lower - upper, cost, select(lower - upper, below, above)
@@ -266,12 +188,12 @@ def _correct_boundaries(op: Stage, stage: Stage, rows: Rows, changes: Vector, no
 
 @inner
 def _correct_alone(op: Stage, stage: Stage, rows: Rows, low: int, high: int, lane: int, work: Floats) -> None:
-    """The gains, and any rolled premium, stand at the nodes from `low` up to `high`."""
+    """The gains, and any costs of waiting, stand at the nodes from `low` up to `high`."""
     cells, gains, premiums, excess = rows.cells, work[GAIN], work[SCRATCH], work[EXCESS]
     for j in range(start_of(stage), stop_of(stage)):
         at = LANES * min(max(j, low), high - 1) + lane
         gains[j], excess[j] = item(cells, rows.at[GAINS] + at), 0.0
-        premiums[j] = item(cells, rows.at[FIRST_ROW + op["extra"]] + at)
+        premiums[j] = item(cells, rows.at[FIRST_ROW + op["extra"]] + at) - gains[j]
     add_corrections(op, stage, gains, premiums, excess, True)
     for j in range(start_of(stage), stop_of(stage)):
         if excess[j]:
@@ -281,27 +203,34 @@ def _correct_alone(op: Stage, stage: Stage, rows: Rows, low: int, high: int, lan
 
 @inline
 def exercise(
-    op: Stage, stages: Stages, k: int, table: Table, strike: Strike, rows: Rows, premium_waits: bool, work: Floats
-) -> None:
-    """Run an exercise at stage k. If its `premium_waits`, that row still stands at the next level."""
-    stage, origin, premium = stages[k], table.origins[k], FIRST_ROW + op["extra"]
+    op: Stage,
+    stages: Stages,
+    k: int,
+    table: Table,
+    strike: Strike,
+    rows: Rows,
+    called: int,
+    premium: Premium,
+    work: Floats,
+) -> int:
+    """Run an exercise at stage k. Returns a node below which a call leaves only its strike in the row.
+
+    A call is known to be used below node `called`, so its row need only stand from the nodes `BESIDE` that.
+    """
+    stage, origin = stages[k], table.origins[k]
     lognormal = op["notice"] != 0 and stage["rule"] == LOGNORMAL
-    if op["source"] == op["row"] and op["other"] == NONE and op["sign"] == 1 and op["weight"] == -1:
-        zone = _call(op, stage, table, origin, strike, rows, lognormal)
+    if is_call(op):
+        zone = apply_call(op, stage, table, origin, strike, rows, max(called, start_of(stage)), lognormal)
     else:
-        zone = _add_excess(op, stage, table, origin, strike, rows, lognormal)
+        zone = add_excess(op, stage, table, origin, strike, rows, lognormal)
     (changes, several), at_boundary = _changes(zone), corrects_boundary(op["code"], stage)
     highest = largest(changes)
     if (highest >= 0 or several) and (at_boundary or corrects_kink(op["code"], stage)):
-        nodes, low, high = (
-            select(changes + 0.5, changes, highest),
-            max(zone[0] - _BESIDE, start_of(stage)),
-            zone[1],
-        )
+        nodes, low, high = select(changes + 0.5, changes, highest), zone[0], zone[1]
         if not several:
             low, high = max(low, int(-largest(0.0 - nodes)) - 2), min(high, int(highest) + 4)
-        if at_boundary and premium_waits:
-            _roll_premium(stages, k, table, rows, premium, low, high)
+        if at_boundary:
+            _fill_costs(op, stages, k, table, strike, premium, rows, low, high)
         if at_boundary and highest >= 0:
             _correct_boundaries(op, stage, rows, changes, nodes)
         elif highest >= 0:
@@ -309,5 +238,6 @@ def exercise(
         for lane in range(LANES if several else 0):
             if several >> lane & 1:
                 _correct_alone(op, stage, rows, low, high, lane, work)
-    if op["extra"] != NONE:
-        swap(rows, premium, SECOND_SPARE)
+    if op["extra"] != NONE and not is_call(op):
+        swap(rows, FIRST_ROW + op["extra"], SECOND_SPARE)
+    return zone[0] + 1

@@ -20,16 +20,15 @@ from lattice_fast.jit.simd import (
     store,
 )
 from lattice_fast.kernels.lanes.layout import (
-    FAR,
     FIRST_ROW,
     NEAR,
     SPARE,
     TO_DOWN,
-    TO_FURTHER,
     TO_MIDDLE,
     TO_UP,
     Rows,
     Table,
+    swap,
 )
 from lattice_fast.kernels.lanes.steps import (
     FIT,
@@ -39,9 +38,10 @@ from lattice_fast.kernels.lanes.steps import (
     discount,
     five_terms,
     little_until,
+    series_of,
     target_of,
 )
-from lattice_fast.kernels.layouts.stages import CENTRED, NO_BRANCHING, Stages, start_of, stop_of
+from lattice_fast.kernels.layouts.stages import CENTRED, NO_BRANCHING, Stage, Stages, start_of, stop_of
 
 _TOLERANCE = 1e-13
 """On the sum of a stage's state prices. The next stage makes up for what is left."""
@@ -58,21 +58,21 @@ def _add(sums: Sums, price: Vector, rate: float) -> Sums:
 
 
 @inner
-def _discount_prices(stages: Stages, k: int, table: Table, interest: Vector, rows: Rows) -> Sums:
+def _discount_prices(stages: Stages, k: int, table: Table, interest: Vector, scale: Vector, rows: Rows) -> Sums:
     """Put the discounted state prices in SPARE. Returns their sums with the rates to the powers 0, 1 and 2."""
     keep_apart()
     cells, prices, result, origin = rows.cells, rows.at[FIRST_ROW], rows.at[SPARE], table.origins[k]
     start, stop, most = start_of(stages[k]), stop_of(stages[k]), largest(interest)
-    sums = splat(0.0), splat(0.0), splat(0.0)
+    sums, series = (splat(0.0), splat(0.0), splat(0.0)), series_of(interest, scale)
     middle = little_until(table, origin, start, stop, most)
     for j in range(start, middle):
         rate = item(table.rates, origin + j)
-        price = five_terms(interest * rate) * load(cells, prices + LANES * j)
+        price = five_terms(series, rate, series[4]) * load(cells, prices + LANES * j)
         store(cells, result + LANES * j, price)
         sums = _add(sums, price, rate)
     for node in range(middle, stop):
         rate = item(table.rates, origin + node)
-        price = discount(interest * rate, most * rate) * load(cells, prices + LANES * node)
+        price = discount(series, interest, rate, most) * load(cells, prices + LANES * node)
         store(cells, result + LANES * node, price)
         sums = _add(sums, price, rate)
     return sums
@@ -98,13 +98,13 @@ def _branch(stages: Stages, k: int, table: Table, terms: Sums, rows: Rows) -> No
         store(cells, prices + LANES * j, 0.0)
     if stage["shape"] != CENTRED:
         for j in range(start, stop):
-            n, place = origin + j, prices + LANES * target_of(table, k, j)
+            n, place = origin + j, prices + LANES * target_of(table, origin + j)
             price = _moved(cells, source + LANES * j, item(rates, n), terms)
             for branch in range(3):
                 to = place + LANES * (branch - 1)
                 store(cells, to, multiply_add(price, item(near, NEAR * n + branch), load(cells, to)))
             to = place + 2 * LANES
-            store(cells, to, multiply_add(price, item(table.far, FAR * n + TO_FURTHER), load(cells, to)))
+            store(cells, to, multiply_add(price, item(table.furthers, n), load(cells, to)))
         return
     lower, here = splat(0.0), splat(0.0)
     for j in range(start, stop):
@@ -128,12 +128,20 @@ def _branch(stages: Stages, k: int, table: Table, terms: Sums, rows: Rows) -> No
         store(cells, prices + LANES * j, 0.0)
 
 
+@inline
+def _has_same_rates(stage: Stage, following: Stage) -> bool:
+    same = stage["first"] == following["first"] and stage["growth"] == following["growth"]
+    return bool(same and stage["shape"] == NO_BRANCHING)
+
+
 @inner
 def fill_fit(stages: Stages, table: Table, log_discounts: Floats, rows: Rows, fit: Floats) -> int:
     """Fit to ln P at the stages' times. Returns a bit for each lane that has no fit."""
     for j in range(start_of(stages[0]), stop_of(stages[0])):
         store(rows.cells, rows.at[FIRST_ROW] + LANES * j, 1.0 if j == stages[0]["home"] else 0.0)
     failed, mean, dispersion = 0, splat(1.0), splat(0.0)
+    # The first half of a level leaves its last step and its scale to the pass over the second.
+    left_step, left_scale = splat(0.0), splat(1.0)
     for k in range(stages.size - 1):
         stage = stages[k]
         growth = (
@@ -146,7 +154,7 @@ def fill_fit(stages: Stages, table: Table, log_discounts: Floats, rows: Rows, fi
         interest = growth / mean * (1.0 + at_most(0.5 * growth * dispersion, 1.0))
         for attempt in range(_MOST_PASSES + 1):
             interest = select(at_most(interest, 1e6 - interest), interest, growth)
-            mass, first, second = _discount_prices(stages, k, table, interest, rows)
+            mass, first, second = _discount_prices(stages, k, table, interest + left_step, left_scale, rows)
             by_first = 1.0 / first
             newton = (mass - 1.0 / scale) * by_first
             bend = 0.5 * second * by_first * newton
@@ -165,6 +173,11 @@ def fill_fit(stages: Stages, table: Table, log_discounts: Floats, rows: Rows, fi
         store(fit, FIT * k + INTEREST, select(done, interest + step, growth))
         store(fit, FIT * k + SCALE, scale)
         store(fit, FIT * k + LOG_SCALE, growth)
-        _branch(stages, k, table, (scale, (0.0 - step) * scale, 0.5 * step * step * scale), rows)
+        if _has_same_rates(stage, stages[k + 1]):
+            left_step, left_scale = step, scale
+            swap(rows, FIRST_ROW, SPARE)
+        else:
+            left_step, left_scale = splat(0.0), splat(1.0)
+            _branch(stages, k, table, (scale, (0.0 - step) * scale, 0.5 * step * step * scale), rows)
         mean, dispersion = first * scale * table.mean_growth[k], second * mass * by_first * by_first - 1.0
     return failed

@@ -28,9 +28,8 @@ from lattice_fast.kernels.stepping.notice import notice_series
 MOST_NODES = 2**19
 """Of a lattice, and of all rows together. A larger table leaves the caches, and the lanes gain nothing."""
 
-# A node's entries in `Table.near` and in `Table.far`.
+# A node's entries in `Table.near`.
 TO_DOWN, TO_MIDDLE, TO_UP, AFTER_NOTICE, NEAR = range(5)
-TO_FURTHER, TARGET, FAR = range(3)
 
 # The first buffers are for the kernels' own use. Stage k's discount factors are in DISCOUNTS + k % 2.
 SPARE, SECOND_SPARE, GAINS, DISCOUNTS, _, FIRST_ROW = range(6)
@@ -45,7 +44,8 @@ class Table(NamedTuple):
     origins: Ints
     near: Floats
     """The weights of the branches, and the term of `notice_series`."""
-    far: Floats
+    furthers: Floats
+    targets: Ints
     """For a stage that is not CENTRED: the weight of a fourth branch, and the middle branch's node."""
     rates: Floats
     """A lognormal rate for an alpha of one, or a normal rate's discount factor."""
@@ -80,7 +80,7 @@ def can_discount(stages: Stages, ops: Operations) -> bool:
 
 @inner
 def _fill_stage(stages: Stages, k: int, scale: float, table: Table, work: Floats) -> None:
-    stage, near, far = stages[k], table.near, table.far
+    stage, near = stages[k], table.near
     downs, ups, furthers, middles = work[DOWN], work[UP], work[FURTHER], work[MIDDLE]
     branches, four, term = stage["shape"] != NO_BRANCHING, stage["shape"] == SPLINE, stage["first"] * scale
     if branches:
@@ -97,7 +97,7 @@ def _fill_stage(stages: Stages, k: int, scale: float, table: Table, work: Floats
         near[np.uint64(NEAR * n + TO_UP)] = up * factor
         near[np.uint64(NEAR * n + AFTER_NOTICE)] = 1.0
         if stage["shape"] >= GENERAL:
-            far[np.uint64(FAR * n + TO_FURTHER)], far[np.uint64(FAR * n + TARGET)] = further * factor, middles[j]
+            table.furthers[np.uint64(n)], table.targets[np.uint64(n)] = further * factor, int(middles[j])
         if not table.discounted:
             table.rates[np.uint64(n)] = min(term, 1e100)
         term *= stage["growth"]

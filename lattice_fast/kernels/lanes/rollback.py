@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from lattice_fast.base.numerics import Floats, Ints
 from lattice_fast.jit.policy import inline, inner
+from lattice_fast.jit.primitives import int64
 from lattice_fast.jit.simd import (
     LANES,
     Vector,
@@ -17,12 +18,14 @@ from lattice_fast.jit.simd import (
     splat,
     store,
 )
-from lattice_fast.kernels.lanes.curves import coefficient
-from lattice_fast.kernels.lanes.exercise import Strike, exercise, strike_at
+from lattice_fast.kernels.lanes.called import surely_called
+from lattice_fast.kernels.lanes.exercise import IMPLIED, WAITING, exercise
+from lattice_fast.kernels.lanes.gains import BESIDE, Strike, fill_premium, is_call, strike_at
 from lattice_fast.kernels.lanes.layout import FIRST_ROW, GAINS, Rows, Table, swap
 from lattice_fast.kernels.lanes.steps import FIT, INTEREST, LOG_SCALE, fill_discounts, step_back
 from lattice_fast.kernels.layouts.operations import (
     ADD,
+    AMERICAN,
     CASH,
     CLOSE,
     CLOSED,
@@ -47,27 +50,21 @@ from lattice_fast.kernels.stepping.expected_part import (
 from lattice_fast.kernels.stepping.notice import in_notice, part_of_notice
 from lattice_fast.kernels.sweeps.rollback import is_owed
 
-_WAITING = -1
-"""The mode of a premium, which is not rolled back until its exercise knows which nodes it needs."""
-
 
 class Markets(NamedTuple):
-    """Eight scenarios as one plan sees them: ln P and ln S at its times, and a lognormal rate's fit."""
+    """Eight scenarios as one plan sees them: each operation's coefficient, and a lognormal rate's fit."""
 
-    log_discounts: Floats
-    log_spreads: Floats
+    coefficients: Floats
     fit: Floats
 
 
 @inline
 def _strike(ops: Operations, m: int, stages: Stages, k: int, markets: Markets) -> Strike:
     notice, now, interest = ops[m]["notice"], splat(0.0), splat(0.0)
-    late = (
-        now if ops[m]["code"] == EXPECTED_PART else coefficient(ops[m], markets.log_discounts, markets.log_spreads)
-    )
+    late = now if ops[m]["code"] == EXPECTED_PART else load(markets.coefficients, LANES * m)
     while is_owed(ops, m + 1):
         m += 1
-        owed = coefficient(ops[m], markets.log_discounts, markets.log_spreads)
+        owed = load(markets.coefficients, LANES * m)
         late, now = multiply_add(owed, ops[m]["weight"], late), multiply_add(owed, 1 - ops[m]["weight"], now)
     if notice and stages[k]["rule"] == LOGNORMAL:
         end, variance, log_scale = stages[k]["time"] + notice, 0.0, splat(0.0)
@@ -118,10 +115,11 @@ def _add_expected_part(
 
 
 @inline
-def _step_rows(stages: Stages, k: int, table: Table, fit: Floats, rows: Rows, modes: Ints) -> None:
-    start, stop = start_of(stages[k]), stop_of(stages[k])
+def _step_rows(stages: Stages, k: int, table: Table, fit: Floats, rows: Rows, modes: Ints, needed: int) -> None:
+    """Only the nodes from `needed` up matter where the steps end."""
+    start, stop = max(start_of(stages[k]), needed - (stages[k]["level"] < 0)), stop_of(stages[k])
     if not table.discounted:
-        fill_discounts(stages, k, table, fit, rows)
+        fill_discounts(stages, k, table, fit, rows, start)
     for row in range(modes.size):
         if modes[row] <= CLOSED:
             continue
@@ -129,6 +127,19 @@ def _step_rows(stages: Stages, k: int, table: Table, fit: Floats, rows: Rows, mo
             step_back(stages, k, table, rows, FIRST_ROW + row, start, stop, False)
         else:
             step_back(stages, k, table, rows, FIRST_ROW + row, start, stop, True)
+
+
+@inline
+def _calls_again(ops: Operations, m: int) -> bool:
+    """Whether operation m is a call, with only cash on its own level between it and the next in its window."""
+    op, m = ops[m], m + 1
+    while (
+        m < ops.size
+        and ops[m]["level"] == op["level"]
+        and (ops[m]["code"] == OWED or (ops[m]["code"] == CASH and ops[m]["row"] == op["row"]))
+    ):
+        m += 1
+    return bool(m < ops.size and is_call(op) and ops[m]["code"] == AMERICAN and ops[m]["extra"] == op["extra"])
 
 
 @inner
@@ -143,18 +154,29 @@ def roll_back(
     out: Floats,
 ) -> None:
     """Set the two vectors of `out` to the FLOWS row and the OPTION row today. `work` is a `workspace`."""
-    k, last_closed = stages.size - 1, NONE
+    # Below node `struck` the row of the last call holds its `last_strike`, which includes the cash paid since.
+    k, last_closed, struck = stages.size - 1, NONE, int64(0)
+    strike = last_strike = splat(0.0), splat(0.0), splat(0.0)
     for row in range(modes.size):
         modes[row] = CLOSED
     for m in range(ops.size + 1):
-        while stages[k]["level"] != (ops[m]["level"] if m < ops.size else 0):
-            k -= 1
-            _step_rows(stages, k, table, markets.fit, rows, modes)
+        target, called = k, int64(0)
+        while stages[target]["level"] != (ops[m]["level"] if m < ops.size else 0):
+            target -= 1
+        if m < ops.size and EXPECTED_PART <= ops[m]["code"] <= AMERICAN:
+            strike = _strike(ops, m, stages, target, markets)
+            called = surely_called(ops[m], stages, target, k, table, markets.fit, strike, rows, modes, struck)
+        while k > target:
+            k, struck = k - 1, int64(0)
+            _step_rows(stages, k, table, markets.fit, rows, modes, called - 1 - BESIDE)
         if m == ops.size:
             break
         op, code = ops[m], ops[m]["code"]
+        struck = struck if code in (CASH, OWED) else int64(0)
         if code <= QUOTIENT:
-            _add(op, coefficient(op, markets.log_discounts, markets.log_spreads), stages[k], rows)
+            c = load(markets.coefficients, LANES * m)
+            _add(op, c, stages[k], rows)
+            last_strike = last_strike[0], last_strike[1] + c, last_strike[2]
         elif code == OPEN:
             # The buffer of the row that closed last is still in the cache.
             if last_closed != NONE and modes[last_closed] == CLOSED:
@@ -165,13 +187,15 @@ def roll_back(
         elif code == CLOSE:
             modes[op["row"]], last_closed = CLOSED, op["row"]
         elif code == EXPECTED_PART:
-            c = coefficient(op, markets.log_discounts, markets.log_spreads)
-            _add_expected_part(op, c, stages, k, table, _strike(ops, m, stages, k, markets), rows)
+            c = load(markets.coefficients, LANES * m)
+            _add_expected_part(op, c, stages, k, table, strike, rows)
         elif code != OWED:
-            waits = op["extra"] != NONE and modes[op["extra"]] == _WAITING
-            exercise(op, stages, k, table, _strike(ops, m, stages, k, markets), rows, waits, work)
+            premium = modes[op["extra"]] if op["extra"] != NONE else CLOSED, last_strike
+            struck, last_strike = exercise(op, stages, k, table, strike, rows, called, premium, work), strike
             if op["extra"] != NONE:
-                modes[op["extra"]] = _WAITING
+                modes[op["extra"]] = IMPLIED if _calls_again(ops, m) else WAITING
+                if is_call(op) and modes[op["extra"]] == WAITING:
+                    fill_premium(op, stages[k], table, table.origins[k], strike, rows)
     for row in (FLOWS, OPTION):
         today = rows.at[FIRST_ROW + row] + LANES * stages[0]["home"]
         store(out, LANES * row, load(rows.cells, today) if modes[row] != CLOSED else splat(0.0))
