@@ -5,7 +5,6 @@ import math
 from lattice_fast.base.numerics import SAME_TIME, Floats
 from lattice_fast.jit.policy import inline, inner, kernel
 from lattice_fast.jit.primitives import int64, zeros
-from lattice_fast.jit.simd import keep_apart
 from lattice_fast.kernels.layouts.operations import (
     AMERICAN,
     AMOUNT,
@@ -43,7 +42,6 @@ from lattice_fast.kernels.layouts.operations import (
 
 @inner
 def _copy(source: Floats, m: int, target: Floats, n: int) -> None:
-    keep_apart()
     for column in range(COLUMNS):
         target[n, column] = source[m, column]
 

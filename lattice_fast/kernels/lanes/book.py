@@ -62,7 +62,8 @@ def fill_in_lanes(
     budget, nodes = WORK_A_CALL * LANES, 0
     for n in range(values.shape[0]):
         nodes = max(nodes, plans.sizes[n, NODES])
-    near, furthers, targets, rates = zeros(NEAR * nodes), zeros(nodes), zeros(nodes, np.int64), zeros(nodes)
+    near, furthers, rates = np.empty(NEAR * nodes), np.empty(nodes), np.empty(nodes)
+    targets = np.empty(nodes, np.int64)
     scenarios, lane_spreads, cursor, out = zeros(LANES, np.int64), zeros(LANES), zeros(CURSOR), zeros(2 * LANES)
     while cell < values.size and budget > 0:
         n, place = cell // order.size, cell % order.size

@@ -9,7 +9,7 @@ A normal rate's step costs less than the test, so this serves a lognormal one.
 from lattice_fast.base.numerics import Floats, Ints
 from lattice_fast.jit.policy import inline
 from lattice_fast.jit.simd import EVERY_LANE, LANES, at_least, at_most, item, load, signs
-from lattice_fast.kernels.lanes.gains import Strike, is_call, strike_at
+from lattice_fast.kernels.lanes.gains import Strike, has_lognormal_notice, is_call, strike_at
 from lattice_fast.kernels.lanes.layout import FIRST_ROW, Rows, Table
 from lattice_fast.kernels.lanes.steps import FIT, INTEREST, SCALE, branch_mean
 from lattice_fast.kernels.layouts.operations import AMERICAN, CLOSED, UNDISCOUNTED
@@ -63,5 +63,5 @@ def surely_called(
         # A lower bound on the discount factors of the node's branches.
         interest = load(fit, FIT * half + INTEREST) * item(table.rates, table.origins[half] + node + half - k)
         held = held * at_least(1.0 - interest, 0.0) * load(fit, FIT * half + SCALE)
-    paid = strike_at(table, n, strike, op["notice"] != 0)
+    paid = strike_at(table, n, strike, has_lognormal_notice(op, stage))
     return node + 1 if signs(at_most(held - paid, paid)) == EVERY_LANE else 0

@@ -22,7 +22,15 @@ from lattice_fast.jit.simd import (
     splat,
     store,
 )
-from lattice_fast.kernels.lanes.gains import Strike, Zone, add_excess, apply_call, fill_strikes, is_call
+from lattice_fast.kernels.lanes.gains import (
+    Strike,
+    Zone,
+    add_excess,
+    apply_call,
+    fill_strikes,
+    has_lognormal_notice,
+    is_call,
+)
 from lattice_fast.kernels.lanes.layout import (
     FIRST_ROW,
     GAINS,
@@ -37,7 +45,6 @@ from lattice_fast.kernels.layouts.stages import (
     CENTRED,
     EXCESS,
     GAIN,
-    LOGNORMAL,
     SCRATCH,
     Stage,
     Stages,
@@ -94,7 +101,7 @@ def _fill_costs(
     That cost is the gain plus the next level's premium. For a call it is also the next strike less this one.
     """
     (mode, next_strike), row, first, last = premium, FIRST_ROW + op["extra"], low, high
-    later, lognormal = k + 1 + (stages[k + 1]["level"] < 0), op["notice"] != 0 and stages[k]["rule"] == LOGNORMAL
+    later, lognormal = k + 1 + (stages[k + 1]["level"] < 0), has_lognormal_notice(op, stages[k])
     if stages[k]["shape"] > CENTRED:
         first, last = target_of(table, table.origins[k] + low), target_of(table, table.origins[k] + high - 1) + 2
     first, last = max(first - 1, start_of(stages[later])), min(last + 1, stop_of(stages[later]))
@@ -218,7 +225,7 @@ def exercise(
     A call is known to be used below node `called`, so its row need only stand from the nodes `BESIDE` that.
     """
     stage, origin = stages[k], table.origins[k]
-    lognormal = op["notice"] != 0 and stage["rule"] == LOGNORMAL
+    lognormal = has_lognormal_notice(op, stage)
     if is_call(op):
         zone = apply_call(op, stage, table, origin, strike, rows, max(called, start_of(stage)), lognormal)
     else:

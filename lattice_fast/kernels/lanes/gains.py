@@ -59,6 +59,12 @@ def _count(counts: Counts, gain: Vector) -> Counts:
 
 
 @inline
+def has_lognormal_notice(op: Stage, stage: Stage) -> bool:
+    """Whether `strike_at` needs its lognormal form."""
+    return bool(op["notice"] != 0 and stage["rule"] == LOGNORMAL)
+
+
+@inline
 def strike_at(table: Table, n: int, strike: Strike, lognormal: bool) -> Vector:
     term = item(table.near, NEAR * n + AFTER_NOTICE)
     if lognormal:
@@ -176,5 +182,5 @@ def fill_premium(op: Stage, stage: Stage, table: Table, origin: int, strike: Str
     """Of a call that has just been run."""
     cells, values, premiums = rows.cells, rows.at[FIRST_ROW + op["row"]], rows.at[FIRST_ROW + op["extra"]]
     for j in range(start_of(stage), stop_of(stage)):
-        paid = strike_at(table, origin + j, strike, op["notice"] != 0 and stage["rule"] == LOGNORMAL)
+        paid = strike_at(table, origin + j, strike, has_lognormal_notice(op, stage))
         store(cells, premiums + LANES * j, paid - load(cells, values + LANES * j))
