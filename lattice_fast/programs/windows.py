@@ -20,8 +20,10 @@ from lattice_fast.kernels.layouts.operations import (
 from lattice_fast.programs.program import Program
 from lattice_fast.programs.rights import Right, at_jumps
 
-_FAVOURED_FOR, _FAVOURED_AT_END = 730, 31
-"""How far into a window, and how long before its end, the days that a 30/360 count favours are levels."""
+_FAVOURED_FOR, _FAVOURED_AFTER_JUMP, _FAVOURED_AT_END = 730, 31, 31
+"""How far into a window, how long after its price jumps, and how long before its end, the days that a 30/360 count
+favours are levels.
+"""
 
 
 def mark_favoured_days(
@@ -44,6 +46,11 @@ def mark_favoured_days(
         times = right.axis.years(days - notice)
         waits = (days >= start + _FAVOURED_FOR) & (days <= end - _FAVOURED_AT_END)
         program.write(MARK, times, NONE, 0.0, base=waits * (times - (_FAVOURED_FOR - 1) / DAYS_A_YEAR))
+    # As many paths meet the boundary after a jump as after the opening.
+    for jump in break_points(right.exercise.price).tolist():
+        if start + _FAVOURED_FOR - _FAVOURED_AFTER_JUMP < jump < end:
+            days = schedule.accrual_extremes(jump, min(jump + _FAVOURED_AFTER_JUMP, end), pays_interest)
+            program.mark(right.axis.years(days - notice))
 
 
 def strike_table(right: Right, bends: Floats, leaps: Floats, jumps: Floats) -> Floats:

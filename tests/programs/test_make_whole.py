@@ -88,3 +88,12 @@ def test_an_idle_call_leaves_the_par_call_alone():
         lf.price(BOND, MODELS[0], CURVE, spread=0.01).value
         == lf.price(at_par, MODELS[0], CURVE, spread=0.01).value
     )
+
+
+def test_a_price_that_falls_just_before_a_day_that_the_count_favours():
+    """Par comes two years into the window, on 27 May, and 30/360 counts no interest from 31 May to 1 June."""
+    prices = lf.Piecewise(["2027-05-27", "2028-05-27"], [104.57, 102.285, 100])
+    bond = lf.Bond("2030-05-27", 0.0914, call=lf.American("2026-05-27", prices, notice_days=30))
+    terms = bond, lf.BlackKarasinski(0.03, 0.2), list(market_scenarios(8, seed=21))[2]
+    converged = lf.price(*terms, spread=0.05245, method=lf.SecondOrder(8000)).value
+    assert lf.price(*terms, spread=0.05245).value == approx(converged, abs=1e-3)
