@@ -1,6 +1,7 @@
 """The one compile policy. Where Numba lacks a private hook, its stock compiler or cache does the work."""
 
 import contextlib
+import functools
 import hashlib
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
@@ -42,18 +43,26 @@ def _disk_cache() -> Callable[..., object] | None:
 # "contract" allows fused multiply-adds but keeps NaN, infinity and the order of sums.
 _OPTIONS: dict[str, object] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 _OPTIONS |= _accepted(no_cfunc_wrapper=True) | _compiler()
-_INNER = _OPTIONS | _accepted(_nrt=False, no_cpython_wrapper=True, forceinline=False)
+_PART = _OPTIONS | _accepted(no_cpython_wrapper=True, forceinline=False)
+_INNER = _PART | _accepted(_nrt=False)
 _INLINE = _INNER | _accepted(forceinline=True)
 _CACHE = _disk_cache()
 
 
 def kernel(function: F) -> F:
-    """A kernel that Python calls. It is cached on disk where a folder is writable."""
+    """A kernel that may allocate, and that Python may call. It is cached on disk where a folder is writable."""
     if numba.config.DISABLE_JIT:
         return function
+    compiled = _cached(function)
+    # Another kernel takes this twin, which `KernelCompiler` optimises only as a part of it.
+    compiled.as_part = functools.cache(lambda: numba.njit(**_PART)(function))
+    return cast(F, compiled)
+
+
+def _cached(function: Callable[..., Any]) -> Any:
     code = edition(function.__module__)
     if code is None:
-        return cast(F, numba.njit(**_OPTIONS)(function))
+        return numba.njit(**_OPTIONS)(function)
     # Both caches name their files by the qualified name, so that takes all that they would miss.
     settings = bool(numba.config.BOUNDSCHECK), repr(getattr(numba.config, "OPT", None)), sorted(_INLINE)
     function.__qualname__ += "_" + hashlib.sha256(repr((code, settings, np.__version__)).encode()).hexdigest()[:16]
@@ -63,7 +72,7 @@ def kernel(function: F) -> F:
     else:
         with contextlib.suppress(RuntimeError, OSError):  # The stock cache needs the source and a writable folder.
             compiled = numba.njit(cache=True, **_OPTIONS)(function)
-    return cast(F, compiled)
+    return compiled
 
 
 def inner(function: F) -> F:

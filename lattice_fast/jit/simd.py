@@ -276,6 +276,21 @@ def signs(value: Vector) -> int:
     return int((value > 0) @ 2 ** np.arange(LANES))
 
 
+def _counting(name: str) -> Callable[..., Any]:
+    return lambda context, builder, bits: getattr(builder, name)(bits, ir.IntType(1)(0))
+
+
+@_compiled(_counting("cttz"), types.int64(types.int64))
+def lowest_bit(bits: int) -> int:
+    """The place of the lowest bit that is set."""
+    return (int(bits) & -int(bits)).bit_length() - 1
+
+
+@_compiled(lambda c, b, bits: b.sub(bits.type(63), _counting("ctlz")(c, b, bits)), types.int64(types.int64))
+def highest_bit(bits: int) -> int:
+    return int(bits).bit_length() - 1
+
+
 def _emit_powers(context: Any, builder: Any, base: Any) -> Any:
     one = ir.Constant(_FLOATS, [1.0] * LANES)
     result, square = one, _widen(builder, base)

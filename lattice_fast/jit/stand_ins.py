@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numba import types
 from numba.core import cgutils
+from numba.core.dispatcher import Dispatcher
 from numba.extending import lower_builtin, type_callable
 from numpy.typing import DTypeLike, NDArray
 
@@ -77,5 +78,10 @@ _STAND_INS = {"min": _extreme(min, operator.lt), "max": _extreme(max, operator.g
 
 
 def with_stand_ins(names: dict[str, Any]) -> dict[str, Any]:
-    """A copy of a kernel's globals."""
-    return _STAND_INS | {name: _zeros if item is np.zeros else item for name, item in names.items()}
+    """A copy of a kernel's globals, in which other kernels are parts."""
+    parts = {
+        name: item.as_part()
+        for name, item in names.items()
+        if isinstance(item, Dispatcher) and hasattr(item, "as_part")
+    }
+    return _STAND_INS | {name: _zeros if item is np.zeros else item for name, item in names.items()} | parts

@@ -10,6 +10,7 @@ from lattice_fast.base.errors import FitError, InputError
 from lattice_fast.base.numerics import Floats
 from lattice_fast.base.terms import show
 from lattice_fast.curves.curve import Curve, has_formula, log_discount, pillar_times
+from lattice_fast.jit.simd import LANES
 from lattice_fast.kernels.induction.fit import FITTED, fit_alphas
 from lattice_fast.kernels.layouts.operations import Operations
 from lattice_fast.kernels.layouts.stages import LOGNORMAL, MAPPED, NORMAL, Stages
@@ -64,7 +65,7 @@ class Lattice(NamedTuple):
         return bool(tape_marks(self.stages, ops, through_fit)[-1, FIRST_ROW] < LONGEST_TAPE)
 
     def adjoint(self, run: Run, through_fit: bool) -> tuple[Rolled, Floats, Floats, Floats]:
-        tape = np.empty(tape_marks(self.stages, run.ops, through_fit)[-1, FIRST_ROW] + 1)
+        tape = np.empty(tape_marks(self.stages, run.ops, through_fit)[-1, FIRST_ROW] + 2 * LANES)
         rolled = self.roll_back(run, tape, through_fit)
         return rolled, *sweep_forward(self.stages, self.table, *run, tape, through_fit, True)
 

@@ -40,7 +40,7 @@ class Recording:
         self.marks = tape_marks(arrays.lattice.stages, plan.ops, False)
         if self.marks[-1, FIRST_ROW] > LONGEST_TAPE:
             raise InputError(f"{plan.method} has too many nodes to keep, at {tree.steps:,} steps; use fewer steps")
-        self.tape = np.empty(self.marks[-1, FIRST_ROW] + 1)
+        self.tape = np.empty(self.marks[-1, FIRST_ROW] + 2 * LANES)
         market = FittedCurve(log_discount(arrays.lattice.own_curve or plan.request.curve, plan.times), arrays.fit)
         self.inputs = market, spread, plan.spread_rule(spread_compounding)
         self.lattice = arrays.lattice

@@ -40,8 +40,9 @@ from lattice_fast.kernels.lanes.layout import (
     swap,
 )
 from lattice_fast.kernels.lanes.steps import step_back, target_of
-from lattice_fast.kernels.layouts.operations import CLOSED, NONE, OPENING, STEEP
+from lattice_fast.kernels.layouts.operations import CLOSED, NONE, OPENING, STEEP, WAITING
 from lattice_fast.kernels.layouts.stages import (
+    BY_GAIN,
     CENTRED,
     EXCESS,
     GAIN,
@@ -60,13 +61,12 @@ from lattice_fast.kernels.sweeps.corrections import (
     corrects_kink,
     kink_correction,
     kink_nodes,
+    sign_changes,
     steep_correction,
 )
 
-WAITING, IMPLIED = -1, -2
-"""The modes of a premium. One is rolled back only when its exercise knows which nodes it needs. The other is not
-even written, as it is a call's strike less its row.
-"""
+IMPLIED = WAITING - 1
+"""The mode of a premium that is not even written, as it is a call's strike less its row."""
 
 Premium = tuple[int, Strike]
 """The mode of an exercise's premium, and the strike that implies it, with the cash that the row has had since."""
@@ -201,7 +201,10 @@ def _correct_alone(op: Stage, stage: Stage, rows: Rows, low: int, high: int, lan
         at = LANES * min(max(j, low), high - 1) + lane
         gains[j], excess[j] = item(cells, rows.at[GAINS] + at), 0.0
         premiums[j] = item(cells, rows.at[FIRST_ROW + op["extra"]] + at) - gains[j]
-    add_corrections(op, stage, gains, premiums, excess, True)
+    zero = int64(0)
+    add_corrections(
+        op, stage, sign_changes(stage, gains, zero), gains, zero, premiums, zero, excess, 1.0, work[BY_GAIN], True
+    )
     for j in range(start_of(stage), stop_of(stage)):
         if excess[j]:
             cells[rows.at[FIRST_ROW + op["row"]] + LANES * j + lane] += excess[j] * op["weight"]

@@ -23,7 +23,7 @@ from lattice_fast.kernels.layouts.stages import (
     stop_of,
 )
 from lattice_fast.kernels.stepping.branching import fill_branches
-from lattice_fast.kernels.stepping.notice import notice_series
+from lattice_fast.kernels.stepping.notice import notice_exponents
 
 MOST_NODES = 2**19
 """Of a lattice, and of all rows together. A larger table leaves the caches, and the lanes gain nothing."""
@@ -43,7 +43,7 @@ class Table(NamedTuple):
 
     origins: Ints
     near: Floats
-    """The weights of the branches, and the term of `notice_series`."""
+    """The weights of the branches, and the term of the series of `notice_exponents`."""
     furthers: Floats
     targets: Ints
     """For a stage that is not CENTRED: the weight of a fourth branch, and the middle branch's node."""
@@ -125,7 +125,8 @@ def fill_table(stages: Stages, scales: Floats, ops: Operations, table: Table, wo
         while stages[k]["level"] != ops[m]["level"]:
             k -= 1
         if ops[m]["notice"]:
-            term, growth = notice_series(stages, k, ops[m]["notice"])
+            log_first, log_growth = notice_exponents(stages, k, ops[m]["notice"])
+            term, growth = math.exp(log_first), math.exp(log_growth)
             for n in range(table.origins[k] + start_of(stages[k]), table.origins[k] + stop_of(stages[k])):
                 table.near[np.uint64(NEAR * n + AFTER_NOTICE)], term = term, term * growth
 

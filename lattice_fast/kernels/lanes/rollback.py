@@ -19,7 +19,7 @@ from lattice_fast.jit.simd import (
     store,
 )
 from lattice_fast.kernels.lanes.called import surely_called
-from lattice_fast.kernels.lanes.exercise import IMPLIED, WAITING, exercise
+from lattice_fast.kernels.lanes.exercise import IMPLIED, exercise
 from lattice_fast.kernels.lanes.gains import BESIDE, Strike, fill_premium, is_call, strike_at
 from lattice_fast.kernels.lanes.layout import FIRST_ROW, GAINS, Rows, Table, swap
 from lattice_fast.kernels.lanes.steps import FIT, INTEREST, LOG_SCALE, fill_discounts, step_back
@@ -38,6 +38,7 @@ from lattice_fast.kernels.layouts.operations import (
     OWED,
     QUOTIENT,
     UNDISCOUNTED,
+    WAITING,
     Operations,
 )
 from lattice_fast.kernels.layouts.stages import LOGNORMAL, Stage, Stages, start_of, stop_of
@@ -48,7 +49,7 @@ from lattice_fast.kernels.stepping.expected_part import (
     notice_deviation,
 )
 from lattice_fast.kernels.stepping.notice import in_notice, part_of_notice
-from lattice_fast.kernels.sweeps.rollback import is_owed
+from lattice_fast.kernels.sweeps.coefficients import is_owed
 
 
 class Markets(NamedTuple):

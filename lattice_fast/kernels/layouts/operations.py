@@ -28,6 +28,8 @@ WINDOW = 12  # exercise is continuous from this time until `pay`; with an amount
 
 # How a row is rolled back. The first two differ only where the spread is added at each node.
 CLOSED, WITH_SPREAD, WITHOUT_SPREAD, UNDISCOUNTED = range(4)
+WAITING = -1
+"""In a sweep, a premium that is rolled back only when its exercise knows which nodes it needs."""
 
 # A contract is worth the sum of its first two rows.
 FLOWS, OPTION = range(2)

@@ -80,7 +80,7 @@ STAGE = np.dtype(
 )
 
 # The first rows of a workspace are for the kernels' own use.
-DISCOUNT, DURATION, MIDDLE, DOWN, UP, FURTHER, SCRATCH, GAIN, EXCESS, STRIKES, FIRST_FREE_ROW = range(11)
+DISCOUNT, DURATION, MIDDLE, DOWN, UP, FURTHER, SCRATCH, GAIN, EXCESS, BY_GAIN, FIRST_FREE_ROW = range(11)
 
 
 @inline
@@ -101,8 +101,8 @@ def is_geometric(stage: Stage) -> bool:
 
 @kernel
 def workspace(stages: Stages, free_rows: int) -> Floats:
-    """Rows of zeros that hold any level. No vector straddles a cache line."""
+    """Rows of zeros that hold any level, and a vector more. No vector straddles a cache line."""
     width = LANES
     for k in range(stages.size):
         width = max(width, stop_of(stages[k]))
-    return zeros((FIRST_FREE_ROW + free_rows, width))
+    return zeros((FIRST_FREE_ROW + free_rows, width + LANES))

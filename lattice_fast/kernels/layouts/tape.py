@@ -7,9 +7,10 @@ keeps these, as they are before it runs:
     QUOTIENT                  the source, the other factor, the divisor
     EXPECTED_PART             the source, the margins
     POSITIVE_PART, EXERCISE   the gains
-    AMERICAN                  the premium for waiting, the gains
+    AMERICAN                  the rolled premium for waiting, beside the boundary alone; the gains
 
-A tape "with stages" also has every open row after each step, for derivatives through the fit.
+A tape "with stages" also has every open row after each step, for derivatives through the fit. Every tape has
+two vectors to spare at its end.
 """
 
 import numpy as np
@@ -31,6 +32,9 @@ from lattice_fast.kernels.layouts.stages import Stage, Stages, start_of, stop_of
 
 FIRST_ROW, LAST_ROW = range(2)
 
+# What a rollback keeps. With nothing, it uses the start of its tape for one operation at a time.
+NOTHING, OPERATIONS, WITH_STAGES = range(3)
+
 
 @inline
 def rows_taped(code: int) -> int:
@@ -50,7 +54,7 @@ def record(stage: Stage, row: Floats, tape: Floats, top: int) -> int:
 
 @kernel
 def tape_marks(stages: Stages, ops: Operations, with_stages: bool) -> Ints:
-    """Where each operation's FIRST_ROW and LAST_ROW start on the tape. One more FIRST_ROW is the tape's length."""
+    """Where each operation's FIRST_ROW and LAST_ROW start on the tape. One more FIRST_ROW is where they end."""
     marks, k, top, rows = zeros((ops.size + 1, 2), np.int64), stages.size - 1, 0, 0
     for m in range(ops.size + 1):
         while stages[k]["level"] != (ops[m]["level"] if m < ops.size else 0):

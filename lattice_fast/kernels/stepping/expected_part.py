@@ -9,8 +9,11 @@ import math
 
 from lattice_fast.base.numerics import SAME_TIME, Floats
 from lattice_fast.jit.policy import inline, inner
-from lattice_fast.jit.simd import Vector, at_least, exp_by_lane, select
+from lattice_fast.jit.simd import Vector, at_least, at_most, exp_by_lane, lanes, load, select
 from lattice_fast.kernels.layouts.stages import NO_BRANCHING, NORMAL, Stage, Stages
+
+Four = tuple[Vector, Vector, Vector, Vector]
+Five = tuple[Vector, Vector, Vector, Vector, Vector]
 
 _REACH = 5.0
 """Standard deviations. Further from zero a margin's time value is under 6e-8 of one."""
@@ -40,13 +43,18 @@ def has_time_value(deviation: float, lower: Vector, margin: Vector, upper: Vecto
 
 
 @inline
-def expected_part(deviation: float, a: Vector, b: Vector, margin: Vector, d: Vector, e: Vector) -> Vector:
-    """At the middle of five nodes, which `has_time_value`."""
+def _terms(deviation: float, a: Vector, b: Vector, margin: Vector, d: Vector, e: Vector) -> Four:
+    """a₁, a₂ and a₃ for a ξ with which the margin rises; and above zero where that ξ rises with the node."""
     near, far = d - b, e - a
-    slope = (8.0 * near - far) * (deviation / 12)
+    rise = (8.0 * near - far) * (deviation / 12)
     bend = (b + d - 2.0 * margin) * (0.5 * deviation * deviation)
     third = (0.5 * far - near) * (deviation * deviation * deviation / 6)
-    slope, third = at_least(slope, 0.0 - slope), select(slope, third, 0.0 - third)
+    return at_least(rise, 0.0 - rise), bend, select(rise, third, 0.0 - third), rise
+
+
+@inline
+def _expansion(margin: Vector, slope: Vector, bend: Vector, third: Vector) -> Four:
+    """The part, the chance of a positive margin, the density at the root, and that root."""
     # The result is stationary at the root, so one step towards it is enough.
     by_slope = 1.0 / slope
     root = (0.0 - margin) * by_slope
@@ -57,9 +65,16 @@ def expected_part(deviation: float, a: Vector, b: Vector, margin: Vector, d: Vec
     tail = (
         density * t * (0.319381530 + t * (-0.356563782 + t * (1.781477937 + t * (-1.821255978 + t * 1.330274429))))
     )
-    part = margin * select(root, tail, 1.0 - tail) + density * (slope + bend * root + third * (root * root - 1.0))
+    chance = select(root, tail, 1.0 - tail)
+    return margin * chance + density * (slope + bend * root + third * (root * root - 1.0)), chance, density, root
+
+
+@inline
+def expected_part(deviation: float, a: Vector, b: Vector, margin: Vector, d: Vector, e: Vector) -> Vector:
+    """At the middle of five nodes, which `has_time_value`."""
+    slope, bend, third, _ = _terms(deviation, a, b, margin, d, e)
     # Beside a cut edge the differences mean nothing, and an issuer would seize on any shortfall.
-    return at_least(part, at_least(margin, 0.0))
+    return at_least(_expansion(margin, slope, bend, third)[0], at_least(margin, 0.0))
 
 
 @inline
@@ -67,10 +82,35 @@ def has_neighbours(stage: Stage, j: int) -> bool:
     return bool(stage["lo"] + 2 <= j <= stage["hi"] - 2)
 
 
-@inner
-def expected_part_at(stage: Stage, deviation: float, j: int, margins: Floats, at: int) -> float:
-    """At node j, whose margin is `margins[at]`."""
-    margin = margins[at]
-    if has_neighbours(stage, j) and has_time_value(deviation, margins[at - 1], margin, margins[at + 1]) > 0:
-        return expected_part(deviation, margins[at - 2], margins[at - 1], margin, margins[at + 1], margins[at + 2])  # type: ignore[no-any-return]
-    return max(margin, 0.0)
+@inline
+def uncertain_at(stage: Stage, deviation: float, i: int, margins: Floats, at: int) -> Vector:
+    """Above zero at those of the eight nodes from i that need `expected_part`. Their margins are from `at`."""
+    nodes = lanes() + float(i)
+    inside = at_most(nodes - (stage["lo"] + 1.5), (stage["hi"] - 1.5) - nodes)
+    timed = has_time_value(deviation, load(margins, at - 1), load(margins, at), load(margins, at + 1))
+    return select(inside, timed, 0.0)
+
+
+@inline
+def five_at(row: Floats, at: int) -> Five:
+    return load(row, at - 2), load(row, at - 1), load(row, at), load(row, at + 1), load(row, at + 2)
+
+
+@inline
+def expected_part_slopes(deviation: float, a: Vector, b: Vector, margin: Vector, d: Vector, e: Vector) -> Five:
+    """Above zero where the expansion is used; then its slopes by the margin, by b + d − 2 × margin, by d − b and
+    by e − a.
+    """
+    slope, bend, third, rise = _terms(deviation, a, b, margin, d, e)
+    part, chance, density, root = _expansion(margin, slope, bend, third)
+    # The root is not quite one, so its move counts a little.
+    by_slope, hermite = 1.0 / slope, root * root - 1.0
+    missed = (margin + slope * root + bend * hermite + third * root * (hermite - 2.0)) * density * by_slope
+    guess, curve = (0.0 - margin) * by_slope, bend * by_slope
+    kept, square = 1.0 - 2.0 * guess * curve, guess * guess - 1.0
+    by_rise, by_third = (density + missed * (guess * kept - square * curve)) * (deviation / 12), density * hermite
+    by_rise = select(rise, by_rise, 0.0 - by_rise)
+    by_third = select(rise, by_third, 0.0 - by_third) * (deviation * deviation * deviation / 6)
+    by_bend = (density * root + missed * square) * (0.5 * deviation * deviation)
+    used = part - at_least(margin, 0.0)
+    return used, chance + missed * kept, by_bend, 8.0 * by_rise - by_third, 0.5 * by_third - by_rise

@@ -32,6 +32,14 @@ def eighth_power(x: float) -> float:
 
 
 @inline
+def whole_power(x: float, n: int) -> float:
+    power = 1.0
+    while n:
+        power, x, n = power * (x if n & 1 else 1.0), x * x, n >> 1
+    return power
+
+
+@inline
 def _exponents(stage: Stage) -> tuple[float, float]:
     log_ratio = stage["slope"] * (-stage["span"] if stage["rule"] == NORMAL else 1.0)
     return log_ratio, log_ratio * (start_of(stage) - stage["centre"])

@@ -31,7 +31,8 @@ def part_of_notice(stage: Stage, end: float, variance: float) -> tuple[float, fl
 
     That is the variance of the state, in nodes, since the decision.
     """
-    share, half = min((end - stage["time"]) / stage["span"], 1.0), 0.5 * variance * stage["slope"] * stage["slope"]
+    left, half = end - stage["time"], 0.5 * variance * stage["slope"] * stage["slope"]
+    share = 1.0 if left >= stage["span"] else left / stage["span"]
     weight = share * stage["span"] * (1 + half * (1 + half * (1 / 2 + half * (1 / 6))))
     if stage["shape"] != NO_BRANCHING:
         variance = variance * (1 + stage["drift_slope"]) * (1 + stage["drift_slope"]) + stage["variance"]
@@ -39,8 +40,8 @@ def part_of_notice(stage: Stage, end: float, variance: float) -> tuple[float, fl
 
 
 @inner
-def notice_series(stages: Stages, k: int, notice: float) -> tuple[float, float]:
-    """Along stage k, z or else exp(κ u) is a geometric series. Returns its first term and its ratio."""
+def notice_exponents(stages: Stages, k: int, notice: float) -> tuple[float, float]:
+    """Along stage k, z or else exp(κ u) is a geometric series. Returns the logs of its first term and its ratio."""
     stage, end = stages[k], stages[k]["time"] + notice
     m, kept, summed, normal = k, 1.0, 0.0, stage["rule"] == NORMAL
     while in_notice(stages, m, end):
@@ -55,8 +56,8 @@ def notice_series(stages: Stages, k: int, notice: float) -> tuple[float, float]:
     u = start_of(stage) - stage["centre"]
     if normal:
         mean, variance = stage["state_terms"][0], stage["state_terms"][1]
-        return math.exp(-summed * (u - mean + 0.5 * summed * variance)), math.exp(-summed)
-    return math.exp(summed / notice * u), math.exp(summed / notice)
+        return -summed * (u - mean + 0.5 * summed * variance), -summed
+    return summed / notice * u, summed / notice
 
 
 @inner
@@ -68,7 +69,7 @@ def notice_interest(stages: Stages, fit: Floats, k: int, notice: float) -> tuple
         interest += weight * fit[m, 0]
         scale *= fit[m, 1] if share == 1 else math.exp(share * math.log(fit[m, 1]))
         m += 1
-    return interest, scale * math.exp(stages[k]["shift"] * notice)
+    return interest, scale * (math.exp(stages[k]["shift"] * notice) if stages[k]["shift"] else 1.0)
 
 
 @inline

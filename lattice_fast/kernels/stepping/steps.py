@@ -11,7 +11,20 @@ import numpy as np
 
 from lattice_fast.base.numerics import Floats
 from lattice_fast.jit.policy import inline, inner
-from lattice_fast.jit.simd import LANES, Vector, above, below, lanes, load, powers, splat, store, total
+from lattice_fast.jit.simd import (
+    LANES,
+    Vector,
+    above,
+    add_at,
+    below,
+    gather,
+    lanes,
+    load,
+    powers,
+    splat,
+    store,
+    total,
+)
 from lattice_fast.kernels.layouts.stages import (
     CENTRED,
     DISCOUNT,
@@ -27,7 +40,7 @@ from lattice_fast.kernels.layouts.stages import (
     start_of,
     stop_of,
 )
-from lattice_fast.kernels.stepping.nodes import eighth_power
+from lattice_fast.kernels.stepping.nodes import eighth_power, whole_power
 
 
 class Discounting(NamedTuple):
@@ -67,6 +80,36 @@ def _mean(down: Vector, middle: Vector, up: Vector, drift: Vector, variance: flo
     return twice + (variance + drift * drift) * (up + down - twice) + drift * (up - down)
 
 
+@inline
+def _general_mean(stage: Stage, values: Floats, work: Floats, i: int) -> Vector:
+    middles = load(work[MIDDLE], i)
+    middle = gather(values, middles, 0)
+    mean = middle + load(work[DOWN], i) * (gather(values, middles, -1) - middle)
+    mean = mean + load(work[UP], i) * (gather(values, middles, 1) - middle)
+    if stage["shape"] == SPLINE:
+        return mean + load(work[FURTHER], i) * (gather(values, middles, 2) - middle)
+    return mean
+
+
+@inline
+def step_eight(stage: Stage, values: Floats, work: Floats, discounting: Discounting, i: int) -> Vector:
+    """What `step_back` would give at the eight nodes from i, none of them at an edge."""
+    if discounting.from_row:
+        factors = load(work[DISCOUNT], i)
+    else:
+        factors = powers(discounting.growth) * (
+            discounting.first * whole_power(discounting.growth, i - start_of(stage))
+        )
+    if stage["shape"] >= GENERAL:
+        return _general_mean(stage, values, work, i) * factors
+    if stage["shape"] == NO_BRANCHING:
+        return load(values, i) * factors
+    drift = (lanes() + (i - stage["centre"])) * stage["drift_slope"] + stage["drift_offset"]
+    return _mean(load(values, i - 1), load(values, i), load(values, i + 1), drift, stage["variance"]) * (
+        factors * 0.5
+    )
+
+
 @inner
 def step_back(stage: Stage, following: Stage, values: Floats, work: Floats, discounting: Discounting) -> None:
     start, stop, discounts, from_row = start_of(stage), stop_of(stage), work[DISCOUNT], discounting.from_row
@@ -90,12 +133,8 @@ def step_back(stage: Stage, following: Stage, values: Floats, work: Floats, disc
         store(values, last, mean * load(discounts, last) if from_row else mean)
         return
     means = values if stage["shape"] == NO_BRANCHING else work[SCRATCH]
-    if stage["shape"] >= GENERAL:
-        middles, downs, ups, four = work[MIDDLE], work[DOWN], work[UP], stage["shape"] == SPLINE
-        for j in range(np.uint64(start), np.uint64(stop)):
-            k, one = np.uint64(middles[j]), np.uint64(1)
-            value = values[k] + downs[j] * (values[k - one] - values[k]) + ups[j] * (values[k + one] - values[k])
-            means[j] = value + work[FURTHER, j] * (values[k + one + one] - values[k]) if four else value
+    for i in range(start, stop if stage["shape"] >= GENERAL else start, LANES):
+        store(means, i, _general_mean(stage, values, work, i))
     for i in range(start, stop, LANES):
         store(values, i, load(means, i) * (load(discounts, i) if from_row else series))
         series *= ratio
@@ -156,12 +195,13 @@ def step_forward(stage: Stage, following: Stage, prices: Floats, work: Floats, d
     if stage["shape"] >= GENERAL:
         for i in range(start_of(following), stop_of(following), LANES):
             store(prices, i, 0.0)
-        middles, downs, ups, four = work[MIDDLE], work[DOWN], work[UP], stage["shape"] == SPLINE
-        for j in range(np.uint64(start), np.uint64(stop)):
-            k, one, further = np.uint64(middles[j]), np.uint64(1), work[FURTHER, j] if four else 0.0
-            prices[k - one] += discounted[j] * downs[j]
-            prices[k] += discounted[j] * (1 - downs[j] - ups[j] - further)
-            prices[k + one] += discounted[j] * ups[j]
-            if four:
-                prices[k + one + one] += discounted[j] * further
+        for i in range(start, stop, LANES):
+            middles, price = load(work[MIDDLE], i), load(discounted, i)
+            down, up = price * load(work[DOWN], i), price * load(work[UP], i)
+            add_at(prices, middles, -1, down)
+            add_at(prices, middles, 1, up)
+            if stage["shape"] == SPLINE:
+                add_at(prices, middles, 2, price * load(work[FURTHER], i))
+                price = price - price * load(work[FURTHER], i)
+            add_at(prices, middles, 0, price - down - up)
     return total(mass)

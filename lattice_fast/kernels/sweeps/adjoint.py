@@ -11,7 +11,22 @@ import numpy as np
 from lattice_fast.base.numerics import Floats
 from lattice_fast.jit.policy import inline, inner, kernel
 from lattice_fast.jit.primitives import int64, zeros
-from lattice_fast.jit.simd import LANES, at_least, at_most, load, powers, splat, store, total
+from lattice_fast.jit.simd import (
+    LANES,
+    Vector,
+    at_least,
+    item,
+    keep_apart,
+    lanes,
+    load,
+    lowest_bit,
+    powers,
+    select,
+    signs,
+    splat,
+    store,
+    total,
+)
 from lattice_fast.kernels.induction.fit import start_prices
 from lattice_fast.kernels.layouts.operations import (
     CASH,
@@ -30,6 +45,7 @@ from lattice_fast.kernels.layouts.operations import (
     Operations,
 )
 from lattice_fast.kernels.layouts.stages import (
+    BY_GAIN,
     DISCOUNT,
     DURATION,
     EXCESS,
@@ -37,6 +53,7 @@ from lattice_fast.kernels.layouts.stages import (
     GAIN,
     GENERAL,
     NORMAL,
+    SCRATCH,
     Stage,
     Stages,
     start_of,
@@ -46,141 +63,169 @@ from lattice_fast.kernels.layouts.stages import (
 from lattice_fast.kernels.layouts.tape import FIRST_ROW, record, rows_taped, tape_marks
 from lattice_fast.kernels.stepping.branching import fill_branches
 from lattice_fast.kernels.stepping.expected_part import (
-    expected_part_at,
-    has_neighbours,
-    has_time_value,
+    expected_part_slopes,
+    five_at,
     notice_deviation,
+    uncertain_at,
 )
 from lattice_fast.kernels.stepping.nodes import eighth_power, fill_discounts
-from lattice_fast.kernels.stepping.notice import (
-    in_notice,
-    notice_interest,
-    notice_series,
-    part_of_notice,
-    short_discount,
-    short_discount_fall,
-)
+from lattice_fast.kernels.stepping.notice import in_notice, part_of_notice, short_discount, short_discount_fall
 from lattice_fast.kernels.stepping.steps import FROM_ROW, step_back
+from lattice_fast.kernels.sweeps.coefficients import (
+    FACTOR,
+    FIRST,
+    GROWTH,
+    INTEREST,
+    SCALE,
+    fill_factors,
+    fill_notices,
+    is_owed,
+    no_coefficients,
+    strike_of,
+)
 from lattice_fast.kernels.sweeps.corrections import (
-    boundary_at,
     boundary_nodes,
     corrects_boundary,
     corrects_kink,
-    kink_at,
+    kink_correction,
     kink_nodes,
+    needing_correction,
     sign_changes,
+    three_at,
+    waiting_correction,
 )
-from lattice_fast.kernels.sweeps.rollback import fill_factors, is_owed, step_rows, strike_of
+from lattice_fast.kernels.sweeps.rollback import step_rows
 
 _NUDGE = 2e-8
+"""A correction's slopes are finite differences. Lane n moves its nth input, and the last lanes move none."""
 
 
 @inline
-def _nudge(tape: Floats, at: int, size: float) -> float:
-    """Move a taped number away from zero, so that no sign changes. Returns the step."""
-    kept = tape[at]
-    tape[at] += size if kept > 0 else -size
-    return tape[at] - kept  # type: ignore[no-any-return]
+def _nudged(value: float, size: float, lane: int) -> Vector:
+    """Away from zero, so that no sign changes."""
+    offsets = lanes() - float(lane)
+    return select(0.5 - offsets * offsets, value + (size if value > 0 else -size), value)
+
+
+@inline
+def _pass_back(changed: Floats, lane: int, value: float, size: float, slopes: Floats, j: int) -> None:
+    step = (value + (size if value > 0 else -size)) - value
+    slopes[np.uint64(j)] += (item(changed, lane) - item(changed, int64(LANES - 1))) / step if step else 0.0
+
+
+@inline
+def _by_excess(op: Stage, work: Floats, j: int) -> float:
+    waited = item(work[FIRST_FREE_ROW + op["extra"]], j) if op["extra"] != NONE else 0.0
+    return item(work[FIRST_FREE_ROW + op["row"]], j) * op["weight"] + waited  # type: ignore[no-any-return]
 
 
 @inner
-def _kink_slopes(tape: Floats, at: int, by_excess: Floats, by_gain: Floats, j: int) -> None:
-    """Pass the derivatives through one kink's correction, whose own slopes are finite differences."""
-    size, (b0, b1, b2, b3) = _NUDGE * abs(tape[at + 1] - tape[at]), kink_at(tape, at)
-    for n in range(-2, 4):
-        kept, step = tape[at + n], _nudge(tape, at + n, size)
-        c0, c1, c2, c3 = kink_at(tape, at)
-        tape[at + n] = kept
-        change = (c0 - b0) * by_excess[j - 1] + (c1 - b1) * by_excess[j] + (c2 - b2) * by_excess[j + 1]
-        by_gain[j + n] += (change + (c3 - b3) * by_excess[j + 2]) / step if step else 0.0
+def _kink_slopes(op: Stage, tape: Floats, at: int, j: int, work: Floats) -> None:
+    """Pass the derivatives through the correction of a kink after node j, whose gain is at `at`, to GAIN."""
+    (a, b, c), (d, e, f) = three_at(tape, at - 1), three_at(tape, at + 2)
+    size = _NUDGE * abs(d - c)
+    c0, c1, c2, c3 = kink_correction(
+        _nudged(a, size, int64(0)),
+        _nudged(b, size, int64(1)),
+        _nudged(c, size, int64(2)),
+        _nudged(d, size, int64(3)),
+        _nudged(e, size, int64(4)),
+        _nudged(f, size, int64(5)),
+    )
+    changed = c0 * _by_excess(op, work, j - 1) + c1 * _by_excess(op, work, j)
+    store(work[SCRATCH], 0, changed + c2 * _by_excess(op, work, j + 1) + c3 * _by_excess(op, work, j + 2))
+    for n in range(6):
+        _pass_back(work[SCRATCH], n, item(tape, at + n - 2), size, work[GAIN], j + n - 2)
 
 
 @inner
-def _boundary_slopes(
-    op: Stage,
-    stage: Stage,
-    j: int,
-    tape: Floats,
-    at: int,
-    rolled_at: int,
-    weight: float,
-    by_gain: Floats,
-    by_premium: Floats,
-) -> None:
-    """The same for the correction at node j, on which the value depends with `weight`."""
-    base = boundary_at(op, stage, j, tape, at, tape, rolled_at, True)
-    size = _NUDGE * min(abs(tape[at + 1] - tape[at - 1]), 10 * abs(tape[at] + tape[rolled_at]))
-    for n in range(6 if base else 0):
-        offset = n % 3 - 1
-        moved, slopes = (at + offset, by_gain) if n < 3 else (rolled_at + offset, by_premium)
-        kept, step = tape[moved], _nudge(tape, moved, size)
-        change = boundary_at(op, stage, j, tape, at, tape, rolled_at, True) - base
-        tape[moved] = kept
-        slopes[j + offset] += weight * change / step if step else 0.0
+def _boundary_slopes(op: Stage, stage: Stage, tape: Floats, at: int, rolled_at: int, j: int, work: Floats) -> None:
+    """The same for the correction at node j. The derivatives by the rolled premium go to EXCESS."""
+    (a, b, c), (d, e, f) = three_at(tape, at), three_at(tape, rolled_at)
+    size = _NUDGE * min(abs(c - a), 10 * abs(b + e))
+    gains = _nudged(a, size, int64(0)), _nudged(b, size, int64(1)), _nudged(c, size, int64(2))
+    premiums = _nudged(d, size, int64(3)), _nudged(e, size, int64(4)), _nudged(f, size, int64(5))
+    changed = waiting_correction(op, stage, splat(float(j)), gains, premiums, True)
+    store(work[SCRATCH], 0, changed * _by_excess(op, work, j))
+    for n in range(3):
+        _pass_back(work[SCRATCH], n, item(tape, at + n - 1), size, work[GAIN], j + n - 1)
+        _pass_back(work[SCRATCH], n + 3, item(tape, rolled_at + n - 1), size, work[EXCESS], j + n - 1)
 
 
 @inner
 def _unexercise(op: Stage, stage: Stage, tape: Floats, top: int, work: Floats) -> float:
     """The transpose of an exercise whose tape starts at `top`. Returns the derivative by its strike.
 
-    It leaves the derivatives by the gains in the GAIN row.
+    It leaves the derivatives by the gains in BY_GAIN. GAIN and EXCESS are zero before it, and after.
     """
-    start, stop, by_gain, by_excess = start_of(stage), stop_of(stage), work[GAIN], work[EXCESS]
-    row, source = work[FIRST_FREE_ROW + op["row"]], work[FIRST_FREE_ROW + op["source"]]
-    other, premium = work[FIRST_FREE_ROW + op["other"]], work[FIRST_FREE_ROW + op["extra"]]
-    at = top - start + (rows_taped(op["code"]) - 1) * (stop - start)
-    for i in range(start, stop, LANES):
-        gain, waited = load(tape, at + i), splat(0.0)
-        if op["extra"] != NONE:
-            waited = load(premium, i)
-            store(premium, i, 0.0)
-        weight = load(row, i) * op["weight"] + waited
-        store(by_excess, i, weight)
-        store(by_gain, i, weight * at_most(at_least(gain, 0.0) * 1e300, 1.0) - waited)
+    keep_apart()
+    start, stop = start_of(stage), stop_of(stage)
+    rolled_at, at = top - start, top - start + (rows_taped(op["code"]) - 1) * (stop - start)
     low, high = sign_changes(stage, tape, at)
     if corrects_boundary(op["code"], stage):
         first, last = boundary_nodes(stage, low, high)
-        for j in range(first, last):
-            _boundary_slopes(op, stage, j, tape, at + j, top - start + j, by_excess[j], by_gain, premium)
+        for i in range(first, last, LANES):
+            bits = needing_correction(stage, tape, at + i, tape, rolled_at + i, last - i)
+            while bits:
+                j, bits = i + lowest_bit(bits), bits & (bits - 1)
+                _boundary_slopes(op, stage, tape, at + j, rolled_at + j, j, work)
     elif corrects_kink(op["code"], stage):
         first, last = kink_nodes(stage, low, high)
         for j in range(first, last):
-            if (tape[at + j] > 0) != (tape[at + j + 1] > 0):
-                _kink_slopes(tape, at + j, by_excess, by_gain, j)
-    summed = splat(0.0)
+            if (item(tape, at + j) > 0) != (item(tape, at + j + 1) > 0):
+                _kink_slopes(op, tape, at + j, j, work)
+    row, source = work[FIRST_FREE_ROW + op["row"]], work[FIRST_FREE_ROW + op["source"]]
+    other, premium = work[FIRST_FREE_ROW + op["other"]], work[FIRST_FREE_ROW + op["extra"]]
+    sign, weight, waits, gives_up = op["sign"], op["weight"], op["extra"] != NONE, op["other"] != NONE
+    summed, corrected, rolled, by_gains = splat(0.0), work[GAIN], work[EXCESS], work[BY_GAIN]
     for i in range(start, stop, LANES):
-        summed += load(by_gain, i)
-        store(source, i, load(source, i) + load(by_gain, i) * op["sign"])
-        if op["other"] != NONE:
-            store(other, i, load(other, i) - load(by_gain, i) * math.copysign(1.0, op["weight"]))
-    return -op["sign"] * total(summed)  # type: ignore[no-any-return]
+        waited = load(premium, i) if waits else splat(0.0)
+        by_gain = select(load(tape, at + i), load(row, i) * weight, 0.0 - waited) + load(corrected, i)
+        summed = summed + by_gain
+        store(by_gains, i, by_gain)
+        store(corrected, i, 0.0)
+        store(source, i, load(source, i) + by_gain * sign)
+        if waits:
+            store(premium, i, load(rolled, i))
+            store(rolled, i, 0.0)
+        if gives_up:
+            store(other, i, load(other, i) - by_gain * math.copysign(1.0, weight))
+    return -sign * total(summed)  # type: ignore[no-any-return]
+
+
+@inline
+def _add_to(row: Floats, i: int, values: Vector) -> None:
+    store(row, i, load(row, i) + values)
 
 
 @inner
 def _unexpect(
     op: Stage, c: float, stage: Stage, deviation: float, tape: Floats, top: int, work: Floats
 ) -> tuple[float, float]:
-    """The transpose of an EXPECTED_PART: its derivatives by c and by its strike. GAIN gets the margins'."""
-    start, stop, by_margin = start_of(stage), stop_of(stage), work[GAIN]
+    """The transpose of an EXPECTED_PART: its derivatives by c and by its strike. BY_GAIN gets the margins'."""
+    start, stop, shifted = start_of(stage), stop_of(stage), work[SCRATCH]
     row, source = work[FIRST_FREE_ROW + op["row"]], work[FIRST_FREE_ROW + op["source"]]
+    # Node j is at j + 2 in `shifted`, which leaves room for the lowest nodes' neighbours.
+    for i in range(start, stop + LANES, LANES):
+        store(shifted, i, 0.0)
     for i in range(start, stop, LANES):
-        store(by_margin, i, 0.0)
-    for j in range(start, stop):
-        at, weight = top + stop - 2 * start + j, row[j] * op["weight"]
-        if not (has_neighbours(stage, j) and has_time_value(deviation, tape[at - 1], tape[at], tape[at + 1]) > 0):
-            by_margin[j] += weight * (tape[at] > 0)
-            continue
-        base, size = expected_part_at(stage, deviation, j, tape, at), _NUDGE * abs(tape[at + 1] - tape[at - 1])
-        for n in range(-2, 3):
-            kept, step = tape[at + n], _nudge(tape, at + n, size)
-            by_margin[j + n] += (
-                weight * (expected_part_at(stage, deviation, j, tape, at) - base) / step if step else 0.0
-            )
-            tape[at + n] = kept
+        at, weight = top + stop - 2 * start + i, load(row, i) * op["weight"]
+        own, used = select(load(tape, at), weight, 0.0), uncertain_at(stage, deviation, i, tape, at)
+        if signs(used):
+            above, chance, by_bend, by_near, by_far = expected_part_slopes(deviation, *five_at(tape, at))
+            used = select(used, above, 0.0)
+            own = select(used, (chance - 2.0 * by_bend) * weight, own)
+            _add_to(shifted, i, select(used, 0.0 - by_far * weight, 0.0))
+            _add_to(shifted, i + 1, select(used, (by_bend - by_near) * weight, 0.0))
+            _add_to(shifted, i + 3, select(used, (by_bend + by_near) * weight, 0.0))
+            _add_to(shifted, i + 4, select(used, by_far * weight, 0.0))
+        _add_to(shifted, i + 2, own)
     by_c, by_strike = splat(0.0), splat(0.0)
     for i in range(start, stop, LANES):
-        store(source, i, load(source, i) + load(by_margin, i) * c)
-        by_c, by_strike = by_c + load(by_margin, i) * load(tape, top + i - start), by_strike - load(by_margin, i)
+        by_margin = load(shifted, i + 2)
+        store(work[BY_GAIN], i, by_margin)
+        _add_to(source, i, by_margin * c)
+        by_c, by_strike = by_c + by_margin * load(tape, top + i - start), by_strike - by_margin
     return total(by_c), total(by_strike)
 
 
@@ -210,17 +255,27 @@ def _unapply(op: Stage, c: float, stage: Stage, tape: Floats, top: int, work: Fl
 
 @inner
 def _through_notice(
-    stages: Stages, fit: Floats, k: int, op: Stage, late: float, by_gain: Floats, sums: Floats
+    stages: Stages,
+    fit: Floats,
+    k: int,
+    ops: Operations,
+    m: int,
+    coefficients: Floats,
+    by_gain: Floats,
+    sums: Floats,
 ) -> float:
-    """The derivative by what an exercise pays `late`. Adds to the `sums` of the stages in its notice."""
-    first, growth = notice_series(stages, k, op["notice"])
-    interest, scale, normal = 1.0, 1.0, stages[k]["rule"] == NORMAL
-    if not normal:
-        interest, scale = notice_interest(stages, fit, k, op["notice"])
+    """The derivative by what exercise m pays late. Adds to the `sums` of the stages in its notice."""
+    op, late, normal = ops[m], strike_of(ops, m, coefficients)[0], stages[k]["rule"] == NORMAL
+    first, growth = coefficients[FIRST, m], coefficients[GROWTH, m]
+    interest, scale = (1.0, 1.0) if normal else (coefficients[INTEREST, m], coefficients[SCALE, m])
     series, ratio, worth, fall = powers(growth) * (first * interest), eighth_power(growth), splat(0.0), splat(0.0)
     for i in range(start_of(stages[k]), stop_of(stages[k]), LANES):
-        worth = worth + load(by_gain, i) * (series if normal else short_discount(series))
-        fall, series = fall + load(by_gain, i) * short_discount_fall(series), series * ratio
+        if normal:
+            worth = worth + load(by_gain, i) * series
+        else:
+            worth = worth + load(by_gain, i) * short_discount(series)
+            fall = fall + load(by_gain, i) * short_discount_fall(series)
+        series = series * ratio
     by_late, by_interest = -op["sign"] * scale * total(worth), -op["sign"] * scale * total(fall) * late / interest
     m, end, variance = k, stages[k]["time"] + op["notice"], 0.0
     while not normal and in_notice(stages, m, end):
@@ -269,7 +324,7 @@ def _through_fit(
 def _unapply_with_notice(
     ops: Operations,
     m: int,
-    factors: Floats,
+    coefficients: Floats,
     stages: Stages,
     fit: Floats,
     k: int,
@@ -280,12 +335,12 @@ def _unapply_with_notice(
     sums: Floats,
 ) -> None:
     """Fills in `by_amount` for operation m, and for what it leaves OWED."""
-    op, c, expected = ops[m], ops[m]["amount"] * factors[m], ops[m]["code"] == EXPECTED_PART
+    op, c, expected = ops[m], ops[m]["amount"] * coefficients[FACTOR, m], ops[m]["code"] == EXPECTED_PART
     if expected:
         by_c, by_now = _unexpect(op, c, stages[k], notice_deviation(stages, k, op["notice"]), tape, top, work)
     else:
         by_c = by_now = _unapply(op, c, stages[k], tape, top, work)
-    by_late = _through_notice(stages, fit, k, op, strike_of(ops, m, factors)[0], work[GAIN], sums)
+    by_late = _through_notice(stages, fit, k, ops, m, coefficients, work[BY_GAIN], sums)
     by_amount[m] = by_c if expected else by_late
     while is_owed(ops, m + 1):
         m += 1
@@ -312,8 +367,11 @@ def sweep_forward(
     `through_fit` needs a tape of the stages too, and their times at the end of `log_discounts`. If not
     `discounted`, the derivative by a strike is the probability that it is paid.
     """
-    factors, modes = zeros(ops.size + LANES), zeros(rows + 1, np.int64)
-    fill_factors(ops, log_discounts, log_spreads, factors)
+    coefficients, modes = no_coefficients(ops), zeros(rows + 1, np.int64)
+    fill_factors(ops, log_discounts, log_spreads, coefficients)
+    if notices is not None:
+        fill_notices(stages, fit, ops, coefficients, np.bool_(True))
+    factors = coefficients[FACTOR]
     work, marks, nodes = workspace(stages, rows + 1), tape_marks(stages, ops, through_fit), 0
     for m in range(ops.size):
         if ops[m]["code"] == OPEN or ops[m]["code"] == CLOSE:
@@ -344,27 +402,28 @@ def sweep_forward(
                     store(work[FIRST_FREE_ROW + op["row"]], i, 0.0)
             elif op["code"] != OWED:
                 if notices is not None and op["notice"]:
-                    _unapply_with_notice(ops, m, factors, stages, fit, k, tape, top, work, by_amount, sums)
+                    _unapply_with_notice(ops, m, coefficients, stages, fit, k, tape, top, work, by_amount, sums)
                 else:
                     by_amount[m] = _unapply(op, op["amount"] * factors[m], stage, tape, top, work)
             m -= 1
         if k == stages.size - 1:
             break
+        worths, kept = work[BY_GAIN], 0
         if through_fit:
             filled = record(stage, work[FIRST_FREE_ROW + rows], prices, filled)
-            for i in range(start, stop, LANES):
-                store(work[GAIN], i, 0.0)
+            # The step leaves this stage's DURATION row, so the worths wait for it.
             for row in range(rows - 1, -1, -1):
                 top -= stop - start if modes[row] != CLOSED else 0
                 for i in range(start, stop if CLOSED < modes[row] < UNDISCOUNTED else start, LANES):
                     worth = load(work[FIRST_FREE_ROW + row], i) * load(tape, top + i - start)
-                    store(work[GAIN], i, load(work[GAIN], i) + worth)
+                    store(worths, i, load(worths, i) + worth if kept else worth)
+                kept += CLOSED < modes[row] < UNDISCOUNTED
         step_rows(stages, table, fit, k, spread, modes, work, True)
-        if through_fit:
+        if kept:
             common, by_alpha = splat(0.0), splat(0.0)
             for i in range(start, stop, LANES):
-                common += load(work[GAIN], i)
-                by_alpha += load(work[GAIN], i) * load(work[DURATION], i)
+                common += load(worths, i)
+                by_alpha += load(worths, i) * load(work[DURATION], i)
             sums[k, 0] += total(common)
             sums[k, 1] += total(by_alpha)
     for m in range(ops.size):

@@ -8,7 +8,7 @@ import numpy as np
 from lattice_fast.base.numerics import Floats, Ints
 from lattice_fast.curves.evaluation import fill_log_discounts
 from lattice_fast.jit.policy import inline, inner, kernel
-from lattice_fast.jit.primitives import zeros
+from lattice_fast.jit.primitives import int64, zeros
 from lattice_fast.jit.simd import LANES, store
 from lattice_fast.kernels.induction.fit import FITTED, fill_alphas
 from lattice_fast.kernels.layouts.books import (
@@ -30,7 +30,9 @@ from lattice_fast.kernels.layouts.books import (
     total_of,
 )
 from lattice_fast.kernels.layouts.stages import workspace
-from lattice_fast.kernels.sweeps.rollback import fill_factors, run
+from lattice_fast.kernels.layouts.tape import NOTHING
+from lattice_fast.kernels.sweeps.coefficients import fill_factors, fill_notices, no_coefficients
+from lattice_fast.kernels.sweeps.rollback import run, scratch_tape
 from lattice_fast.kernels.sweeps.spreads import fill_log_spreads
 
 
@@ -54,12 +56,12 @@ def _fill_trade(
     values: Floats,
     first: int,
     stop: int,
-    room: tuple[Floats, Floats, Floats, Ints, Floats],
+    room: tuple[Floats, Floats, Floats, Ints, Floats, Floats],
 ) -> None:
     start, end, solved = plans.starts[n], plans.starts[n + 1], plans.sizes[n, SCALES] == 0
     stages, ops = plans.stages[start[STAGES] : end[STAGES]], plans.ops[start[OPS] : end[OPS]]
     times, at_nodes = plans.times[start[TIMES] : end[TIMES]], plans.sizes[n, AT_NODES]
-    logs, log_spreads, factors, modes, work = room
+    logs, log_spreads, coefficients, modes, work, tape = room
     for s in range(first, stop):
         if math.isnan(spreads[s]):
             continue
@@ -74,11 +76,12 @@ def _fill_trade(
             if fill_alphas(stages, table, logs[times.size - stages.size :], fit, work) != FITTED:
                 continue
         _clear(work)
-        for row in range(modes.size):
-            modes[row] = 0
-        fill_factors(ops, logs, log_spreads, factors)
+        fill_factors(ops, logs, log_spreads, coefficients)
+        fill_notices(stages, fit, ops, coefficients, np.bool_(True))
         spread = spreads[s] if at_nodes else 0.0
-        flows, option, _ = run(stages, table, fit, ops, factors, spread, True, modes, work, logs[:0], False)
+        flows, option, _ = run(
+            stages, table, fit, ops, coefficients, spread, True, modes, work, tape, int64(NOTHING)
+        )
         values[s] = total_of(flows, option, plans.floor[n])
 
 
@@ -99,8 +102,8 @@ def fill_values(
         table: Any = None if tables is None else tables[start[TABLE] : end[TABLE]].reshape(shape)
         fit = plans.scales[start[SCALES] : end[SCALES]] if size[SCALES] else zeros((size[STAGES], 2))
         work = workspace(plans.stages[start[STAGES] : end[STAGES]], size[ROWS])
-        logs, log_spreads, factors = zeros(size[TIMES]), zeros(size[TIMES]), zeros(size[OPS] + LANES)
-        room = logs, log_spreads, factors, zeros(size[ROWS], np.int64), work
+        coefficients, modes = no_coefficients(plans.ops[start[OPS] : end[OPS]]), zeros(size[ROWS], np.int64)
+        room = zeros(size[TIMES]), zeros(size[TIMES]), coefficients, modes, work, scratch_tape(work)
         _fill_trade(plans, n, table, fit, curves, spreads[n], values[n], first, stop, room)
         cell, budget = cell + stop - first, budget - (stop - first) * size[WORK]
     return cell

@@ -4,14 +4,34 @@ The formulas have no branches, so that they serve a number in the sweep over nod
 scenarios.
 """
 
+import numpy as np
+
 from lattice_fast.base.numerics import Floats
 from lattice_fast.jit.policy import inline, inner
 from lattice_fast.jit.primitives import int64
-from lattice_fast.jit.simd import LANES, Vector, at_least, at_most, exp_by_lane, load, select, signs, sqrt
-from lattice_fast.kernels.layouts.operations import AMERICAN, EXERCISE, OPENING, STEEP
+from lattice_fast.jit.simd import (
+    LANES,
+    Vector,
+    at_least,
+    at_most,
+    exp_by_lane,
+    highest_bit,
+    item,
+    load,
+    lowest_bit,
+    select,
+    signs,
+    sqrt,
+)
+from lattice_fast.kernels.layouts.operations import AMERICAN, EXERCISE, NONE, OPENING, STEEP
 from lattice_fast.kernels.layouts.stages import BOUNDARY, CENTRED, KINKS, Stage, start_of, stop_of
 
+Three = tuple[Vector, Vector, Vector]
 Four = tuple[Vector, Vector, Vector, Vector]
+
+Changes = tuple[int, int, int]
+"""The first and the last vector in which gains change sign, as 256 × its node + a bit a lane; and the last sign."""
+_NOWHERE = 2**62
 
 
 @inline
@@ -140,41 +160,62 @@ def steep_correction(variance: float, gain: Vector, fall: Vector, cost: Vector, 
     return select(gain, here * u * u, beyond * (1.0 - u) * (1.0 - u))
 
 
-@inner
-def kink_at(gains: Floats, j: int) -> Four:
-    """The corrections at nodes j − 1 to j + 2, for a change of sign between j and j + 1."""
-    return kink_correction(gains[j - 2], gains[j - 1], gains[j], gains[j + 1], gains[j + 2], gains[j + 3])
-
-
-@inner
-def boundary_at(
-    op: Stage, stage: Stage, j: int, gains: Floats, at: int, premiums: Floats, rolled_at: int, notices: bool | None
-) -> float:
-    """The correction at node j, whose gain is `gains[at]` and whose rolled premium is `premiums[rolled_at]`."""
-    gain, lower, upper = gains[at], gains[at - 1], gains[at + 1]
-    cost = premiums[rolled_at] + gain
-    if not beside_boundary(stage["variance"], gain, lower - upper, cost) > 0:
-        return 0.0
-    below, above = premiums[rolled_at - 1] + lower, premiums[rolled_at + 1] + upper
+@inline
+def waiting_correction(
+    op: Stage, stage: Stage, node: Vector, gains: Three, premiums: Three, notices: bool | None
+) -> Vector:
+    """At a node that is `beside_boundary`, given the gains and the rolled premiums there and on each side."""
+    (lower, gain, upper), variance = gains, stage["variance"]
+    below, cost, above = premiums[0] + lower, premiums[1] + gain, premiums[2] + upper
     if notices is not None and op["boundary"] == STEEP:
-        return steep_correction(stage["variance"], gain, lower - upper, cost, below if lower > upper else above)  # type: ignore[no-any-return]
-    return boundary_correction(stage, op["boundary"] == OPENING, float(j), gain, lower, upper, cost, above - below)  # type: ignore[no-any-return]
+        return steep_correction(variance, gain, lower - upper, cost, select(lower - upper, below, above))
+    return boundary_correction(stage, op["boundary"] == OPENING, node, gain, lower, upper, cost, above - below)
 
 
-@inner
+@inline
+def three_at(row: Floats, at: int) -> Three:
+    return item(row, at - 1), item(row, at), item(row, at + 1)
+
+
+@inline
+def needing_correction(stage: Stage, gains: Floats, at: int, premiums: Floats, rolled_at: int, count: int) -> int:
+    """A bit for each of up to eight nodes, the first at these places, that is `beside_boundary`."""
+    gain, fall = load(gains, at), load(gains, at - 1) - load(gains, at + 1)
+    beside = beside_boundary(stage["variance"], gain, fall, load(premiums, rolled_at) + gain)
+    return signs(beside) & ((1 << min(count, LANES)) - 1)
+
+
+@inline
+def no_changes(first_gain: Vector) -> Changes:
+    return _NOWHERE, int64(0), signs(first_gain) & 1
+
+
+@inline
+def with_changes(changes: Changes, i: int, gain: Vector) -> Changes:
+    """Take in the gains of the next eight nodes, from node i. It has no branch that a processor could miss."""
+    bits = signs(gain)
+    # Bit n is set where the sign changes between lanes n − 1 and n.
+    found = (bits ^ (bits << 1 | changes[2])) & 255
+    key = (i << 8 | found) if found else int64(0)
+    return min(changes[0], key if found else _NOWHERE), max(changes[1], key), bits >> 7
+
+
+@inline
+def zone_of(stage: Stage, changes: Changes) -> tuple[int, int]:
+    """The node before the first change of sign, and the one after the last."""
+    first, last, _ = changes
+    if not last:
+        return stop_of(stage), start_of(stage)
+    return (first >> 8) + lowest_bit(first) - 1, (last >> 8) + highest_bit(last & 255)
+
+
+@inline
 def sign_changes(stage: Stage, gains: Floats, at: int) -> tuple[int, int]:
-    """The node before the first change of sign, and the one after the last. Node j's gain is `gains[at + j]`."""
-    start, stop = start_of(stage), stop_of(stage)
-    low, high, last = stop, start, signs(load(gains, at + start)) & 1
-    for i in range(start, stop, LANES):
-        bits = signs(load(gains, at + i))
-        # Bit n is set where the sign changes between lanes n − 1 and n.
-        changes, last = (bits ^ (bits << 1 | last)) & 255, bits >> 7
-        while changes:
-            bit = changes & -changes
-            lane = (bit & 0xF0 > 0) * 4 + (bit & 0xCC > 0) * 2 + (bit & 0xAA > 0)
-            low, high, changes = min(low, i + lane - 1), i + lane, changes - bit
-    return low, high
+    """The `zone_of` a row in which node j's gain is `gains[at + j]`."""
+    changes = no_changes(load(gains, at + start_of(stage)))
+    for i in range(start_of(stage), stop_of(stage), LANES):
+        changes = with_changes(changes, i, load(gains, at + i))
+    return zone_of(stage, changes)
 
 
 @inline
@@ -189,22 +230,44 @@ def boundary_nodes(stage: Stage, low: int, high: int) -> tuple[int, int]:
     return max(low - 1, stage["lo"] + 1), min(high + 2, stage["hi"])
 
 
-@inner
+@inline
+def _add(op: Stage, j: int, correction: float, row: Floats, weight: float, premiums: Floats) -> None:
+    row[np.uint64(j)] += correction * weight
+    if op["extra"] != NONE:
+        premiums[np.uint64(j)] += correction
+
+
+@inline
 def add_corrections(
-    op: Stage, stage: Stage, gains: Floats, premiums: Floats, excess: Floats, notices: bool | None
+    op: Stage,
+    stage: Stage,
+    zone: tuple[int, int],
+    gains: Floats,
+    at: int,
+    rolled: Floats,
+    rolled_at: int,
+    row: Floats,
+    weight: float,
+    premiums: Floats,
+    notices: bool | None,
 ) -> None:
-    """Add to `excess` the corrections of an exercise, for a row of `gains`."""
-    low, high = sign_changes(stage, gains, int64(0))
+    """Add an exercise's corrections to its `premiums`, if it has any, and with a `weight` to `row`.
+
+    Node j's gain is `gains[at + j]`, and its rolled premium `rolled[rolled_at + j]`. Both have a vector to spare.
+    """
     if corrects_kink(op["code"], stage):
-        first, stop = kink_nodes(stage, low, high)
+        first, stop = kink_nodes(stage, zone[0], zone[1])
         for j in range(first, stop):
-            if (gains[j] > 0) != (gains[j + 1] > 0):
-                c0, c1, c2, c3 = kink_at(gains, j)
-                excess[j - 1] += c0
-                excess[j] += c1
-                excess[j + 1] += c2
-                excess[j + 2] += c3
+            (a, b, c), (d, e, f) = three_at(gains, at + j - 1), three_at(gains, at + j + 2)
+            if (c > 0) != (d > 0):
+                corrections = kink_correction(a, b, c, d, e, f)
+                for n in range(4):
+                    _add(op, j - 1 + n, corrections[n], row, weight, premiums)
     elif corrects_boundary(op["code"], stage):
-        first, stop = boundary_nodes(stage, low, high)
-        for j in range(first, stop):
-            excess[j] += boundary_at(op, stage, j, gains, j, premiums, j, notices)
+        first, stop = boundary_nodes(stage, zone[0], zone[1])
+        for i in range(first, stop, LANES):
+            bits = needing_correction(stage, gains, at + i, rolled, rolled_at + i, stop - i)
+            while bits:
+                j, bits = i + lowest_bit(bits), bits & (bits - 1)
+                near = three_at(gains, at + j), three_at(rolled, rolled_at + j)
+                _add(op, j, waiting_correction(op, stage, float(j), *near, notices), row, weight, premiums)

@@ -7,10 +7,9 @@ import numpy as np
 from lattice_fast.base.numerics import Floats, Ints
 from lattice_fast.jit.policy import inline, inner, kernel
 from lattice_fast.jit.primitives import int64, zeros
-from lattice_fast.jit.simd import LANES, at_least, exp, load, powers, splat, store
+from lattice_fast.jit.simd import LANES, Vector, at_least, keep_apart, load, powers, select, signs, splat, store
 from lattice_fast.kernels.layouts.operations import (
     ADD,
-    AMERICAN,
     CASH,
     CLOSE,
     CLOSED,
@@ -21,19 +20,16 @@ from lattice_fast.kernels.layouts.operations import (
     OPEN,
     OPTION,
     OWED,
-    POSITIVE_PART,
     QUOTIENT,
     UNDISCOUNTED,
+    WAITING,
     WITH_SPREAD,
     Operations,
 )
 from lattice_fast.kernels.layouts.stages import (
-    EXCESS,
     FIRST_FREE_ROW,
-    GAIN,
     GENERAL,
     NORMAL,
-    STRIKES,
     Stage,
     Stages,
     is_geometric,
@@ -41,37 +37,55 @@ from lattice_fast.kernels.layouts.stages import (
     stop_of,
     workspace,
 )
-from lattice_fast.kernels.layouts.tape import record, rows_taped
+from lattice_fast.kernels.layouts.tape import NOTHING, OPERATIONS, WITH_STAGES, record, rows_taped
 from lattice_fast.kernels.stepping.branching import fill_branches
-from lattice_fast.kernels.stepping.expected_part import expected_part_at, notice_deviation
+from lattice_fast.kernels.stepping.expected_part import expected_part, five_at, notice_deviation, uncertain_at
 from lattice_fast.kernels.stepping.nodes import eighth_power, fill_discounts
-from lattice_fast.kernels.stepping.notice import notice_interest, notice_series, short_discount
-from lattice_fast.kernels.stepping.steps import FROM_ROW, NOT_AT_ALL, geometric, step_back, step_forward
-from lattice_fast.kernels.sweeps.corrections import add_corrections
+from lattice_fast.kernels.stepping.notice import short_discount
+from lattice_fast.kernels.stepping.steps import (
+    FROM_ROW,
+    NOT_AT_ALL,
+    geometric,
+    step_back,
+    step_eight,
+    step_forward,
+)
+from lattice_fast.kernels.sweeps.coefficients import (
+    FACTOR,
+    FIRST,
+    GROWTH,
+    INTEREST,
+    SCALE,
+    fill_factors,
+    fill_notices,
+    no_coefficients,
+    strike_of,
+)
+from lattice_fast.kernels.sweeps.corrections import (
+    add_corrections,
+    boundary_nodes,
+    corrects_boundary,
+    no_changes,
+    with_changes,
+    zone_of,
+)
 
-
-@inner
-def fill_factors(ops: Operations, log_discounts: Floats, log_spreads: Floats, factors: Floats) -> None:
-    """Each operation's coefficient for an amount of one. `factors` has a vector of room at its end."""
-    for m in range(ops.size):
-        op = ops[m]
-        curve = log_discounts[np.uint32(op["pay"])] - log_discounts[np.uint32(op["base"])]
-        factors[m] = curve + log_spreads[np.uint32(op["spread_pay"])] - log_spreads[np.uint32(op["spread_base"])]
-    store(factors, ops.size, 0.0)
-    for m in range(0, ops.size, LANES):
-        store(factors, m, exp(load(factors, m)))
+Strike = tuple[float, float, float, float]
+"""The first term and the ratio of a series along the row, its factor in the lognormal form of a notice (else zero),
+and what is paid at once.
+"""
 
 
 @inline
 def step_rows(
     stages: Stages, table: Floats, fit: Floats, k: int, spread: float, modes: Ints, work: Floats, forward: bool
 ) -> None:
-    """Take each open row across stage k."""
+    """Take each open row across stage k, but leave a WAITING one a stage short of its level."""
     stage, following, filled = stages[k], stages[k + 1], math.nan
     if stage["shape"] >= GENERAL:
         fill_branches(stage, following, table, work)
     for row in range(modes.size):
-        if modes[row] == CLOSED:
+        if modes[row] == CLOSED or (modes[row] == WAITING and stage["level"] >= 0):
             continue
         discounting = geometric(stage, fit[k, 1])
         if modes[row] == UNDISCOUNTED:
@@ -88,64 +102,114 @@ def step_rows(
 
 
 @inline
-def is_owed(ops: Operations, m: int) -> bool:
-    return bool(m < ops.size and ops[m]["code"] == OWED)
+def _strike(ops: Operations, m: int, stage: Stage, coefficients: Floats) -> Strike:
+    late, now = strike_of(ops, m, coefficients)
+    first, growth = coefficients[FIRST, m], coefficients[GROWTH, m]
+    if stage["rule"] == NORMAL:
+        return first * late, growth, 0.0, now
+    factor = late * coefficients[SCALE, m]
+    return first * coefficients[INTEREST, m] if factor else 0.0, growth, factor, now
 
 
-@inner
-def strike_of(ops: Operations, m: int, factors: Floats) -> tuple[float, float]:
-    """What exercise m pays at the end of its notice, and at once. What is OWED is shared between the two."""
-    late, now = 0.0 if ops[m]["code"] == EXPECTED_PART else ops[m]["amount"] * factors[m], 0.0
-    while is_owed(ops, m + 1):
-        m += 1
-        owed = ops[m]["amount"] * factors[m]
-        late, now = late + ops[m]["weight"] * owed, now + (1 - ops[m]["weight"]) * owed
-    return late, now
+@inline
+def _paid(strike: Strike, series: Vector, notices: bool | None) -> Vector:
+    if notices is not None and strike[2]:
+        return short_discount(series) * strike[2] + strike[3]
+    return series + strike[3]
 
 
-@inner
-def _fill_strikes(
-    stages: Stages, fit: Floats, k: int, notice: float, late: float, now: float, row: Floats
-) -> None:
-    first, growth = notice_series(stages, k, notice)
-    interest, scale, normal = late, 1.0, stages[k]["rule"] == NORMAL
-    if not normal:
-        interest, scale = notice_interest(stages, fit, k, notice)
-    series, ratio = powers(growth) * (first * interest), eighth_power(growth)
-    for i in range(start_of(stages[k]), stop_of(stages[k]), LANES):
-        store(row, i, (series if normal else short_discount(series) * (late * scale)) + now)
-        series = series * ratio
-
-
-@inner
-def _exercise(op: Stage, strike: float, stage: Stage, work: Floats, notices: bool | None) -> None:
-    """With notice, the STRIKES row stands for the `strike`."""
-    start, stop, gains, excess = start_of(stage), stop_of(stage), work[GAIN], work[EXCESS]
+@inline
+def _fill_gains(
+    op: Stage, stage: Stage, strike: Strike, work: Floats, tape: Floats, at: int, notices: bool | None
+) -> tuple[int, int]:
+    """Exercise, with no correction, and put node j's gain at `tape[at + j]`. Returns where they change sign."""
     row, source = work[FIRST_FREE_ROW + op["row"]], work[FIRST_FREE_ROW + op["source"]]
-    other, premium = work[FIRST_FREE_ROW + op["other"]], work[FIRST_FREE_ROW + op["extra"]]
-    sign, weight, given_up, strikes = op["sign"], op["weight"], math.copysign(1.0, op["weight"]), work[STRIKES]
-    for i in range(start, stop, LANES):
-        gain = (load(source, i) - (load(strikes, i) if op["notice"] else splat(strike))) * sign
-        if op["other"] != NONE:
-            gain -= load(other, i) * given_up
-        store(gains, i, gain)
-        store(excess, i, at_least(gain, 0.0))
-    if op["code"] != POSITIVE_PART:
-        add_corrections(op, stage, gains, premium, excess, notices)
-    for i in range(start, stop, LANES):
-        store(row, i, load(row, i) + load(excess, i) * weight)
-        if op["extra"] != NONE:
-            store(premium, i, load(excess, i) - load(gains, i))
+    other, gives_up = work[FIRST_FREE_ROW + op["other"]], op["other"] != NONE
+    sign, weight, given_up = op["sign"], op["weight"], math.copysign(1.0, op["weight"])
+    series, ratio, start = powers(strike[1]) * strike[0], eighth_power(strike[1]), start_of(stage)
+    changes = no_changes(splat(0.0))
+    for i in range(start, stop_of(stage), LANES):
+        gain = (load(source, i) - _paid(strike, series, notices)) * sign
+        if gives_up:
+            gain = gain - load(other, i) * given_up
+        store(tape, at + i, gain)
+        store(row, i, load(row, i) + at_least(gain, 0.0) * weight)
+        series, changes = series * ratio, with_changes(no_changes(gain) if i == start else changes, i, gain)
+    return zone_of(stage, changes)
+
+
+@inline
+def _roll_premium(
+    stages: Stages,
+    fit: Floats,
+    k: int,
+    low: int,
+    high: int,
+    waits: bool,
+    row: Floats,
+    work: Floats,
+    tape: Floats,
+    at: int,
+) -> None:
+    """Put the rolled premium of the nodes from `low` up to `high` at `tape[at + j]`."""
+    stage = stages[k]
+    if waits:
+        following = stages[k + 1]
+        discounting = geometric(stage, fit[k, 1]) if is_geometric(stage) else FROM_ROW
+        if following["lo"] < low and high <= low + LANES <= min(stage["hi"], following["hi"]):
+            store(tape, at + low, step_eight(stage, row, work, discounting, low))
+            return
+        step_back(stage, following, row, work, discounting)
+    record(stage, row, tape, at + start_of(stage))
 
 
 @inner
-def _add_expected_part(op: Stage, c: float, stage: Stage, deviation: float, work: Floats) -> None:
-    """Leaves the margins in the GAIN row."""
-    row, source, margins = work[FIRST_FREE_ROW + op["row"]], work[FIRST_FREE_ROW + op["source"]], work[GAIN]
-    for i in range(start_of(stage), stop_of(stage), LANES):
-        store(margins, i, load(source, i) * c - load(work[STRIKES], i))
-    for j in range(start_of(stage), stop_of(stage)):
-        row[j] += op["weight"] * expected_part_at(stage, deviation, j, margins, j)
+def _exercise(
+    op: Stage,
+    stages: Stages,
+    fit: Floats,
+    k: int,
+    strike: Strike,
+    waits: bool,
+    work: Floats,
+    tape: Floats,
+    top: int,
+    notices: bool | None,
+) -> None:
+    """Its rows go on the tape from `top`. If its premium `waits`, that is still a stage short."""
+    keep_apart()
+    stage, row, premium = stages[k], work[FIRST_FREE_ROW + op["row"]], work[FIRST_FREE_ROW + op["extra"]]
+    start, stop = start_of(stage), stop_of(stage)
+    rolled_at, at = top - start, top - start + (rows_taped(op["code"]) - 1) * (stop - start)
+    zone = _fill_gains(op, stage, strike, work, tape, at, notices)
+    first, last = boundary_nodes(stage, zone[0], zone[1])
+    if corrects_boundary(op["code"], stage) and first < last:
+        _roll_premium(stages, fit, k, first - 1, last + 1, waits, premium, work, tape, rolled_at)
+    for i in range(start, stop if op["extra"] != NONE else start, LANES):
+        store(premium, i, at_least(0.0 - load(tape, at + i), 0.0))
+    add_corrections(op, stage, zone, tape, at, tape, rolled_at, row, op["weight"], premium, notices)
+
+
+@inner
+def _add_expected_part(
+    op: Stage, c: float, stage: Stage, strike: Strike, deviation: float, work: Floats, tape: Floats, top: int
+) -> None:
+    """Its rows go on the tape from `top`."""
+    row, source = work[FIRST_FREE_ROW + op["row"]], work[FIRST_FREE_ROW + op["source"]]
+    start, stop = start_of(stage), stop_of(stage)
+    at, series, ratio = (
+        record(stage, source, tape, top) - start,
+        powers(strike[1]) * strike[0],
+        eighth_power(strike[1]),
+    )
+    for i in range(start, stop, LANES):
+        store(tape, at + i, load(source, i) * c - _paid(strike, series, True))
+        series = series * ratio
+    for i in range(start, stop, LANES):
+        part, uncertain = at_least(load(tape, at + i), 0.0), uncertain_at(stage, deviation, i, tape, at + i)
+        if signs(uncertain):
+            part = select(uncertain, expected_part(deviation, *five_at(tape, at + i)), part)
+        store(row, i, load(row, i) + part * op["weight"])
 
 
 @inner
@@ -154,31 +218,34 @@ def run(
     table: Floats,
     fit: Floats,
     ops: Operations,
-    factors: Floats,
+    coefficients: Floats,
     spread: float,
     notices: bool | None,
     modes: Ints,
     work: Floats,
     tape: Floats,
-    tape_stages: bool,
+    keeps: int,
 ) -> tuple[float, float, float]:
     """Returns the FLOWS row and the OPTION row today, and the sum of the cash paid into FLOWS.
 
-    `spread` is added at the nodes. `modes` has a zero for each row, and ends with those left open. A `tape` that
-    is not empty gets the rows that the adjoint needs: see `layouts.tape`. For `notices`, see `Run`.
+    `spread` is added at the nodes. `modes` has an entry for each row. For what the tape `keeps`, see
+    `layouts.tape`, and for `notices`, `Run`.
     """
-    k, top, cash, taping = stages.size - 1, int64(0), 0.0, tape.size > 0
+    keep_apart()
+    k, top, cash = stages.size - 1, int64(0), 0.0
+    for row in range(modes.size):
+        modes[row] = CLOSED
     for m in range(ops.size + 1):
         while stages[k]["level"] != (ops[m]["level"] if m < ops.size else 0):
             k -= 1
             step_rows(stages, table, fit, k, spread, modes, work, False)
-            for row in range(modes.size if tape_stages else 0):
+            for row in range(modes.size if keeps == WITH_STAGES else 0):
                 if modes[row] != CLOSED:
                     top = record(stages[k], work[FIRST_FREE_ROW + row], tape, top)
         if m == ops.size:
             break
         op, stage = ops[m], stages[k]
-        start, stop, code, c = start_of(stage), stop_of(stage), op["code"], op["amount"] * factors[m]
+        start, stop, code, c = start_of(stage), stop_of(stage), op["code"], op["amount"] * coefficients[FACTOR, m]
         values, source = work[FIRST_FREE_ROW + op["row"]], work[FIRST_FREE_ROW + op["source"]]
         if code == CASH:
             cash += c if op["row"] == FLOWS else 0.0
@@ -191,30 +258,51 @@ def run(
         elif code == CLOSE:
             modes[op["row"]] = CLOSED
         elif code == ADD:
-            top = record(stage, source, tape, top) if taping else top
+            if keeps != NOTHING:
+                record(stage, source, tape, top)
             for i in range(start, stop, LANES):
                 store(values, i, load(values, i) + load(source, i) * c)
         elif code == QUOTIENT:
             other, divisor = work[FIRST_FREE_ROW + op["other"]], work[FIRST_FREE_ROW + op["extra"]]
-            if taping:
-                top = record(stage, divisor, tape, record(stage, other, tape, record(stage, source, tape, top)))
+            if keeps != NOTHING:
+                record(stage, divisor, tape, record(stage, other, tape, record(stage, source, tape, top)))
             for i in range(start, stop, LANES):
                 term = load(source, i) * c / at_least(load(divisor, i), LEAST_DIVISOR)
                 store(values, i, load(values, i) + (term if op["other"] == NONE else term * load(other, i)))
         elif code != OWED:
+            strike, premium = (0.0, 1.0, 0.0, c), op["extra"]
             if notices is not None and op["notice"]:
-                late, now = strike_of(ops, m, factors)
-                _fill_strikes(stages, fit, k, op["notice"], late, now, work[STRIKES])
-            if taping and rows_taped(code) == 2:
-                top = record(stage, work[FIRST_FREE_ROW + op["extra"]] if code == AMERICAN else source, tape, top)
+                strike = _strike(ops, m, stage, coefficients)
             if notices is not None and code == EXPECTED_PART:
-                _add_expected_part(op, c, stage, notice_deviation(stages, k, op["notice"]), work)
+                _add_expected_part(
+                    op, c, stage, strike, notice_deviation(stages, k, op["notice"]), work, tape, top
+                )
             else:
-                _exercise(op, c, stage, work, notices)
-            top = record(stage, work[GAIN], tape, top) if taping else top
+                _exercise(
+                    op,
+                    stages,
+                    fit,
+                    k,
+                    strike,
+                    premium != NONE and modes[premium] == WAITING,
+                    work,
+                    tape,
+                    top,
+                    notices,
+                )
+            if premium != NONE and keeps != WITH_STAGES:
+                modes[premium] = WAITING
+        if keeps != NOTHING:
+            top += rows_taped(code) * (stop - start)
     home = stages[0]["home"]
     flows = work[FIRST_FREE_ROW + FLOWS, home] if modes[FLOWS] != CLOSED else 0.0
     return flows, work[FIRST_FREE_ROW + OPTION, home] if modes[OPTION] != CLOSED else 0.0, cash
+
+
+@kernel
+def scratch_tape(work: Floats) -> Floats:
+    """For a rollback that keeps NOTHING."""
+    return zeros(2 * work.shape[1])
 
 
 @kernel
@@ -231,8 +319,11 @@ def roll_back(
     tape: Floats,
     tape_stages: bool,
 ) -> tuple[float, float, float]:
-    factors, modes = zeros(ops.size + LANES), zeros(rows, np.int64)
-    fill_factors(ops, log_discounts, log_spreads, factors)
-    return run(
-        stages, table, fit, ops, factors, spread, notices, modes, workspace(stages, rows), tape, tape_stages
-    )
+    """A `tape` that is not empty gets the rows that the adjoint needs."""
+    coefficients, modes, work = no_coefficients(ops), zeros(rows, np.int64), workspace(stages, rows)
+    fill_factors(ops, log_discounts, log_spreads, coefficients)
+    if notices is not None:
+        fill_notices(stages, fit, ops, coefficients, np.bool_(True))
+    keeps = int64(NOTHING if not tape.size else WITH_STAGES if tape_stages else OPERATIONS)
+    tape = tape if tape.size else scratch_tape(work)
+    return run(stages, table, fit, ops, coefficients, spread, notices, modes, work, tape, keeps)
