@@ -19,8 +19,8 @@ from lattice_fast.curves.evaluation import log_discounts
 from lattice_fast.kernels.layouts.books import Curves
 from lattice_fast.kernels.sweeps.own_lattices import Settings
 from lattice_fast.lattice.interface import Method
-from lattice_fast.lattice.methods import DEFAULT
-from lattice_fast.models.process import GaussianState, process_of
+from lattice_fast.lattice.methods import DEFAULT, default_setting
+from lattice_fast.models.process import process_of
 
 FEW_SETTINGS = 8
 """With more, as when each scenario has its own volatility, plans are not worth their memory."""
@@ -134,7 +134,6 @@ def _kind_of(scenario: Scenario) -> Hashable | None:
         process = process_of(model, curve.date)
     except Exception:  # Each of its cells will report the cause.
         return None
-    if not (isinstance(process, GaussianState) and process.plain) or has_formula(curve):
+    if default_setting(DEFAULT, process) is None or has_formula(curve):
         return None
-    constant = type(process.a) is type(process.sigma) is float
-    return (process.normal, curve.date is None, projection_basis(curve)) if constant else None
+    return curve.date is None, projection_basis(curve)

@@ -12,21 +12,18 @@ from lattice_fast.curves.curve import Curve, Formula, jump_times
 from lattice_fast.dates.times import DAYS_A_YEAR
 from lattice_fast.kernels.lanes.layout import MOST_NODES
 from lattice_fast.kernels.layouts.books import NO_FORMULA, TABLE, Curves, PackedPlans
-from lattice_fast.kernels.layouts.operations import OPERATION, UNDISCOUNTED
+from lattice_fast.kernels.layouts.operations import OPERATION
 from lattice_fast.kernels.layouts.stages import MAPPED, NORMAL, STAGE
-from lattice_fast.kernels.sweeps.own_lattices import AGE, REVERSION, SIGMA, Contract, Settings
-from lattice_fast.kernels.sweeps.spreads import CONTINUOUS, SIMPLE
-from lattice_fast.lattice.gaussian import tails_of
-from lattice_fast.lattice.grids import rate_volatility
+from lattice_fast.kernels.planning import REVERSION, SIGMA
+from lattice_fast.kernels.sweeps.own_lattices import AGE, Contract, Settings
 from lattice_fast.lattice.lattice import Lattice
-from lattice_fast.lattice.methods import DEFAULT_CUT, SecondOrder
+from lattice_fast.lattice.methods import DEFAULT, SecondOrder, default_setting
 from lattice_fast.models.process import process_of
 from lattice_fast.pricing.plan import Plan
-from lattice_fast.pricing.spreads import SpreadRule
+from lattice_fast.pricing.spreads import SpreadRule, compounding_code
 from lattice_fast.programs.program import Program
 
 _NO_SCALES, _NOTHING = np.empty((0, 2)), np.empty((0, 0))
-_NAMED: dict[object, float] = {"continuous": CONTINUOUS, "simple": SIMPLE, None: CONTINUOUS}
 
 _MOST_WEIGHT = 100.0
 """The edge of a range has a weight of thousands. That would magnify the lanes' own rounding beyond 1e-9."""
@@ -71,7 +68,7 @@ def pack(plan: Plan) -> Packed | None:
 def join_plans(packs: Sequence[Packed], spread_rules: Sequence[SpreadRule]) -> tuple[PackedPlans, Floats | None]:
     """The trades, and their tables if they have any."""
     sizes = np.array([(*p.sizes, s.at_nodes) for p, s in zip(packs, spread_rules, strict=True)], np.int64)
-    compoundings = np.array([_NAMED.get(s.compounding, s.compounding) for s in spread_rules], np.float64)
+    compoundings = np.array([compounding_code(s.compounding) for s in spread_rules], np.float64)
     starts = np.zeros((len(packs) + 1, TABLE + 1), np.int64)
     sizes[:, : TABLE + 1].cumsum(axis=0, out=starts[1:])
     stages, ops, times, scales, tables = (
@@ -95,10 +92,10 @@ def join_curves(curves: Sequence[Curve]) -> tuple[Curves, list[Formula]]:
 
 def contract_of(program: Program, compounding: int | str | None, many_dates: bool) -> Contract | None:
     """None if a kernel cannot finish the program, or move it to other dates."""
-    if program.waits_for_grid or UNDISCOUNTED in program.modes or (many_dates and program.ages is None):
+    if not program.is_whole or (many_dates and program.ages is None):
         return None
     strikes = (_NOTHING, False) if program.strikes is None else (program.strikes, True)
-    terms = program.ages or 0.0, program.fineness, program.floor, _NAMED.get(compounding, compounding)
+    terms = program.ages or 0.0, program.fineness, program.floor, compounding_code(compounding)
     return Contract(program.outline(), np.array(program.modes), *strikes, *map(float, terms))  # type: ignore[arg-type]
 
 
@@ -106,17 +103,15 @@ def join_settings(scenarios: Sequence[Scenario], first_date: dt.date | None) -> 
     """Of a family of scenarios, whose program is written on `first_date`."""
     rows, jumps = [], [jump_times(curve) for curve, _ in scenarios]
     for curve, model in scenarios:
-        process: Any = process_of(model, curve.date)
+        setting: Any = default_setting(DEFAULT, process_of(model, curve.date))
         age = (curve.date - first_date).days / DAYS_A_YEAR if curve.date and first_date else 0.0
-        volatility = rate_volatility(process, 0.0, process.sigma)
-        tails = tails_of(process, DEFAULT_CUT, process.a < 0)
-        rows.append((process.a, process.sigma, process.shift or 0.0, *volatility, *tails, age))
+        rows.append((*setting, age))
     terms, starts = np.array(rows), np.array([0, *map(len, jumps)], np.int64).cumsum()
     times, order = (
         np.array([t for some in jumps for t in some], np.float64),
         np.lexsort(terms.T[[REVERSION, SIGMA, AGE]]),
     )
-    return Settings(process.normal, terms, times, starts, order)
+    return Settings(terms, times, starts, order)
 
 
 def formula_logs(formulas: Sequence[Formula], times: Floats) -> Floats:

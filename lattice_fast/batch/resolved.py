@@ -32,7 +32,7 @@ class Prepared(NamedTuple):
 
 
 class Resolver:
-    """Programs and plans for the scenarios that share those of `scenario`. See `Shortcuts` for `idle_calls`."""
+    """Programs and plans for the scenarios that share those of `scenario`. See `Plans` for `idle_calls`."""
 
     def __init__(
         self, book: Book, method: Method, scenario: Scenario, programs: Memo, plans: Memo, days_ahead: int = 0

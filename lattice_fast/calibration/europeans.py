@@ -85,7 +85,7 @@ def of_bond_option(option: BondOption, name: str, curve: Curve) -> Europeans:
     times = bond.axis.years(np.append(paid, days[later]))
     amounts = np.append(-bond.strikes(option.exercise, points, paid), cash[later])
     discounts = np.exp(log_discount(curve, times))
-    weight = discounts[0] * float(bond.outstanding(points[0])) / 100
+    weight = discounts[0] * float(bond.outstanding(points)[0]) / 100
     prices, expiry = amounts * discounts / weight, max(times[0] - option.exercise.notice_days / DAYS_A_YEAR, 0.0)
     return _single((sign, expiry, prices[1:].sum(), -prices[0], weight), times, sign * amounts, bond.axis)
 

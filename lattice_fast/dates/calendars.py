@@ -12,12 +12,14 @@ from lattice_fast.base import checks
 from lattice_fast.base.errors import InputError
 from lattice_fast.base.numerics import Floats
 from lattice_fast.base.terms import Terms
+from lattice_fast.dates.business_days import all_moved, days_later
 from lattice_fast.dates.times import DateLike, as_date
 
-BUSINESS_DAY_RULES = ("unadjusted", "following", "modified_following", "preceding", "modified_preceding")
+_DIRECTIONS = {"unadjusted": 0, "following": 1, "modified_following": 2, "preceding": -1, "modified_preceding": -2}
+BUSINESS_DAY_RULES = tuple(_DIRECTIONS)
 
-_DAY_ZERO = dt.date(1970, 1, 1).toordinal()
-"""Where NumPy counts days from."""
+UNADJUSTED: tuple[float, ...] = 0, 0, 0
+"""What `encoded` stands for where no day is moved or counted."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -103,29 +105,28 @@ def _is_plain(published: Any) -> bool:
     return bool((published.categories, published.observed) == (plain.categories, plain.observed))
 
 
+def encoded(calendar: Calendar | None, rule: str, low: float, high: float) -> tuple[float, ...]:
+    """For `business_days`, and for days near the day numbers `low` to `high`. With no calendar, weekends are closed."""
+    # A coupon period can begin a year earlier, and 90 business days can take nearly two years.
+    return _encoded(
+        calendar, rule, dt.date.fromordinal(int(low)).year - 2, dt.date.fromordinal(int(high)).year + 2
+    )
+
+
 @lru_cache(maxsize=256)
-def _open_days(calendar: Calendar | None, first_year: int, last_year: int) -> np.busdaycalendar:
+def _encoded(calendar: Calendar | None, rule: str, first_year: int, last_year: int) -> tuple[float, ...]:
     calendar = calendar or Calendar()
-    published = [day for year in range(first_year, last_year + 1) for day in calendar._published(year)]
-    closed = np.array([*calendar.holidays, *published], dtype="datetime64[D]")
-    return np.busdaycalendar([day not in calendar.weekend for day in range(7)], closed)
-
-
-def _offset(days: Floats, count: int, roll: Any, calendar: Calendar | None) -> Floats:
-    # Python finds the ends of a short list sooner than NumPy does. A week may have a single open day.
-    listed, margin = days.tolist(), 62 + 8 * count
-    first, last = dt.date.fromordinal(int(min(listed)) - 62), dt.date.fromordinal(int(max(listed)) + margin)
-    dates = (days.astype(np.int64) - _DAY_ZERO).view("datetime64[D]")
-    moved = np.busday_offset(dates, count, roll, busdaycal=_open_days(calendar, first.year, last.year))
-    return np.add(moved.view(np.int64), _DAY_ZERO, dtype=np.float64)
+    closed: set[Any] = set(calendar.holidays).union(*map(calendar._published, range(first_year, last_year + 1)))
+    days = sorted(float(day.toordinal()) for day in closed)
+    return _DIRECTIONS[rule], sum(1 << day for day in calendar.weekend), len(days), *days
 
 
 def adjust(days: Floats, rule: str, calendar: Calendar | None) -> Floats:
-    """Day numbers moved to business days. Without a calendar only weekends are closed."""
+    """Day numbers moved to business days."""
     if rule == "unadjusted" or not days.size:
         return days
-    return _offset(days, 0, rule.replace("_", ""), calendar)
+    return all_moved(np.array(encoded(calendar, rule, days.min(), days.max()), np.float64), days)
 
 
 def add_business_days(number: float, count: int, calendar: Calendar | None) -> float:
-    return float(_offset(np.array([number]), count, "preceding", calendar)[0]) if count else float(number)
+    return days_later(np.array(encoded(calendar, "unadjusted", number, number), np.float64), float(number), count)

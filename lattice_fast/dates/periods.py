@@ -5,8 +5,12 @@
 
 import math
 
+import numpy as np
+
 from lattice_fast.base.numerics import SAME_TIME, Floats
 from lattice_fast.dates.day_numbers import _calendar_years, _month_of, _month_start
+from lattice_fast.dates.points import merged, pair, rank
+from lattice_fast.dates.times import DAYS_A_YEAR
 from lattice_fast.jit.policy import inner, kernel
 from lattice_fast.jit.primitives import zeros
 
@@ -38,19 +42,40 @@ def cycle(dated: bool, anchor: float, frequency: int, low: float, high: float, m
     return points
 
 
+@kernel
+def periods_of(
+    dated: bool, start: float, end: float, frequency: int, first: float, last: float, since: float
+) -> tuple[Floats, Floats]:
+    """The edges and the regular periods that run back from `end`, or from `last` where the last period is a stub.
+
+    `first` ends the first period. With no `start` they go back to the one that holds `since`. NaN is not given.
+    """
+    anchor, ends = end if math.isnan(last) else last, pair(start, end)
+    low = min(since, anchor - (1.0 if dated else 1 / DAYS_A_YEAR)) if math.isnan(start) else start
+    edges = regular = cycle(dated, anchor, frequency, low, end, np.bool_(True))
+    if not math.isnan(last):
+        edges = merged(regular[: rank(regular, last + SAME_TIME)], ends[1:])
+    if math.isnan(start) or (math.isnan(first) and regular[0] == start):
+        return edges, regular
+    edges = merged(ends[:1], edges[rank(edges, start + SAME_TIME if math.isnan(first) else first - SAME_TIME) :])
+    if dated and edges.size > 2 and (regular[0] != start or regular[1] != edges[1]):
+        # ICMA counts a stub's notional periods back from the first coupon, not from maturity.
+        month_end = _month_of(int(anchor) + 1) != _month_of(int(anchor))
+        regular = merged(
+            cycle(dated, edges[1], frequency, start, edges[1], month_end), regular[rank(regular, edges[1]) :]
+        )
+    return edges, regular
+
+
 @inner
-def _period_of(edges: Floats, point: float) -> int:
+def period_of(edges: Floats, point: float) -> int:
     """The period that runs at `point`, or else the nearest. On an edge, the one that starts there."""
-    low, high = 0, edges.size - 1
-    while high - low > 1:
-        middle = (low + high) >> 1
-        low, high = (middle, high) if edges[middle] < point + SAME_TIME else (low, middle)
-    return low
+    return rank(edges[1 : edges.size - 1], point + SAME_TIME)
 
 
 @inner
 def _periods_to(regular: Floats, point: float) -> float:
-    k = _period_of(regular, point)
+    k = period_of(regular, point)
     return k + min(max(float(point - regular[k]) / float(regular[k + 1] - regular[k]), 0.0), 1.0)
 
 
@@ -67,7 +92,7 @@ def _between_days(count: int, start: int, end: int) -> float:
 
 
 @inner
-def _fraction(count: int, regular: Floats, frequency: int, start: float, end: float) -> float:
+def fraction(count: int, regular: Floats, frequency: int, start: float, end: float) -> float:
     if count == YEARS or start == end:
         return end - start
     if ACTUAL_360 <= count <= ACTUAL_365:
@@ -75,12 +100,12 @@ def _fraction(count: int, regular: Floats, frequency: int, start: float, end: fl
     if count == ACTUAL_ICMA:
         return (_periods_to(regular, end) - _periods_to(regular, start)) / frequency
     first, last = int(start), int(end)
-    fraction = whole = _between_days(count, first, last)
+    years = whole = _between_days(count, first, last)
     if end > last:
-        fraction += (end - last) * (_between_days(count, first, last + 1) - whole)
+        years += (end - last) * (_between_days(count, first, last + 1) - whole)
     if start > first:
-        fraction += (start - first) * (_between_days(count, first + 1, last) - whole)
-    return fraction
+        years += (start - first) * (_between_days(count, first + 1, last) - whole)
+    return years
 
 
 @kernel
@@ -88,7 +113,7 @@ def fractions(count: int, regular: Floats, frequency: int, starts: Floats, ends:
     """The day count between points. Within a day it grows linearly."""
     result = zeros(starts.size)
     for k in range(starts.size):
-        result[k] = _fraction(count, regular, frequency, starts[k], ends[k])
+        result[k] = fraction(count, regular, frequency, starts[k], ends[k])
     return result
 
 
@@ -103,7 +128,7 @@ def accruals(count: int, regular: Floats, frequency: int, edges: Floats) -> Floa
         if by_period and regular[j] == edges[k] and regular[j + 1] == edges[k + 1]:
             result[k] = 1 / frequency
         else:
-            result[k] = _fraction(count, regular, frequency, edges[k], edges[k + 1])
+            result[k] = fraction(count, regular, frequency, edges[k], edges[k + 1])
     return result
 
 
@@ -112,6 +137,41 @@ def interest(count: int, regular: Floats, frequency: int, edges: Floats, rates: 
     """What has accrued at each point, at the rate of the period then running."""
     result = zeros(points.size)
     for m in range(points.size):
-        k = _period_of(edges, points[m])
-        result[m] = rates[k] * _fraction(count, regular, frequency, edges[k], max(points[m], edges[k]))
+        k = period_of(edges, points[m])
+        result[m] = rates[k] * fraction(count, regular, frequency, edges[k], max(points[m], edges[k]))
     return result
+
+
+@kernel
+def accrual_extremes(count: int, edges: Floats, low: float, high: float, troughs: bool) -> Floats:
+    """The days between two points on which a 30/360 count is furthest behind the calendar, or ahead of it.
+
+    The count stands still for a day in each long month, and leaps at the end of February.
+    """
+    first = _month_of(int(low))
+    days, n = zeros(_month_of(int(high)) + 1 - first if count <= EUROBOND_BASIS else 0), 0
+    for month in range(first, first + days.size):
+        following = _month_start(month + 1)
+        length, start = following - _month_start(month), int(edges[period_of(edges, following - 1.0)])
+        day = following - troughs
+        if length == 31:
+            day = following - 2 + troughs
+            day += _between_days(count, start, following) == _between_days(count, start, following - 1)
+        if length != 30 and low < day < high:
+            days[n], n = day, n + 1
+    return days[:n]
+
+
+@kernel
+def bends(count: int, regular: Floats, low: float, high: float) -> Floats:
+    """Points from about `low` to about `high`, between which the count is linear within a period."""
+    if EUROBOND_BASIS < count != ACTUAL_ISDA:
+        return regular
+    first, last = _month_of(int(low)), _month_of(int(high))
+    days, n = zeros(3 * (last + 1 - first)), 0
+    for month in range(first, last + 1):
+        following = _month_start(month + 1)
+        length = following - _month_start(month)
+        for day in range(following - (2 if length == 31 else 1), following + 1 if length != 30 else 0):
+            days[n], n = day, n + 1
+    return days[:n]

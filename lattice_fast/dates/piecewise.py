@@ -57,6 +57,13 @@ def break_points(steps: object) -> Floats:
     return np.array([point(time) for time in steps.times] if isinstance(steps, Piecewise) else [])
 
 
+def encoded(steps: Stepped) -> tuple[float, ...]:
+    """For `points.step_value`."""
+    return (
+        (len(steps.times), *map(point, steps.times), *steps.values) if isinstance(steps, Piecewise) else (0, steps)
+    )
+
+
 def named_times(name: str, steps: object) -> list[tuple[str, object]]:
     return [(name, time) for time in steps.times] if isinstance(steps, Piecewise) else []
 

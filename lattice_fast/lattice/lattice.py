@@ -1,7 +1,7 @@
 """A lattice, and its fit to a curve."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,14 +15,12 @@ from lattice_fast.kernels.induction.fit import FITTED, fit_alphas
 from lattice_fast.kernels.layouts.operations import Operations
 from lattice_fast.kernels.layouts.stages import LOGNORMAL, MAPPED, NORMAL, Stages
 from lattice_fast.kernels.layouts.tape import FIRST_ROW, tape_marks
+from lattice_fast.kernels.planning import NO_TABLE as NO_TABLE
 from lattice_fast.kernels.sweeps.adjoint import sweep_forward
 from lattice_fast.kernels.sweeps.rollback import roll_back
 from lattice_fast.lattice.engine import Rolled, Run
 from lattice_fast.models.equilibrium import Equilibrium, implied_curve
 from lattice_fast.models.process import Model
-
-NO_TABLE: Any = None
-"""Not an empty array: Numba then leaves out the code for the rates that need a table."""
 
 LONGEST_TAPE = 2**26
 """Floats. A longer tape would take over a gigabyte with its state prices."""

@@ -16,8 +16,8 @@ from lattice_fast.kernels.building.gaussian import DECAY, NO_JMAX
 from lattice_fast.kernels.layouts.operations import TIME
 from lattice_fast.lattice.diffusion_grids import diffusion_levels
 from lattice_fast.lattice.diffusions import general_lattice, square_root_lattice
-from lattice_fast.lattice.gaussian import NO_EVENTS, Construction, gaussian_lattice, moments_of
-from lattice_fast.lattice.grids import second_order_levels
+from lattice_fast.lattice.gaussian import NO_EVENTS, Construction, gaussian_lattice, moments_of, tails_of
+from lattice_fast.lattice.grids import rate_volatility, second_order_levels
 from lattice_fast.lattice.interface import MAX_STEPS, Method, Needs, Request
 from lattice_fast.lattice.lattice import Lattice
 from lattice_fast.lattice.yield_vols import yield_vol_lattice
@@ -222,3 +222,14 @@ def any_gaussian_lattice(
 
 
 DEFAULT = SecondOrder()
+
+
+def default_setting(method: Method, process: Process) -> tuple[float, ...] | None:
+    """The process as `kernels.planning` takes it, or None if that cannot build its lattice."""
+    if not (isinstance(process, GaussianState) and process.plain and (method is DEFAULT or method == DEFAULT)):
+        return None
+    a, sigma = process.a, process.sigma
+    if not (isinstance(a, float) and isinstance(sigma, float)):
+        return None
+    volatility, tails = rate_volatility(process, 0.0, sigma), tails_of(process, DEFAULT_CUT, a < 0)
+    return float(process.normal), a, sigma, process.shift or 0.0, *volatility, *tails

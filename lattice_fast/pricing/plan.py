@@ -8,19 +8,24 @@ import numpy as np
 from lattice_fast.base import checks
 from lattice_fast.base.errors import FitError, warn
 from lattice_fast.base.numerics import Floats
-from lattice_fast.curves.curve import Curve, log_discount
+from lattice_fast.curves.curve import Curve, jump_times, log_discount
 from lattice_fast.instruments.base import Instrument, Sign, program_of, sign_of
 from lattice_fast.kernels.building.placing import place
 from lattice_fast.kernels.layouts.operations import UNDISCOUNTED, Operations
+from lattice_fast.kernels.planning import default_plan
 from lattice_fast.lattice.engine import Engine, Rolled, Run
 from lattice_fast.lattice.interface import Method, Needs, Request, engine_of, is_periodic, is_textbook, levels_of
+from lattice_fast.lattice.lattice import NO_TABLE, Lattice
+from lattice_fast.lattice.methods import default_setting
 from lattice_fast.models.process import GeneralState, Model, process_of
 from lattice_fast.pricing.spreads import SpreadRule
-from lattice_fast.programs.program import Context, Program, Shortcuts
+from lattice_fast.programs.program import Context, Program
+
+NO_STRIKES, _NO_JUMPS = np.empty((0, 0)), np.empty(0)
 
 
 def resolve(
-    instrument: Instrument, curve: Curve, method: Method, shortcuts: Shortcuts | None = None, days_ahead: int = 0
+    instrument: Instrument, curve: Curve, method: Method, shortcuts: int = 0, days_ahead: int = 0
 ) -> Program:
     """The instrument's program. It serves every curve with the same date and projection basis."""
     checks.instance("method", method, Method, "a method, such as SecondOrder() or Trinomial(500)")
@@ -68,10 +73,32 @@ class Plan(NamedTuple):
         cls, program: Program, model: Model, curve: Curve, method: Method, *, risk_neutral: bool = False
     ) -> "Plan | None":
         """None if nothing is left to pay. `curve` comes from `curve_for`."""
-        instructions = program.on_curve(curve)
-        if not instructions.size:
+        if program.empty:
             return None
         process = process_of(model, curve.date)
+        setting = None if risk_neutral or not program.is_whole else default_setting(method, process)
+        if setting is not None:
+            strikes = NO_STRIKES if program.strikes is None else program.strikes
+            terms = (
+                program.outline(),
+                np.array(program.modes),
+                strikes,
+                program.strikes is not None,
+                program.fineness,
+            )
+            jumps = np.array(jump_times(curve)) if program.has_window else _NO_JUMPS
+            levels, ops, times, activity, stages, scales = default_plan(*terms, np.array(setting), jumps)
+            lattice: Engine = Lattice(stages, NO_TABLE, scales if scales.size else None)
+            return cls(
+                program,
+                method,
+                Request(model, process, curve, levels, activity),
+                lattice,
+                ops,
+                len(program.modes),
+                times,
+            )
+        instructions = program.on_curve(curve)
         levels = levels_of(
             method, process, curve, instructions, Needs(program.fineness, UNDISCOUNTED in program.modes)
         )

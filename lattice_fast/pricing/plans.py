@@ -13,11 +13,12 @@ import numpy as np
 from lattice_fast.base import checks
 from lattice_fast.curves.curve import Curve
 from lattice_fast.instruments.base import Instrument
+from lattice_fast.kernels.contracts.bonds import ANY_SHORTCUT, CLOSED_NOTICE, EXPECTED_PARTS, IDLE_CALLS
 from lattice_fast.lattice.interface import Method, has_closed_notice, is_textbook
 from lattice_fast.lattice.methods import DEFAULT
 from lattice_fast.models.process import Model, process_of
 from lattice_fast.pricing.plan import FittedCurve, Plan, resolve
-from lattice_fast.programs.program import Program, Shortcuts
+from lattice_fast.programs.program import Program
 
 BAND = 1e-4
 """Two grids differ by some 1e-4 per 100, so across 1 bp the blend adds about 0.01 to a spread duration."""
@@ -28,11 +29,15 @@ forward rates within 10 points of them.
 """
 
 
-def shortcuts_for(model: Model, curve: Curve, method: Method, *, idle_calls: bool) -> Shortcuts | None:
+def shortcuts_for(model: Model, curve: Curve, method: Method, *, idle_calls: bool) -> int:
     checks.instance("method", method, Method, "a method, such as SecondOrder() or Trinomial(500)")
     if is_textbook(method):
-        return None
-    return Shortcuts(has_closed_notice(method, process_of(model, curve.date)), method == DEFAULT, idle_calls)
+        return 0
+    notice, default = (
+        has_closed_notice(method, process_of(model, curve.date)),
+        method is DEFAULT or method == DEFAULT,
+    )
+    return ANY_SHORTCUT | notice * CLOSED_NOTICE | default * EXPECTED_PARTS | idle_calls * IDLE_CALLS
 
 
 def band_start(program: Program, compounding: int | str | None) -> float:

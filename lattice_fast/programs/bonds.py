@@ -1,115 +1,68 @@
 """Programs for bonds and for options on them."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from lattice_fast.base.numerics import SAME_TIME, Floats
-from lattice_fast.dates.times import point
+from lattice_fast.dates.times import Axis, point
 from lattice_fast.instruments.bonds import Bond, BondOption
 from lattice_fast.instruments.exercise import American, Bermudan, Exercise, MakeWhole
-from lattice_fast.kernels.layouts.operations import CASH, COUPON, EXERCISE, FLOWS, NONE, OPTION, STRIKE_COLUMNS
-from lattice_fast.kernels.stepping.notice import LONGEST_NOTICE
+from lattice_fast.kernels.contracts import bonds as compiled
+from lattice_fast.kernels.layouts.operations import EXERCISE, FLOWS, OPTION
+from lattice_fast.programs.encoding import encoded_bond
 from lattice_fast.programs.floating_coupons import FloatingCoupons, write_resets
 from lattice_fast.programs.flows import BondFlows
-from lattice_fast.programs.make_whole import WholeFlows, par_call_of, without_idle_calls
+from lattice_fast.programs.make_whole import WholeFlows
 from lattice_fast.programs.program import Context, Program, Quotation
-from lattice_fast.programs.rights import Right, decisions_of, prices_at, write_right
-from lattice_fast.programs.windows import mark_favoured_days, strike_table
+from lattice_fast.programs.rights import Right, decisions_of, prices_at, terms_of, write_right, write_window
 
 _INSTANT = 2e-5
 """Years: about ten minutes."""
-_NO_WINDOW = np.empty((0, STRIKE_COLUMNS))
 
 
 def write_bond(bond: Bond, context: Context) -> Program:
-    flows, program = BondFlows(bond, context.curve), Program(context.spread_at_nodes)
-    if flows.repaid:
+    axis, program = Axis.of(bond.maturity, context.curve.date, "maturity"), Program(context.spread_at_nodes)
+    terms = np.array(encoded_bond(bond, axis), np.float64)
+    written, *quotation = compiled.write_bond(terms, axis.today, context.shortcuts, context.days_ahead)
+    kind, instructions, modes, strikes, fineness, least_spread = written
+    if kind == compiled.REPAID:
         program.quotation = Quotation(0.0, 0.0, 0.0, True)
-        return program
-    # An announced call is the end of the matter.
-    call, put = (bond.call, bond.put) if bond.called is None else (None, None)
-    rights = [] if call is None else [_right(flows, "call", call, 1.0, FLOWS, -1.0, OPTION, OPTION)]
-    if put is not None:
-        rights.append(_right(flows, "put", put, -1.0, FLOWS, 1.0, OPTION, OPTION))
-    one_row = not (flows.floats or bond.delivery_option or context.spread_at_nodes or (call and put))
-    if one_row and rights:
-        only = _on_one_row(program, context, flows, rights[0])
-        one_row, rights = only is not None, rights if only is None else [only]
-    settlement = (flows.settlement - flows.axis.today) / flows.axis.year
-    program.quotation = Quotation(settlement, flows.face, flows.accrued(), one_row)
-    rights = [right for right in rights if right.dates.points.size]
-    if not one_row:
-        _write_apart(program, context, flows, rights)
-        return program
-    for right in rights:
-        if isinstance(right.exercise, American):
-            program.strikes = _strike_table(flows, right)
-        elif right.exercise.notice_days:
-            program.strikes = _NO_WINDOW
-        _write_right(program, flows, right, context.days_ahead)
-    write_cash(program, flows, FLOWS)
-    # A call that is made whole needs a finer grid, but only until its par call.
-    if _ages(flows, call or put) and (
-        program.fineness == 1 or _par_call_is_later(flows, call, context.days_ahead)
-    ):
-        program.ages = float(flows.axis.dated)
+    elif kind >= compiled.ROWS_APART or context.spread_at_nodes:
+        _write_apart(program, context, BondFlows(bond, context.curve))
+    else:
+        program.append(instructions)
+        program.modes, program.fineness, program.least_spread = modes.tolist(), fineness, least_spread
+        program.quotation, program.only_cash = Quotation(*quotation, True), kind == compiled.ONLY_CASH
+        if kind >= compiled.DATES_WITH_NOTICE:
+            program.strikes, program.has_window = strikes, kind == compiled.WINDOWED
+            program.has_notice = (bond.call or bond.put).notice_days > 0  # type: ignore[union-attr]
+        if not axis.dated or _ages(bond, axis.today + context.days_ahead, fineness > 1):
+            program.ages = float(axis.dated)
     return program
 
 
-def _on_one_row(program: Program, context: Context, flows: BondFlows, right: Right) -> Right | None:
-    """The right as one that acts on FLOWS, if what it pays needs no row."""
-    exercise, shortcuts = right.exercise, context.shortcuts
-    if exercise.notice_days and not (shortcuts and shortcuts.notice and exercise.notice_days <= LONGEST_NOTICE):
-        return None
-    right = right._replace(row=FLOWS, given_up=NONE)
-    if not isinstance(exercise.price, MakeWhole):
-        return right
-    at_par = without_idle_calls(flows, right, exercise.price) if shortcuts else None
-    if shortcuts and at_par and (shortcuts.idle_calls or at_par[1] == -np.inf):
-        right, program.least_spread = at_par
-        return right
-    if not (
-        shortcuts
-        and shortcuts.expected_parts
-        and at_par
-        and isinstance(exercise, American)
-        and exercise.notice_days
-    ):
-        return None
-    return WholeFlows(program, flows, exercise, exercise.price).write_closed_form(program, right)
+def _ages(bond: Bond, last_day: float, made_whole: bool) -> bool:
+    """Whether a date up to `last_day` only drops what is past by then."""
+    exercise: Any = (bond.call or bond.put) if bond.called is None else None
+    if isinstance(exercise, Bermudan) and not (exercise.start or exercise.dates or bond.issue):
+        return False  # See `exercise_days`.
+    # A call that is made whole needs a finer grid, but only until its par call.
+    if made_whole and point(exercise.price.par_call or bond.maturity) <= last_day + exercise.notice_days:
+        return False
+    return not (bond.settlement_days or bond.ex_coupon_days)
 
 
-def _ages(flows: BondFlows, exercise: Exercise | None) -> bool:
-    """Whether a later date only drops what is past by then."""
-    bond = flows.bond
-    if (
-        flows.axis.dated
-        and isinstance(exercise, Bermudan)
-        and not (exercise.start or exercise.dates or bond.issue)
-    ):
-        return False  # See `exercise_dates`.
-    return not flows.axis.dated or not (bond.settlement_days or bond.ex_coupon_days)
-
-
-def _par_call_is_later(flows: BondFlows, call: Exercise | None, days_ahead: int) -> bool:
-    assert call is not None and isinstance(call.price, MakeWhole)
-    return (
-        not flows.axis.dated or par_call_of(flows, call.price) > flows.axis.today + days_ahead + call.notice_days
-    )
-
-
-def _jumps(flows: BondFlows, exercise: Exercise) -> Floats:
-    return np.append(flows.sinking, flows.ends) if exercise.dirty else flows.sinking
-
-
-def _strike_table(flows: BondFlows, right: Right) -> Floats:
-    leaps = np.concatenate((flows.ends, *flows.cash[:2]))
-    return strike_table(right, flows.schedule.bends(*right.dates.points), leaps, _jumps(flows, right.exercise))
-
-
-def _write_apart(program: Program, context: Context, flows: BondFlows, rights: list[Right]) -> None:
-    """The flows in one row, and the options in another. A call comes before a put in `rights`."""
+def _write_apart(program: Program, context: Context, flows: BondFlows) -> None:
+    """The flows in one row, and the options in another."""
+    settlement = (flows.settlement - flows.axis.today) / flows.axis.year
+    program.quotation = Quotation(settlement, flows.face, flows.accrued(), False)
+    # An announced call is the end of the matter.
+    call, put = (flows.bond.call, flows.bond.put) if flows.bond.called is None else (None, None)
+    rights = [] if call is None else [_right(flows, "call", call, 1.0, FLOWS, -1.0)]
+    rights += [] if put is None else [_right(flows, "put", put, -1.0, FLOWS, 1.0)]
+    rights = [right for right in rights if right.dates.points.size]
     coupons, whole = write_resets(program, context, flows), None
     if coupons is not None:
         rights = [right._replace(decide=coupons.decide) for right in rights]
@@ -132,7 +85,7 @@ def write_bond_option(option: BondOption, context: Context) -> Program:
     if flows.repaid:
         return program
     sign = 1.0 if option.kind == "call" else -1.0
-    right = _right(flows, "exercise", option.exercise, sign, program.new_rows(), 1.0, OPTION, OPTION)
+    right = _right(flows, "exercise", option.exercise, sign, program.new_rows(), 1.0)
     if right.dates.points.size:
         _write_right(program, flows, right)
         program.close(flows.axis.years(right.dates.paid[:1]), right.source)
@@ -140,34 +93,22 @@ def write_bond_option(option: BondOption, context: Context) -> Program:
     return program
 
 
-def write_cash(program: Program, flows: BondFlows, row: int, *, after: float | None = None) -> None:
-    _, paid, amounts = flows.cash
-    if after is not None or not amounts[0]:
-        kept = (amounts != 0) & (paid > (-np.inf if after is None else after + SAME_TIME))
-        paid, amounts = paid[kept], amounts[kept]
-    program.write(CASH if flows.sinking.size else COUPON, flows.axis.years(paid), row, amounts)
+def write_cash(program: Program, flows: BondFlows, row: int, *, after: float = -np.inf) -> None:
+    program.append(compiled.cash_block(flows.arrays, row, float(after)))
 
 
-def _right(
-    flows: BondFlows, name: str, exercise: Exercise, sign: float, source: int, weight: float, row: int, ended: int
-) -> Right:
+def _right(flows: BondFlows, name: str, exercise: Exercise, sign: float, source: int, weight: float) -> Right:
     strikes, dates = partial(flows.strikes, exercise), flows.exercise_dates(name, exercise)
-    return Right(exercise, flows.axis, dates, sign, strikes, source, None, weight, row, ended)
+    return Right(exercise, flows.axis, dates, sign, strikes, source, None, weight)
 
 
-def _write_right(program: Program, flows: BondFlows, right: Right, days_ahead: int = 0) -> None:
-    if not isinstance(right.exercise, American) or not right.dates.points.size:
+def _write_right(program: Program, flows: BondFlows, right: Right) -> None:
+    if not isinstance(right.exercise, American):
         write_right(program, right)
         return
-    exercise, corners = right.exercise, [np.empty(0)]
-    if exercise.notice_days or flows.floats:
-        corners.append(flows.ends)
-    if flows.axis.dated and not exercise.dirty and flows.bond.coupon:
-        mark_favoured_days(program, right, flows.schedule, right.sign > 0, days_ahead)
-    if isinstance(exercise.price, MakeWhole) and exercise.price.par_call is not None:
-        corners.append(np.array([point(exercise.price.par_call)]))
-    ends_worthless = right.dates.points[1] > flows.end - SAME_TIME
-    write_right(program, right, np.concatenate(corners), _jumps(flows, exercise), ends_worthless)
+    terms = flows.arrays, terms_of(right.exercise)
+    marks = compiled.bond_window(*terms, right.dates.points, right.sign, right.weight, flows.floats, 0)
+    write_window(program, right, marks, compiled.strike_jumps(*terms))
 
 
 def _write_rights(program: Program, flows: BondFlows, rights: list[Right]) -> None:
@@ -212,7 +153,7 @@ def _write_delivery(
     if any(right.sign < 0 or np.any(prices_at(right.exercise, flows.sinking) < 100) for right in rights):
         _write_rights(program, flows, rights)
         rights = []
-    left = flows.outstanding(flows.sinking) * np.ones(flows.sinking.size)
+    left = flows.outstanding(flows.sinking)
     paid = flows.move(flows.sinking)
     kept = (paid > flows.settlement + SAME_TIME) & (left > 0)
     times, left, market = flows.axis.years(paid[kept]), left[kept], program.new_rows()

@@ -6,7 +6,7 @@ import numpy as np
 
 from lattice_fast.base.numerics import SAME_TIME, Floats, Ints
 from lattice_fast.instruments.bonds import Floating
-from lattice_fast.kernels.layouts.operations import EXERCISE
+from lattice_fast.kernels.layouts.operations import EXERCISE, OPTION
 from lattice_fast.programs.flows import BondFlows
 from lattice_fast.programs.index_payoffs import IndexedPeriods, coupon_rule
 from lattice_fast.programs.program import AS_IS, Context, Program
@@ -35,7 +35,7 @@ class FloatingCoupons:
         self.flows, self.ranged, first = flows, terms.within is not None, flows.first_unknown
         self.edges, years = flows.schedule.edges[first : stop + 1], flows.axis.years
         self.rule, accruals = coupon_rule(terms, self.edges[:-1]), flows.accruals[first:stop]
-        self.faces = flows.outstanding(self.edges[:-1]) * np.ones(accruals.size)
+        self.faces = flows.outstanding(self.edges[:-1])
         self.amounts, paid, payoff = accruals * self.faces, years(flows.paid[first:stop]), self.rule.payoff()
         self.periods = IndexedPeriods(program, context, years(self.edges), accruals, paid, payoff)
         self.periods.write_resets(program, self.amounts)
@@ -90,11 +90,11 @@ class FloatingCoupons:
         for row, source in ((gain_outside, outside), (gain_inside, inside)):
             terms = {"sign": right.sign, "weight": right.weight, "pay": AS_IS}
             program.write(EXERCISE, paid, row, 0.0, source=source, other=right.given_up, **terms)  # type: ignore[arg-type]
-        program.add(paid, right.row, gain_outside)
+        program.add(paid, OPTION, gain_outside)
         program.add(times, gain_inside, gain_outside, -1.0)
         one = np.ones(rule.low.size)
         within = rule._replace(gearing=0 * one, spread=one, floor=one, cap=one).payoff()
-        self.periods.write_product(program, right.row, period, times, gain_inside, within)
+        self.periods.write_product(program, OPTION, period, times, gain_inside, within)
         for row in (inside, gain_outside, gain_inside):
             program.close(paid, row)
 

@@ -14,7 +14,7 @@ from lattice_fast.kernels.layouts.operations import ADD, CASH, EXERCISE, FLOWS, 
 from lattice_fast.programs.bonds import write_cash
 from lattice_fast.programs.flows import BondFlows
 from lattice_fast.programs.program import AS_IS, Context, Program
-from lattice_fast.programs.rights import Right, open_dates, prices_at, write_right
+from lattice_fast.programs.rights import Right, open_dates, prices_at, write_any_right
 
 
 def write_future(future: BondFuture, context: Context) -> Program:
@@ -27,14 +27,15 @@ def write_future(future: BondFuture, context: Context) -> Program:
 def write_future_option(option: FutureOption, context: Context) -> Program:
     program, delivery = Program(context.spread_at_nodes), option.future.delivery
     axis = Axis.of(delivery, context.curve.date, "delivery")
-    dates = open_dates("exercise", option.exercise, axis, np.empty(0), axis.today, point(delivery), np.asarray)
+    dates = open_dates("exercise", option.exercise, axis, np.empty(0), point(delivery))
     if dates.points.size:
         row, sign = program.new_rows(1, UNDISCOUNTED), 1.0 if option.kind == "call" else -1.0
         _write_settlement(program, option.future, context, row)
         # The strike's kink can meet that of a change in the cheapest bond.
         program.fineness = 2.0 if len(option.future.bonds) > 1 else 1.0
         strikes = partial(_strikes, option.exercise)
-        write_right(program, Right(option.exercise, axis, dates, sign, strikes, NONE, partial(_deliver, row)))
+        right = Right(option.exercise, axis, dates, sign, strikes, NONE, partial(_deliver, row))
+        write_any_right(program, right, np.empty(0), False)
     return program
 
 
@@ -54,7 +55,7 @@ def _write_settlement(program: Program, future: BondFuture, context: Context, ro
     time, gain = axis.years(day), program.new_rows()
     for k, (bond, factor) in enumerate(zip(future.bonds, future.conversion_factors, strict=True)):
         flows, source, target = BondFlows(bond, context.curve), program.new_rows(), gain if k else row
-        face = float(np.sum(flows.outstanding(day)))
+        face = float(flows.outstanding(day)[0])
         if not face:
             raise InputError(f"bonds[{k}] is repaid before delivery on {show(future.delivery)}; drop it")
         scale = 100 / (face * factor)

@@ -7,6 +7,7 @@ import numpy as np
 from lattice_fast.base.errors import InputError
 from lattice_fast.base.numerics import SAME_TIME, Floats, Ints
 from lattice_fast.base.terms import show
+from lattice_fast.dates import calendars
 from lattice_fast.dates.calendars import adjust
 from lattice_fast.dates.piecewise import Stepped, values_at
 from lattice_fast.dates.schedules import Schedule, build_schedule
@@ -15,6 +16,8 @@ from lattice_fast.instruments.swaps import Periodic, Swap
 from lattice_fast.kernels.layouts.operations import CASH, COUPON, FLOWS
 from lattice_fast.programs.index_payoffs import known_period
 from lattice_fast.programs.program import Context, Program
+
+_UNADJUSTED = np.array(calendars.UNADJUSTED, np.float64)
 
 
 class Leg(NamedTuple):
@@ -65,6 +68,12 @@ class SwapFlows:
     def __init__(self, swap: Swap, context: Context) -> None:
         self.swap, self.context = swap, context
         self.axis = axis = Axis.of(swap.maturity, context.curve.date, "maturity")
+        self.calendar = _UNADJUSTED
+        if swap.business_day != "unadjusted":
+            last = max(point(swap.maturity), axis.today)
+            self.calendar = np.array(
+                calendars.encoded(swap.calendar, swap.business_day, axis.today, last), np.float64
+            )  # type: ignore[arg-type]
         self.fixed = self.floating = leg_of(swap, axis, swap.frequency, swap.day_count)
         if swap.floating_frequency not in (None, swap.frequency):
             self.floating = leg_of(swap, axis, swap.floating_frequency or swap.frequency, swap.floating_day_count)

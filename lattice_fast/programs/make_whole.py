@@ -9,12 +9,12 @@ from numpy.typing import NDArray
 
 from lattice_fast.base.numerics import SAME_TIME, Floats, Ints
 from lattice_fast.dates.times import point
-from lattice_fast.instruments.exercise import American, Exercise, MakeWhole
+from lattice_fast.instruments.exercise import Exercise, MakeWhole
+from lattice_fast.kernels.contracts.make_whole import whole_cash, whole_fineness
 from lattice_fast.kernels.layouts.operations import (
     ADD,
     CASH,
     EXERCISE,
-    EXPECTED_PART,
     OPTION,
     ORDINARY,
     POSITIVE_PART,
@@ -23,42 +23,8 @@ from lattice_fast.kernels.layouts.operations import (
     WITHOUT_SPREAD,
 )
 from lattice_fast.programs.flows import BondFlows
-from lattice_fast.programs.program import AS_IS, NO_SPREAD, Program
-from lattice_fast.programs.rights import Decisions, ExerciseDates, Right
-
-
-def par_call_of(flows: BondFlows, terms: MakeWhole) -> float:
-    """The point up to which the flows are made good."""
-    return flows.end if terms.par_call is None else min(flows.end, point(terms.par_call))
-
-
-def without_idle_calls(flows: BondFlows, right: Right, terms: MakeWhole) -> tuple[Right, float] | None:
-    """The calls at par alone, and the continuous spread from which the others are never used; or None.
-
-    The issuer can always wait, and pay the flows up to the par call. At the call's own spread or above, those are
-    worth no more than the make-whole price.
-    """
-    points, paid = right.dates
-    par_call = par_call_of(flows, terms)
-    if not points.size or points[0] > par_call - SAME_TIME:
-        return right, -np.inf
-    kept, day = points > par_call - SAME_TIME, np.array([par_call])
-    if par_call > flows.end - SAME_TIME:
-        points = paid = points[:0]
-    elif isinstance(right.exercise, American) and kept[1] and flows.move(day)[0] == par_call:
-        points = paid = np.append(day, points[1])
-    elif not isinstance(right.exercise, American) and (np.abs(points - par_call) <= SAME_TIME).any():
-        points, paid = points[kept], paid[kept]
-    else:
-        return None
-    return None if (flows.cash[2] < 0).any() else (right._replace(dates=ExerciseDates(points, paid)), terms.spread)
-
-
-def _fineness(call: Exercise) -> float:
-    """The kinks can meet. An American's boundary lies on the one at par, and its notice must span a few steps."""
-    if not isinstance(call, American):
-        return 2.0
-    return min(max(48 / call.notice_days, 1.6), 16.0) if call.notice_days else 1.6
+from lattice_fast.programs.program import AS_IS, Program
+from lattice_fast.programs.rights import Decisions, Right, terms_of
 
 
 class WholeFlows:
@@ -66,36 +32,14 @@ class WholeFlows:
 
     def __init__(self, program: Program, flows: BondFlows, call: Exercise, terms: MakeWhole) -> None:
         self.flows, self.call, self.spread = flows, call, terms.spread
-        self.end = par_call_of(flows, terms)
+        self.end = flows.end if terms.par_call is None else min(flows.end, point(terms.par_call))
         self.row = program.new_rows(1, WITHOUT_SPREAD)
-        program.fineness = _fineness(call)
+        program.fineness = whole_fineness(terms_of(call))
 
     def write_flows(self, program: Program, first_call: float) -> None:
-        self._write_cash(program, first_call)
+        program.append(whole_cash(self.flows.arrays, terms_of(self.call), self.row, first_call))
         decided = self.flows.axis.years(np.array([first_call])) - self.call.notice_days / 365
         program.close(np.maximum(decided, 0.0), self.row)
-
-    def write_closed_form(self, program: Program, right: Right) -> Right:
-        """For a window with a short notice: a call at par that also gives up what the price is expected to add."""
-        axis, added = self.flows.axis, program.new_rows()
-        notice = self.call.notice_days * axis.day
-        program.write(
-            EXPECTED_PART, axis.years(np.array([self.end - notice])), added, self.spread, source=self.row
-        )
-        self._write_cash(program, right.dates.paid[0] - notice)
-        return right._replace(given_up=added)
-
-    def _write_cash(self, program: Program, after: float) -> None:
-        flows = self.flows
-        earned, paid, amounts = flows.cash
-        if self.end < flows.end - SAME_TIME:
-            day = np.array([self.end])
-            kept = earned < self.end + SAME_TIME
-            paid = np.append(paid[kept], flows.move(day))
-            amounts = np.append(amounts[kept], flows.owed(self.call, day))
-        kept = paid > after + SAME_TIME
-        times = flows.axis.years(paid[kept])
-        program.write(CASH, times, self.row, amounts[kept] * np.exp(-self.spread * times), spread_pay=NO_SPREAD)
 
     def decide(self, program: Program, right: Right, decisions: Decisions) -> None:
         early = decisions.points < self.end - SAME_TIME

@@ -18,10 +18,10 @@ from lattice_fast.kernels.layouts.operations import (
     COLUMNS,
     MARK,
     NONE,
-    NOTICE,
     ROW,
     SOURCE,
     SPREAD_BASE,
+    UNDISCOUNTED,
     WEIGHT,
     WITH_SPREAD,
     Operations,
@@ -39,17 +39,6 @@ def _column(values: Column) -> Floats:
     return values if type(values) is np.ndarray else np.array([values], np.float64)  # type: ignore[return-value]
 
 
-class Shortcuts(NamedTuple):
-    """What a program that is only to be valued may leave out. One that is to be shown takes none."""
-
-    notice: bool
-    """The lattice has a closed form for a payment after a short notice, so that needs no rows."""
-    expected_parts: bool
-    """Nor does a make-whole price that is set then. Its formula takes differences, which a fine grid drowns."""
-    idle_calls: bool
-    """Make-whole calls may go, if `Program.least_spread` says from which spread they are never used."""
-
-
 class Context(NamedTuple):
     """All that resolving a contract needs to know of the market and the method."""
 
@@ -57,7 +46,8 @@ class Context(NamedTuple):
     """Only its date and its projection basis are read."""
     spread_at_nodes: bool = False
     """Whether the spread may differ in effect from node to node, as it does with periodic compounding."""
-    shortcuts: Shortcuts | None = None
+    shortcuts: int = 0
+    """What a program that is only to be valued may leave out: see `kernels.contracts.bonds`."""
     days_ahead: int = 0
     """How long after the curve's date a program that `ages` may be used."""
 
@@ -101,7 +91,7 @@ class Program:
         """If it serves later dates too, the years by which its times draw nearer in each year: one, or none."""
         self.strikes: Floats | None = None
         """Those of its window, if it is one option on one row of cash and needs `with_decisions`."""
-        self.has_window = self.has_notice = False
+        self.has_window = self.has_notice = self.only_cash = False
         self._blocks: list[Floats | Callable[[Program, Floats], None]] = []
 
     def new_rows(self, count: int = 1, mode: int = WITH_SPREAD) -> int:
@@ -121,7 +111,6 @@ class Program:
         extra: int = NONE,
         sign: float = 1.0,
         weight: Column = 1.0,
-        notice: float = 0.0,
         boundary: Ints | None = None,
         pay: Column | None = None,
         base: Column | None = None,
@@ -138,14 +127,16 @@ class Program:
         else:
             block = block_of(0, times, 0, 0, other, extra, sign, 0.0, _column(amount), paid, spread_paid)
             block[:, CODE], block[:, ROW], block[:, SOURCE], block[:, WEIGHT] = code, row, source, weight
-        if notice:
-            block[:, NOTICE], self.has_notice = notice, True
         if boundary is not None:
             block[:, BOUNDARY_KIND] = boundary
         if base is not None:
             block[:, BASE] = base
         if spread_base is not None:
             block[:, SPREAD_BASE] = spread_base
+        self._blocks.append(block)
+
+    def append(self, block: Floats) -> None:
+        """Instructions that a kernel has written."""
         self._blocks.append(block)
 
     def add(self, times: Floats, row: Column, source: Column, amount: Column = 1.0) -> None:
@@ -165,7 +156,10 @@ class Program:
     @property
     def empty(self) -> bool:
         """Whether nothing is left to pay."""
-        return not any(isinstance(block, np.ndarray) and block.size for block in self._blocks)
+        for block in self._blocks:  # A generator would take longer than a straight bond's sum.  # noqa: SIM110
+            if isinstance(block, np.ndarray) and block.size:
+                return False
+        return True
 
     @property
     def nbytes(self) -> int:
@@ -176,10 +170,15 @@ class Program:
         """Whether some of it is still to be written in Python."""
         return any(map(callable, self._blocks))
 
+    @property
+    def is_whole(self) -> bool:
+        """Whether `kernels.planning` can finish it."""
+        return not (self.waits_for_grid or UNDISCOUNTED in self.modes)
+
     def outline(self) -> Floats:
         """The instructions that are known before the curve's pillars and the grid are."""
         blocks = [block for block in self._blocks if isinstance(block, np.ndarray)]
-        return np.concatenate(blocks) if blocks else np.empty((0, COLUMNS))
+        return blocks[0] if len(blocks) == 1 else np.concatenate(blocks) if blocks else np.empty((0, COLUMNS))
 
     def on_curve(self, curve: Curve) -> Floats:
         """The instructions from which a grid is chosen."""

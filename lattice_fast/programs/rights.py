@@ -2,34 +2,32 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lattice_fast.base.errors import InputError
 from lattice_fast.base.numerics import SAME_TIME, Floats, Ints
 from lattice_fast.base.terms import show
+from lattice_fast.dates import calendars
 from lattice_fast.dates.piecewise import Piecewise, break_points, values_at
-from lattice_fast.dates.schedules import regular_points
-from lattice_fast.dates.times import Axis, point
-from lattice_fast.instruments.exercise import American, Bermudan, European, Exercise
+from lattice_fast.dates.times import Axis
+from lattice_fast.instruments.exercise import American, Exercise
+from lattice_fast.kernels.contracts.rights import distinct, open_days, window_marks
 from lattice_fast.kernels.layouts.operations import (
     AMERICAN,
     CASH,
     COUPON,
     EXERCISE,
-    MARK,
     NONE,
     OPENING,
     OPTION,
     ORDINARY,
-    WINDOW,
 )
+from lattice_fast.programs.encoding import encoded_exercise
 from lattice_fast.programs.program import AS_IS, Program
 
-_NOWHERE = np.empty(0)
-_AS_ONE = 1e-5
-"""Exercise dates nearer than this many years count as one, at the better price."""
+_UNADJUSTED = np.array(calendars.UNADJUSTED, np.float64)
 
 
 class ExerciseDates(NamedTuple):
@@ -76,7 +74,6 @@ class Right(NamedTuple):
     """Adds to rows what else exercise at points delivers, given their times."""
     weight: float = 1.0
     """1 for the holder's option, and −1 for the other side's."""
-    row: int = OPTION
     given_up: int = OPTION
     """The row of the options that exercise ends, unless the source holds them."""
     lasts_until: Floats | None = None
@@ -85,48 +82,26 @@ class Right(NamedTuple):
     """Writes the decisions, with whatever must come before and after them."""
 
 
+def terms_of(exercise: Exercise) -> Floats:
+    return np.array(encoded_exercise(exercise), np.float64)
+
+
 def open_dates(
-    name: str,
-    exercise: Exercise,
-    axis: Axis,
-    usual: Floats,
-    first: float,
-    last: float,
-    move: Callable[[Floats], Floats],
+    name: str, exercise: Exercise, axis: Axis, usual: Floats, last: float, calendar: Floats = _UNADJUSTED
 ) -> ExerciseDates:
-    """`usual` are the dates of a plain Bermudan. Nothing is exercised before `first`, or after `last`."""
-    first = max(first, axis.today + exercise.notice_days * axis.day)
-    if isinstance(exercise, American):
-        start = first if exercise.start is None else max(first, point(exercise.start))
-        end = last if exercise.end is None else min(last, point(exercise.end))
-        window = np.array([start, max(start, end)] if start <= end + SAME_TIME else [])
-        return ExerciseDates(window, window)
-    points = _listed(name, exercise, axis, usual, last)
-    paid = move(points)
-    if not points.size or (paid[0] >= first and points[-1] <= last):
-        return ExerciseDates(points, paid)
-    kept = slice(paid.searchsorted(first - SAME_TIME), points.searchsorted(last + SAME_TIME))
-    unmoved, points = paid is points, points[kept]
-    return ExerciseDates(points, points if unmoved else paid[kept])
+    """`usual` are the dates of a plain Bermudan. Nothing is exercised after `last`."""
+    days = open_days(terms_of(exercise), calendar, axis.today, axis.year, usual, axis.today, last)
+    return found_dates(name, exercise, days)
 
 
-def _listed(name: str, exercise: Exercise, axis: Axis, usual: Floats, last: float) -> Floats:
-    if isinstance(exercise, European):
-        return np.array([point(exercise.at)])
-    assert isinstance(exercise, Bermudan)
-    if exercise.dates is not None:
-        return np.array([point(time) for time in exercise.dates])
-    start = -np.inf if exercise.start is None else point(exercise.start)
-    end = last if exercise.end is None else point(exercise.end)
-    if exercise.frequency is not None:
-        usual = regular_points(axis, start, exercise.frequency, start, end)
-    points = usual[usual.searchsorted(start - SAME_TIME) : usual.searchsorted(end + SAME_TIME)]
-    if not points.size and start > axis.today:
+def found_dates(name: str, exercise: Any, days: tuple[Floats, Floats, bool]) -> ExerciseDates:
+    """From what `open_days` gives."""
+    if not days[2]:
         raise InputError(
             f"{name} starts on {show(exercise.start)}, but no coupon date falls in its window; "
             "give it dates or a frequency, or use European"
         )
-    return points
+    return ExerciseDates(days[0], days[1])
 
 
 def prices_at(exercise: Exercise, points: Floats) -> Floats | float:
@@ -142,46 +117,34 @@ def decisions_of(right: Right) -> Floats:
     return np.maximum(times - right.exercise.notice_days / 365, 0.0) if right.exercise.notice_days else times
 
 
-def write_right(
-    program: Program,
-    right: Right,
-    corners: Floats = _NOWHERE,
-    jumps: Floats = _NOWHERE,
-    ends_worthless: bool = False,
-) -> None:
-    """An American's strike turns at `corners`, and may leap at `jumps`, as it does at a step in the price.
+def write_right(program: Program, right: Right) -> None:
+    """One that is exercised on dates."""
+    (points, paid), exercise, decisions = right.dates, right.exercise, decisions_of(right)
+    strikes = right.strikes(points, paid)
+    if getattr(exercise, "dates", None) and not exercise.dirty and right.lasts_until is None:
+        kept = distinct(terms_of(exercise), right.sign, points, decisions)
+        points, paid, decisions, strikes = points[kept], paid[kept], decisions[kept], strikes[kept]
+    _write_decisions(program, right, EXERCISE, decisions, ExerciseDates(points, paid), strikes)
 
-    It `ends_worthless` if nothing is to be gained at its end.
-    """
-    (points, paid), exercise = right.dates, right.exercise
-    if not points.size:
+
+def write_window(program: Program, right: Right, marks: Floats, jumps: Floats) -> None:
+    """An American right, given its `window_marks` and the `jumps` at which its strike may leap."""
+    program.append(marks)
+    program.has_window, program.has_notice = True, program.has_notice or right.exercise.notice_days > 0
+    program.write_later(partial(_write_window, right, np.append(jumps, right.dates.points[1])))
+
+
+def write_any_right(program: Program, right: Right, corners: Floats, ends_worthless: bool) -> None:
+    """A right whose strike leaps only with its price. See `window_marks`."""
+    if not isinstance(right.exercise, American):
+        write_right(program, right)
         return
-    decisions = decisions_of(right)
-    if not isinstance(exercise, American):
-        strikes = right.strikes(points, paid)
-        if getattr(exercise, "dates", None) and not exercise.dirty and right.lasts_until is None:
-            kept = _distinct(decisions, right.sign * prices_at(exercise, points) * np.ones(points.size))
-            points, paid, decisions, strikes = points[kept], paid[kept], decisions[kept], strikes[kept]
-        _write_decisions(program, right, EXERCISE, decisions, ExerciseDates(points, paid), strikes)
-        return
-    jumps = np.concatenate((jumps, break_points(exercise.price), points[1:]))
-    program.has_window, notice = True, exercise.notice_days / 365
-    turns = np.concatenate((corners, jumps))
-    inside = np.flatnonzero((turns > points[0]) & (turns < points[1]))
-    program.write(
-        MARK, right.axis.years(turns[inside]) - notice, NONE, 0.0, boundary=OPENING * (inside >= corners.size)
-    )
-    write = partial(program.write, amount=float(not ends_worthless), pay=decisions[1], notice=notice)
-    write(MARK, decisions[1:], NONE)
-    write = partial(write, WINDOW, decisions[:1], sign=right.sign, weight=right.weight)
-    if program.strikes is None:
-        write(NONE)
-        program.write_later(partial(_write_window, right, jumps))
-    else:
-        write(right.row, source=right.source, other=right.given_up, extra=program.new_rows())
+    (_, today), year, jumps = right.axis, right.axis.year, break_points(right.exercise.price)
+    terms = terms_of(right.exercise), today, year, right.dates.points, corners, jumps, right.sign, right.weight
+    write_window(program, right, window_marks(*terms, ends_worthless), jumps)
 
 
-def at_jumps(right: Right, points: Floats, strikes: Floats, jumps: Floats) -> tuple[Ints, Floats, Ints]:
+def _at_jumps(right: Right, points: Floats, strikes: Floats, jumps: Floats) -> tuple[Ints, Floats, Ints]:
     """Just before a step in the price, or a coupon under a dirty price, exercise can be cheaper than on the day.
 
     Returns the positions of those `points` and the strikes then, and the positions of those where it is dearer.
@@ -192,20 +155,13 @@ def at_jumps(right: Right, points: Floats, strikes: Floats, jumps: Floats) -> tu
     return at[saving > least], earlier[saving > least], at[saving < -least]
 
 
-def _distinct(decisions: Floats, costs: Floats) -> Ints:
-    """The cheapest of each run of decisions that are as good as one."""
-    runs = np.cumsum(np.diff(decisions, prepend=-1.0) > _AS_ONE)
-    order = np.lexsort((costs, runs))
-    return order[np.diff(runs[order], prepend=0) > 0]
-
-
 def _write_window(right: Right, jumps: Floats, program: Program, levels: Floats) -> None:
     axis, (start, end) = right.axis, decisions_of(right)
     inside = levels[levels.searchsorted(start + SAME_TIME) : levels.searchsorted(end - SAME_TIME)]
     decisions = np.concatenate(([start], inside, [end] if end > start + SAME_TIME else []))
     points = axis.points(decisions + right.exercise.notice_days / 365)
     strikes, codes, premium = right.strikes(points, points), np.full(points.size, AMERICAN), program.new_rows()
-    at, earlier, dearer = at_jumps(right, points, strikes, jumps)
+    at, earlier, dearer = _at_jumps(right, points, strikes, jumps)
     strikes[at], codes[at], codes[-1] = earlier, EXERCISE, EXERCISE
     kinds = np.full(points.size, ORDINARY)
     kinds[0] = kinds[dearer] = OPENING
@@ -226,18 +182,11 @@ def _write_decisions(
     levels: Floats | None = None,
     boundary: Ints | None = None,
 ) -> None:
-    write = partial(
-        program.write, code, decisions, right.row, other=right.given_up, extra=premium, boundary=boundary
-    )
+    write = partial(program.write, code, decisions, OPTION, other=right.given_up, extra=premium, boundary=boundary)
     if not right.exercise.notice_days and right.deliver is None and right.decide is None:
         write(strikes, source=right.source, sign=right.sign, weight=right.weight)
         return
     paid = right.axis.years(dates.paid)
-    if program.strikes is not None:
-        notice = right.exercise.notice_days / 365
-        write(strikes, source=right.source, sign=right.sign, weight=right.weight, notice=notice, pay=paid)
-        program.write(MARK, paid, NONE, 0.0, pay=decisions)
-        return
     # What exercise delivers is gathered in a row of its own, from the payment back to the decision.
     last = paid if right.lasts_until is None else right.lasts_until
     overlap = int((decisions.searchsorted(last + SAME_TIME) - np.arange(decisions.size)).max())

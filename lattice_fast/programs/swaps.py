@@ -8,15 +8,16 @@ from lattice_fast.base.errors import InputError
 from lattice_fast.base.numerics import SAME_TIME, Floats, Ints
 from lattice_fast.base.terms import show
 from lattice_fast.dates.piecewise import values_at
+from lattice_fast.dates.schedules import count_of
 from lattice_fast.dates.times import Axis, point
 from lattice_fast.instruments.exercise import American, Bermudan, Exercise
 from lattice_fast.instruments.swaps import Cap, Collar, Floor, Swap, Swaption, hinges_of
+from lattice_fast.kernels.contracts.rights import favoured_marks
 from lattice_fast.kernels.layouts.operations import CASH, CLOSE, FLOWS, NONE, Operations
 from lattice_fast.programs.index_payoffs import IndexedPeriods, Payoff, known_period
-from lattice_fast.programs.legs import SwapFlows, leg_of, move
+from lattice_fast.programs.legs import SwapFlows, leg_of
 from lattice_fast.programs.program import Context, Program
-from lattice_fast.programs.rights import ExerciseDates, Right, open_dates, write_right
-from lattice_fast.programs.windows import mark_favoured_days
+from lattice_fast.programs.rights import ExerciseDates, Right, open_dates, terms_of, write_any_right
 
 
 def write_swap(swap: Swap, context: Context) -> Program:
@@ -55,7 +56,7 @@ def _entry_dates(flows: SwapFlows, name: str, exercise: Exercise) -> ExerciseDat
                 f"{show(flows.axis.time(last))}, so there is nothing to enter; "
                 "pass an earlier date, or an American exercise"
             )
-    return open_dates(name, exercise, flows.axis, usual, flows.axis.today, last, partial(move, flows.swap))
+    return open_dates(name, exercise, flows.axis, usual, last, flows.calendar)
 
 
 def _write_entry(
@@ -71,7 +72,8 @@ def _write_entry(
     fixed_since = floating_since = float(paid[0])
     if isinstance(exercise, American):
         right = right._replace(strikes=flows.accrued, deliver=flows.deliver_stubs)
-        mark_favoured_days(program, right, flows.fixed.schedule, sign * flows.fixed_rates[-1] > 0)
+        count, pays_interest = count_of(axis, flows.swap.day_count), bool(sign * flows.fixed_rates[-1] > 0)
+        program.append(favoured_marks(count, fixed, terms_of(exercise), axis.today, paid, pays_interest, 0))
         corners = np.concatenate((fixed, floating))
     elif not (isinstance(exercise, Bermudan) and exercise.dates is None and exercise.frequency is None):
         early = paid - SAME_TIME
@@ -88,7 +90,7 @@ def _write_entry(
             )
             fixed_since, floating_since = float(fixed_entries[0]), float(floating_entries[0])
     flows.write_starts(program, floating_row, floating_since)
-    write_right(program, right, corners, ends_worthless=paid[-1] >= fixed[-1])
+    write_any_right(program, right, corners, bool(paid[-1] >= fixed[-1]))
     flows.write_ends(program, fixed_row, floating_row, min(fixed_since, floating_since))
     for row, since in {fixed_row: fixed_since, floating_row: floating_since}.items():
         program.close(np.array([(since - axis.today) / axis.year]), row)

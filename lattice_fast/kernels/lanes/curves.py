@@ -18,7 +18,7 @@ from lattice_fast.jit.simd import (
 )
 from lattice_fast.kernels.layouts.books import NO_FORMULA, Curves
 from lattice_fast.kernels.layouts.operations import Operations
-from lattice_fast.kernels.sweeps.spreads import CONTINUOUS, SIMPLE
+from lattice_fast.kernels.layouts.spreads import CONTINUOUS, SIMPLE
 
 # The vectors that hold each lane's piece of its curve: the times that it serves, and its row of `Curves.pieces`.
 _FROM, _UNTIL, _START, _C0, _C1, _C2, _C3, _PIECE, CURSOR = range(0, 9 * LANES, LANES)
@@ -65,7 +65,7 @@ def fill_log_discounts(
 
 @inner
 def fill_log_spreads(compounding: float, spreads: Floats, times: Floats, logs: Floats, out: Floats) -> None:
-    """As in `sweeps.spreads`, with NaN where a spread leaves no positive discount factor."""
+    """As in `layouts.spreads`, with NaN where a spread leaves no positive discount factor."""
     for i in range(times.size):
         t = item(times, i)
         if compounding == CONTINUOUS:

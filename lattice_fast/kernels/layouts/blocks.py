@@ -1,7 +1,7 @@
 """Rows of a contract's instructions. Filling them a column at a time in NumPy takes four times as long."""
 
 from lattice_fast.base.numerics import Floats
-from lattice_fast.jit.policy import kernel
+from lattice_fast.jit.policy import inner, kernel
 from lattice_fast.jit.primitives import zeros
 from lattice_fast.kernels.layouts.operations import (
     AMOUNT,
@@ -9,6 +9,7 @@ from lattice_fast.kernels.layouts.operations import (
     CODE,
     COLUMNS,
     EXTRA,
+    NONE,
     OTHER,
     PAY,
     ROW,
@@ -19,6 +20,31 @@ from lattice_fast.kernels.layouts.operations import (
     TIME,
     WEIGHT,
 )
+
+
+@inner
+def _put(op: Floats, code: float, time: float, row: float, amount: float, pay: float) -> None:
+    op[CODE], op[TIME], op[ROW], op[AMOUNT], op[PAY], op[SPREAD_PAY] = code, time, row, amount, pay, pay
+    op[SOURCE] = op[OTHER] = op[EXTRA] = NONE
+    op[SIGN] = op[WEIGHT] = 1.0
+
+
+@inner
+def put(op: Floats, code: int, time: float, row: int, amount: float, pay: float) -> None:
+    """Fill in a blank instruction that reads no row."""
+    _put(op, float(code), time, float(row), amount, pay)
+
+
+@kernel
+def stacked(upper: Floats, lower: Floats) -> Floats:
+    if not upper.size:
+        return lower
+    block = zeros((upper.shape[0] + lower.shape[0], COLUMNS))
+    for m in range(block.shape[0]):
+        op = upper[m] if m < upper.shape[0] else lower[m - upper.shape[0]]
+        for column in range(COLUMNS):
+            block[m, column] = op[column]
+    return block
 
 
 @kernel

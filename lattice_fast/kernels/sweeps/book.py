@@ -29,11 +29,11 @@ from lattice_fast.kernels.layouts.books import (
     PackedPlans,
     total_of,
 )
+from lattice_fast.kernels.layouts.spreads import fill_log_spreads
 from lattice_fast.kernels.layouts.stages import workspace
 from lattice_fast.kernels.layouts.tape import NOTHING
 from lattice_fast.kernels.sweeps.coefficients import fill_factors, fill_notices, no_coefficients
 from lattice_fast.kernels.sweeps.rollback import run, scratch_tape
-from lattice_fast.kernels.sweeps.spreads import fill_log_spreads
 
 
 @inline

@@ -10,20 +10,24 @@ from lattice_fast.curves.evaluation import log_discounts
 from lattice_fast.jit.policy import inline, kernel
 from lattice_fast.jit.primitives import int64, zeros
 from lattice_fast.kernels.building.decisions import on_date, with_decisions
-from lattice_fast.kernels.building.gaussian import NO_JMAX, centre_discounting, lay_levels, step_moments
-from lattice_fast.kernels.building.levels import choose_times
-from lattice_fast.kernels.building.limits import default_limits
 from lattice_fast.kernels.building.placing import place
 from lattice_fast.kernels.induction.fit import FITTED, fit_alphas, fit_scales
 from lattice_fast.kernels.layouts.books import WORK_A_CALL, Curves, total_of
-from lattice_fast.kernels.layouts.operations import OPERATION, TIME
-from lattice_fast.kernels.layouts.stages import LOGNORMAL, NORMAL
-from lattice_fast.kernels.stepping.nodes import set_series
+from lattice_fast.kernels.layouts.operations import OPERATION
+from lattice_fast.kernels.layouts.spreads import fill_log_spreads
+from lattice_fast.kernels.planning import (
+    IS_NORMAL,
+    NO_TABLE,
+    SETTING,
+    by_time,
+    default_levels,
+    default_stages,
+    with_fit_times,
+)
 from lattice_fast.kernels.sweeps.rollback import roll_back
-from lattice_fast.kernels.sweeps.spreads import fill_log_spreads
 
-# The columns of `Settings.terms`. AGE is the scenario's date, in years from the program's.
-REVERSION, SIGMA, SHIFT, VOLATILITY, DISCOUNTING, CUT, LONGEST_DURATION, AGE = range(8)
+AGE = SETTING
+"""The column of `Settings.terms` after the setting: the scenario's date, in years from the program's."""
 
 _NODES_A_STAGE = 400
 """About what it costs to build a stage and roll back across it, in the units of WORK_A_CALL."""
@@ -32,7 +36,6 @@ _NODES_A_STAGE = 400
 class Settings(NamedTuple):
     """Scenario s has row s of `terms`. Its forward rate jumps at the `jumps` from `jump_starts[s]`."""
 
-    normal: bool
     terms: Floats
     jumps: Floats
     jump_starts: Ints
@@ -66,9 +69,7 @@ def fill_on_own_lattices(
     contract: Contract, settings: Settings, curves: Curves, spreads: Floats, values: Floats, done: int
 ) -> int:
     """Fill `values`, but where a spread is NaN or the cell fails. Takes and returns the count of cells `done`."""
-    nothing, normal, budget = zeros(0), settings.normal, WORK_A_CALL
-    # Plain values, so that these calls share the kernels that Python's have compiled.
-    table: Any = None
+    nothing, budget = zeros(0), WORK_A_CALL
     yes: Any = np.bool_(True)
     no: Any = np.bool_(False)
     # Like scenarios often have the same date, and the same levels, so what follows from those is kept.
@@ -80,40 +81,28 @@ def fill_on_own_lattices(
         if math.isnan(spreads[s]):
             continue
         terms, jumps = settings.terms[s], settings.jumps[settings.jump_starts[s] : settings.jump_starts[s + 1]]
-        age, a, sigma = terms[AGE] * contract.ages, terms[REVERSION : REVERSION + 1], terms[SIGMA : SIGMA + 1]
+        age = terms[AGE] * contract.ages
         if age != last_age or not _equal(jumps, last_jumps):
             outline = on_date(contract.instructions, age, jumps)
-            order, last_age, last_jumps, last_levels = outline[:, TIME].argsort(), age, jumps, nothing
+            order, last_age, last_jumps, last_levels = by_time(outline), age, jumps, nothing
         if not outline.size:
             values[s] = 0.0
             continue
-        horizon = max(outline[order[-1], TIME], 1e-5)
-        limits = default_limits(
-            horizon, a[0], a[0], terms[VOLATILITY], terms[DISCOUNTING], normal, contract.fineness
-        )
-        levels = choose_times(outline, order, yes, nothing, sigma, limits, yes)
+        levels = default_levels(outline, order, contract.fineness, terms)
         if not _equal(levels, last_levels):
             whole = with_decisions(outline, contract.strikes, age, levels) if contract.has_strikes else outline
             (ops, times, activity, _), last_levels = place(whole, contract.modes, levels, no, yes), levels
-        moments = step_moments(levels, nothing, a, sigma, yes)
-        rule, spare = int64(NORMAL if normal else LOGNORMAL), int64(0 if normal else levels.size + 2)
-        tails = terms[CUT], terms[LONGEST_DURATION], int64(NO_JMAX)
-        stages = lay_levels(levels, moments, 0.0, *tails, no, activity, normal, rule, terms[SHIFT], no, spare)
-        stages = stages if normal else centre_discounting(stages, activity)
-        set_series(stages)
+        stages = default_stages(levels, activity, terms)
         budget -= _NODES_A_STAGE * stages.size
         pieces = curves.pieces[curves.starts[s] : curves.starts[s + 1]]
-        if normal:
-            fit, failed = fit_scales(stages, table), int64(FITTED)
+        if terms[IS_NORMAL]:
+            fit, failed = fit_scales(stages, NO_TABLE), int64(FITTED)
         else:
-            fit_times = zeros(stages.size)
-            for k in range(stages.size):
-                fit_times[k] = stages[k]["time"]
-            fit, failed = fit_alphas(stages, table, log_discounts(pieces, fit_times))
+            fit, failed = fit_alphas(stages, NO_TABLE, log_discounts(pieces, with_fit_times(nothing, stages)))
         logs, log_spreads = log_discounts(pieces, times), zeros(times.size)
         if failed == FITTED and fill_log_spreads(contract.compounding, spreads[s], times, logs, log_spreads):
             rolled = roll_back(
-                stages, table, fit, ops, contract.modes.size, logs, log_spreads, 0.0, yes, nothing, no
+                stages, NO_TABLE, fit, ops, contract.modes.size, logs, log_spreads, 0.0, yes, nothing, no
             )
             values[s] = total_of(rolled[0], rolled[1], contract.floor)
     return done

@@ -1,0 +1,252 @@
+"""The program of a fixed-rate bond whose one right, if it has any, acts on the row of its own cash."""
+
+import math
+
+import numpy as np
+
+from lattice_fast.base.numerics import SAME_TIME, Floats, Ints
+from lattice_fast.dates.periods import bends
+from lattice_fast.dates.points import merged, rank
+from lattice_fast.dates.times import DAYS_A_YEAR
+from lattice_fast.jit.policy import kernel
+from lattice_fast.jit.primitives import int64, zeros
+from lattice_fast.kernels.contracts.flows import (
+    DAY,
+    EARNED,
+    EDGE,
+    RECEIVED,
+    WORTH,
+    Flows,
+    accrued,
+    first_due,
+    flows_of,
+    strike,
+)
+from lattice_fast.kernels.contracts.make_whole import whole_cash, whole_fineness, without_idle_calls
+from lattice_fast.kernels.contracts.rights import distinct, favoured_marks, open_days, price_jumps, window_marks
+from lattice_fast.kernels.contracts.terms import (
+    ANY_TIME,
+    APART,
+    CALENDAR,
+    CALLED,
+    CALLS,
+    COUPONS,
+    DAY_COUNT,
+    DIRTY,
+    EXERCISE_TERMS,
+    ISSUE,
+    LISTED,
+    NOTICE_DAYS,
+    PAR_CALL,
+    PRICES,
+    START,
+    STYLE,
+    WHOLE_SPREAD,
+    YEAR,
+)
+from lattice_fast.kernels.layouts.blocks import put, stacked
+from lattice_fast.kernels.layouts.operations import (
+    BEFORE,
+    BEST,
+    CASH,
+    COLUMNS,
+    COUPON,
+    EXERCISE,
+    EXPECTED_PART,
+    EXTRA,
+    FLOWS,
+    KNOT,
+    MARK,
+    NONE,
+    NOTICE,
+    OPENING,
+    OTHER,
+    REOPENS,
+    ROW,
+    SIGN,
+    SOURCE,
+    STRIKE,
+    STRIKE_COLUMNS,
+    WEIGHT,
+    WITH_SPREAD,
+    WITHOUT_SPREAD,
+)
+from lattice_fast.kernels.stepping.notice import LONGEST_NOTICE
+
+# What a program that is only to be valued may leave out, as bits. One that is to be shown takes none.
+ANY_SHORTCUT = 1
+CLOSED_NOTICE = 2
+"""The lattice has a closed form for a payment after a short notice, so that needs no rows."""
+EXPECTED_PARTS = 4
+"""Nor does a make-whole price that is set then. Its formula takes differences, which a fine grid drowns."""
+IDLE_CALLS = 8
+"""Make-whole calls may go, if the program says from which spread they are never used."""
+
+# What becomes of a bond. The last two are left to Python: it has rows APART, or a right with no date.
+REPAID, ONLY_CASH, DATES, DATES_WITH_NOTICE, WINDOWED, ROWS_APART, NO_DATES = range(7)
+
+_WHOLE_ROW, _ADDED_ROW = 2, 3
+
+Written = tuple[int, Floats, Ints, Floats, float, float]
+"""What became of it; then the instructions, `modes`, `strikes`, `fineness` and `least_spread` of its `Program`."""
+
+
+@kernel
+def exercise_days(flows: Flows, exercise: Floats, own: bool) -> tuple[Floats, Floats, bool]:
+    """As `open_days`. A plain Bermudan's are the coupon dates before maturity."""
+    terms, edges, first = flows.terms, flows.periods[EDGE], 1
+    if math.isnan(terms[ISSUE]):
+        # With no issue and no start, today's coupon date may well be the issue date.
+        first = max(rank(edges, flows.today + SAME_TIME), 1) if math.isnan(exercise[START]) else 0
+    # A bond's `own` options begin with it; an option on it can be exercised for forward delivery.
+    opens = max(flows.settlement, edges[0]) if own else flows.settlement
+    last = flows.end - (0.0 if exercise[STYLE] == ANY_TIME else 4 * SAME_TIME * terms[YEAR])
+    calendar = terms[int(terms[CALENDAR]) :]
+    return open_days(exercise, calendar, flows.today, terms[YEAR], edges[first : edges.size - 1], opens, last)
+
+
+@kernel
+def cash_block(flows: Flows, row: int, after: float) -> Floats:
+    """Pays into `row` the flows after settlement, and after the point `after`."""
+    ledger, n = flows.ledger, int64(0)
+    block, code = zeros((ledger.shape[1], COLUMNS)), CASH if flows.instalments.shape[1] > 1 else COUPON
+    # A coupon that is yet to be set needs its level, but a zero's dates do not.
+    keeps_zeros = after == -math.inf and ledger[WORTH, min(first_due(flows), ledger.shape[1] - 1)] != 0
+    for k in range(first_due(flows), ledger.shape[1]):
+        if (ledger[WORTH, k] or keeps_zeros) and ledger[RECEIVED, k] > after + SAME_TIME:
+            time = (ledger[RECEIVED, k] - flows.today) / flows.terms[YEAR]
+            put(block[n], code, time, row, ledger[WORTH, k], time)
+            n += 1
+    return block[:n]
+
+
+@kernel
+def strike_jumps(flows: Flows, exercise: Floats) -> Floats:
+    """Where the strike may leap in one side's favour."""
+    jumps = merged(flows.instalments[DAY][1:], price_jumps(exercise))
+    return merged(jumps, flows.periods[EDGE][1:]) if exercise[DIRTY] else jumps
+
+
+@kernel
+def bond_window(
+    flows: Flows, exercise: Floats, window: Floats, sign: float, weight: float, floats: bool, days_ahead: int
+) -> Floats:
+    """The marks of an American right, and last its WINDOW."""
+    terms, edges, coupons = flows.terms, flows.periods[EDGE], int(flows.terms[COUPONS])
+    corners = merged(
+        edges[1 : edges.size if exercise[NOTICE_DAYS] or floats else 1], exercise[PAR_CALL : PAR_CALL + 1]
+    )
+    worthless, jumps = window[1] > flows.end - SAME_TIME, strike_jumps(flows, exercise)
+    block = window_marks(exercise, flows.today, terms[YEAR], window, corners, jumps, sign, weight, worthless)
+    if exercise[DIRTY] or not (floats or terms[coupons] or terms[coupons + 1]):
+        return block
+    return stacked(
+        favoured_marks(int(terms[DAY_COUNT]), edges, exercise, flows.today, window, sign > 0, days_ahead), block
+    )
+
+
+@kernel
+def _strike_table(flows: Flows, exercise: Floats, window: Floats, sign: float) -> Floats:
+    """The window's strikes at the knots of `layouts.operations`.
+
+    They are linear but where the day count bends, at `jumps`, and at `leaps`, where a flow makes up for the change.
+    """
+    year, jumps = flows.terms[YEAR], merged(strike_jumps(flows, exercise), window[1:])
+    leaps = merged(
+        merged(flows.periods[EDGE], jumps), merged(flows.ledger[EARNED][1:], flows.ledger[RECEIVED][1:])
+    )
+    knots = merged(bends(int(flows.terms[DAY_COUNT]), flows.regular, window[0], window[1]), leaps)
+    knots = merged(window, knots[rank(knots, window[0] + SAME_TIME) : rank(knots, window[1] - SAME_TIME)])
+    table, largest = zeros((knots.size, STRIKE_COLUMNS)), 0.0
+    for k in range(knots.size):
+        table[k, KNOT] = (knots[k] - flows.today) / year
+        table[k, STRIKE] = table[k, BEFORE] = table[k, BEST] = strike(flows, exercise, knots[k], knots[k])
+        largest = max(largest, abs(table[k, STRIKE]))
+    for n in range(
+        rank(leaps, window[0] + SAME_TIME), rank(leaps, window[1] + SAME_TIME) if knots.size > 1 else 0
+    ):
+        k = min(max(rank(knots, leaps[n] - SAME_TIME), 1), knots.size - 1)
+        middle = 0.5 * (knots[k - 1] + knots[k])
+        table[k, BEFORE] = 2 * strike(flows, exercise, middle, middle) - table[k - 1, STRIKE]
+        if rank(jumps, leaps[n] - 2 * SAME_TIME) < rank(jumps, leaps[n] + 2 * SAME_TIME):
+            # Just before a jump exercise can be cheaper than on the day.
+            earlier = strike(flows, exercise, knots[k] - 1e-8 * year, knots[k])
+            saving = sign * (table[k, STRIKE] - earlier)
+            table[k, BEST] = earlier if saving > 1e-7 * largest else table[k, BEST]
+            table[k, REOPENS] = OPENING * (saving < -1e-7 * largest)
+    return table
+
+
+@kernel
+def _dates_block(flows: Flows, exercise: Floats, points: Floats, paid: Floats, sign: float) -> Floats:
+    notice, decisions = exercise[NOTICE_DAYS] / DAYS_A_YEAR, zeros(points.size)
+    for k in range(points.size):
+        decisions[k] = max((paid[k] - flows.today) / flows.terms[YEAR] - notice, 0.0)
+    thinned = exercise[PRICES] > LISTED and not exercise[DIRTY]
+    kept = distinct(exercise, sign, points, decisions)
+    count = kept.size if thinned else points.size
+    block = zeros((2 * count if notice else count, COLUMNS))
+    for n in range(count):
+        k, op = kept[n] if thinned else n, block[n]
+        pay = (paid[k] - flows.today) / flows.terms[YEAR] if notice else decisions[k]
+        put(op, EXERCISE, decisions[k], FLOWS, strike(flows, exercise, points[k], paid[k]), pay)
+        op[SOURCE], op[SIGN], op[WEIGHT], op[NOTICE] = FLOWS, sign, -sign, notice
+        if notice:
+            put(block[count + n], MARK, pay, NONE, 0.0, decisions[k])
+    return block
+
+
+@kernel
+def one_row_program(flows: Flows, shortcuts: int, days_ahead: int) -> Written:
+    terms, exercise = flows.terms, flows.terms[int(flows.terms[EXERCISE_TERMS]) :]
+    block, strikes, modes = zeros((0, COLUMNS)), zeros((0, STRIKE_COLUMNS)), zeros(5, np.int64)
+    kind, rows, fineness, least, sign = ONLY_CASH, 2, 1.0, -math.inf, terms[CALLS]
+    notice, points, paid, is_window = exercise[NOTICE_DAYS], terms[:0], terms[:0], exercise[STYLE] == ANY_TIME
+    if not flows.face or terms[APART]:
+        kind = ROWS_APART if flows.face else REPAID
+    elif sign and math.isnan(terms[CALLED]):  # An announced call is the end of the matter.
+        points, paid, found = exercise_days(flows, exercise, np.bool_(True))
+        if not found or (notice and not (shortcuts & CLOSED_NOTICE and notice <= LONGEST_NOTICE)):
+            kind = ROWS_APART if found else NO_DATES
+        elif not math.isnan(exercise[WHOLE_SPREAD]):
+            at_par, at_par_paid, idle_from = without_idle_calls(flows, exercise, points, paid)
+            if not shortcuts or math.isnan(idle_from):
+                kind = ROWS_APART
+            elif shortcuts & IDLE_CALLS or idle_from == -math.inf:
+                points, paid, least = at_par, at_par_paid, idle_from
+            elif shortcuts & EXPECTED_PARTS and is_window and notice:
+                # A call at par that also gives up what the make-whole price is expected to add.
+                block, rows, fineness, notice = (
+                    zeros((1, COLUMNS)),
+                    4,
+                    whole_fineness(exercise),
+                    notice * (terms[YEAR] / DAYS_A_YEAR),
+                )
+                time = (min(flows.end, exercise[PAR_CALL]) - notice - flows.today) / terms[YEAR]
+                put(block[0], EXPECTED_PART, time, _ADDED_ROW, exercise[WHOLE_SPREAD], time)
+                block[0, SOURCE] = _WHOLE_ROW
+                block = stacked(block, whole_cash(flows, exercise, int64(_WHOLE_ROW), paid[0] - notice))
+            else:
+                kind = ROWS_APART
+    if kind == ONLY_CASH:
+        if points.size and is_window:
+            block = stacked(block, bond_window(flows, exercise, points, sign, -sign, np.bool_(False), days_ahead))
+            op = block[block.shape[0] - 1]
+            op[ROW], op[SOURCE], op[OTHER], op[EXTRA] = FLOWS, FLOWS, _ADDED_ROW if rows > 2 else NONE, rows
+            kind, rows, strikes = WINDOWED, rows + 1, _strike_table(flows, exercise, points, sign)
+        elif points.size:
+            kind, block = DATES_WITH_NOTICE if notice else DATES, _dates_block(flows, exercise, points, paid, sign)
+        block = stacked(block, cash_block(flows, int64(FLOWS), -math.inf))
+    for row in range(rows):
+        modes[row] = WITHOUT_SPREAD if row == _WHOLE_ROW and rows > 3 else WITH_SPREAD
+    return kind, block, modes[:rows], strikes, fineness, least
+
+
+@kernel
+def write_bond(
+    terms: Floats, today: float, shortcuts: int, days_ahead: int
+) -> tuple[Written, float, float, float]:
+    """For Python: the program, and the years to settlement, the face then and the accrued interest."""
+    flows = flows_of(terms, today)
+    written, settlement = one_row_program(flows, shortcuts, days_ahead), (flows.settlement - today) / terms[YEAR]
+    return written, settlement, flows.face, accrued(flows) if flows.face else 0.0
