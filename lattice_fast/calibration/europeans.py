@@ -61,9 +61,9 @@ def of_swaption(swaption: Swaption, name: str, curve: Curve) -> Europeans:
     times = np.concatenate((ends, resets[:-1], resets[1:]))
     amounts = np.concatenate(
         (
-            (swap.fixed_rates * fixed.accruals)[i:],
-            swap.indexed[j:] * context.basis(resets[:-1], resets[1:]),
-            (swap.known_rates * floating.accruals - swap.indexed)[j:],
+            (fixed.known * fixed.accruals)[i:],
+            floating.indexed[j:] * context.basis(resets[:-1], resets[1:]),
+            (floating.known * floating.accruals - floating.indexed)[j:],
         )
     )
     discounts, sign = np.exp(log_discount(curve, times)), 1.0 if swaption.swap.side == "payer" else -1.0

@@ -206,9 +206,9 @@ def above(current: Vector, following: Vector) -> Vector:
 
 
 @_compiled(_choose(">"), *_PAIRS[:2], _REAL(_REAL, _REAL))
-def at_least(value: Vector, floor: Vector) -> Vector:
+def at_least(value: Vector, least: Vector) -> Vector:
     """Keeps a NaN in `value`, as `at_most` does."""
-    return np.maximum(value, floor)
+    return np.maximum(value, least)
 
 
 @_compiled(_choose("<"), *_PAIRS[:2], _REAL(_REAL, _REAL))
@@ -225,6 +225,11 @@ def select(test: Vector, yes: Vector, no: Vector) -> Vector:
 @_compiled(_intrinsic("llvm.sqrt"), _VECTOR(_VECTOR), _REAL(_REAL))
 def sqrt(value: Vector) -> Vector:
     return np.sqrt(value)
+
+
+@_compiled(_intrinsic("llvm.floor"), _VECTOR(_VECTOR))
+def floor(value: Vector) -> Vector:
+    return np.floor(value)
 
 
 @_compiled(_intrinsic("llvm.fmuladd"), *(_VECTOR(_VECTOR, x, y) for x in _EITHER for y in _EITHER))

@@ -11,10 +11,11 @@ from lattice_fast.base.numerics import Floats
 from lattice_fast.base.terms import show
 from lattice_fast.curves.curve import Curve, has_formula, log_discount, pillar_times
 from lattice_fast.jit.simd import LANES
-from lattice_fast.kernels.induction.fit import FITTED, fit_alphas
+from lattice_fast.kernels.induction.fit import FITTED, fit_alphas, fit_scales
 from lattice_fast.kernels.layouts.operations import Operations
-from lattice_fast.kernels.layouts.stages import LOGNORMAL, MAPPED, NORMAL, Stages
-from lattice_fast.kernels.layouts.tape import FIRST_ROW, tape_marks
+from lattice_fast.kernels.layouts.stages import LOGNORMAL, NORMAL, Stages
+from lattice_fast.kernels.layouts.tape import FIRST_ROW, LONGEST_TAPE, tape_marks
+from lattice_fast.kernels.measuring.shifts import convexity_shift, scale_volatility
 from lattice_fast.kernels.planning import NO_TABLE as NO_TABLE
 from lattice_fast.kernels.sweeps.adjoint import sweep_forward
 from lattice_fast.kernels.sweeps.rollback import roll_back
@@ -22,11 +23,7 @@ from lattice_fast.lattice.engine import Rolled, Run
 from lattice_fast.models.equilibrium import Equilibrium, implied_curve
 from lattice_fast.models.process import Model
 
-LONGEST_TAPE = 2**26
-"""Floats. A longer tape would take over a gigabyte with its state prices."""
-
 _NO_TAPE = np.empty(0)
-_NARROWEST_SHIFT, _WIDEST_SHIFT = 1e-4, 15e-4
 
 
 class Lattice(NamedTuple):
@@ -68,20 +65,13 @@ class Lattice(NamedTuple):
         return rolled, *sweep_forward(self.stages, self.table, *run, tape, through_fit, True)
 
     def convexity_shift(self, fit: Floats, log_discounts: Floats, decision: float | None) -> float:
-        """A third of a node at the first decision, and one that the forwards can take.
+        return convexity_shift(self.stages, fit, log_discounts, decision or 0.0)
 
-        That spans the faint corners which the corrections leave in the price, and shrinks with the step.
-        """
-        stages, shift, rule = self.stages, _NARROWEST_SHIFT, self.stages[0]["rule"]
-        if decision is not None:
-            k = stages["time"].searchsorted(decision) - 1
-            node = stages[k]["slope"] * (fit[k, 0] if rule == LOGNORMAL else 1.0)
-            shift = min(max(float(node) / 3, shift), _WIDEST_SHIFT) if rule <= LOGNORMAL else _WIDEST_SHIFT / 2
-        if rule != LOGNORMAL and rule != MAPPED:
-            return shift
-        logs = log_discounts[-stages.size :]
-        lowest = float(((logs[:-1] - logs[1:]) / stages["span"][:-1]).min() + stages[0]["shift"])
-        return min(shift, lowest / 4) if lowest > 0 else shift
+    def with_volatility(self, factor: float) -> "Lattice":
+        """For a σ that is `factor` times as large, where `default_setting` has a setting."""
+        stages = self.stages.copy()
+        scale_volatility(stages, factor)
+        return Lattice(stages, self.table, fit_scales(stages, self.table) if self.separable else None)
 
     def fit(self, curve: Curve, log_discounts: Floats) -> Floats:
         """The fit to `curve`, whose ln P at the stages' times ends `log_discounts`."""

@@ -13,20 +13,15 @@ import numpy as np
 from lattice_fast.base import checks
 from lattice_fast.curves.curve import Curve
 from lattice_fast.instruments.base import Instrument
+from lattice_fast.kernels.contracts import make_whole
 from lattice_fast.kernels.contracts.bonds import ANY_SHORTCUT, CLOSED_NOTICE, EXPECTED_PARTS, IDLE_CALLS
+from lattice_fast.kernels.contracts.make_whole import BAND
 from lattice_fast.lattice.interface import Method, has_closed_notice, is_textbook
 from lattice_fast.lattice.methods import DEFAULT
 from lattice_fast.models.process import Model, process_of
 from lattice_fast.pricing.plan import FittedCurve, Plan, resolve
+from lattice_fast.pricing.spreads import compounding_code
 from lattice_fast.programs.program import Program
-
-BAND = 1e-4
-"""Two grids differ by some 1e-4 per 100, so across 1 bp the blend adds about 0.01 to a spread duration."""
-
-_PERIODIC_MARGIN = 1.5
-"""A periodic spread is worth over two thirds of itself as a continuous forward spread, at zero rates up to 25% and
-forward rates within 10 points of them.
-"""
 
 
 def shortcuts_for(model: Model, curve: Curve, method: Method, *, idle_calls: bool) -> int:
@@ -42,9 +37,8 @@ def shortcuts_for(model: Model, curve: Curve, method: Method, *, idle_calls: boo
 
 def band_start(program: Program, compounding: int | str | None) -> float:
     """The spread, in `compounding`, up to which the program has no share in a value."""
-    if program.least_spread == -math.inf or compounding in (None, "continuous"):
-        return program.least_spread
-    return math.inf if compounding == "simple" else max(_PERIODIC_MARGIN * program.least_spread, 0.0)
+    least = program.least_spread
+    return least if least == -math.inf else make_whole.band_start(least, compounding_code(compounding))
 
 
 def share_of(start: float, spreads: Any) -> Any:
@@ -58,8 +52,13 @@ class Plans:
     def __init__(
         self, instrument: Instrument, model: Model, curve: Curve, method: Method, compounding: int | str | None
     ) -> None:
+        if compounding is not None:
+            compounding = checks.periods_a_year("spread_compounding", compounding)
         self._terms, self.compounding = (instrument, model, curve, method), compounding
-        self.program = resolve(instrument, curve, method, shortcuts_for(model, curve, method, idle_calls=True))
+        self.instrument, self.program = (
+            instrument,
+            resolve(instrument, curve, method, shortcuts_for(model, curve, method, idle_calls=True)),
+        )
         self.band_start = band_start(self.program, compounding)
         self._made: dict[bool, tuple[Plan, FittedCurve]] = {}
 

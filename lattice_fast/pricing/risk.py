@@ -5,7 +5,7 @@ import copy
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,18 +13,19 @@ from lattice_fast.base import checks
 from lattice_fast.base.errors import FitError, InputError, warn
 from lattice_fast.base.numerics import SAME_TIME, Floats
 from lattice_fast.base.terms import show
-from lattice_fast.curves.curve import Curve, has_par_yields, shifted_par
+from lattice_fast.curves.curve import Curve, has_par_yields, log_discount, shifted_par
 from lattice_fast.dates.piecewise import Piecewise
 from lattice_fast.dates.times import TimeLike, as_years
 from lattice_fast.instruments.base import Instrument, Sign, sign_of
-from lattice_fast.kernels.layouts.operations import AMERICAN, EXERCISE
+from lattice_fast.kernels.measuring.sensitivities import BEND, BY_KEY, BY_SPREAD, PARALLEL, fill_slopes
+from lattice_fast.kernels.measuring.shifts import TINY_SHIFT, VOLATILITY_SHARE, first_decision
 from lattice_fast.lattice.interface import Method, is_textbook
-from lattice_fast.lattice.lattice import curve_for
-from lattice_fast.lattice.methods import DEFAULT
+from lattice_fast.lattice.lattice import Lattice, curve_for
+from lattice_fast.lattice.methods import DEFAULT, default_setting
 from lattice_fast.models.equilibrium import Equilibrium
 from lattice_fast.models.parameters import sample
 from lattice_fast.models.process import Model
-from lattice_fast.pricing.plan import FittedCurve, Plan
+from lattice_fast.pricing.plan import FittedCurve, Gradient, Plan
 from lattice_fast.pricing.plans import Plans
 from lattice_fast.pricing.valuation import price_scale
 
@@ -37,8 +38,6 @@ Shape = tuple[Floats, Floats]
 _PARALLEL = np.ones(1), np.ones(1)
 _SLOPE = np.array([2.0, 10.0]), np.array([-0.5, 0.5])
 _CURVATURE = np.array([2.0, 5.0, 10.0]), np.array([-0.5, 0.5, -0.5])
-
-_TINY_SHIFT = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,42 +95,102 @@ def risk(
     [4.2, 2.8]
     """
     spread, fitted = checks.rate("spread", spread), curve_for(model, curve)
-    shift = None if shift is None else checks.positive("shift", checks.rate("shift", shift))
-    par = checks.choice("shift_rates", shift_rates, ("zero", "par")) == "par"
-    if par and not has_par_yields(fitted):
-        raise InputError(
-            "shift_rates is 'par', but the curve was not built from par yields, or has been shifted since; "
-            "use Curve.from_par_yields, or shift_rates='zero'"
-        )
-    keys = tuple(checks.sequence("keys", keys))
-    years, rank = _sorted_keys(keys, fitted)
-    plans = Plans(instrument, model, fitted, method, spread_compounding)
+    shifts = Shifts.of(keys, shift, shift_rates, fitted)
+    found = sensitivities_of(Plans(instrument, model, fitted, method, spread_compounding), spread, shifts)
+    return risks_of([found.value], found.slopes[None], [found.vega], [found.buckets], [found.relative], shifts)[0]
+
+
+class Shifts(NamedTuple):
+    """The validated arguments of `risk` that say how a curve moves."""
+
+    keys: tuple[Any, ...]
+    years: Floats
+    """The keys' times in order."""
+    places: Any
+    """Of each key among them."""
+    size: float | None
+    par: bool
+
+    @classmethod
+    def of(cls, keys: Iterable[TimeLike], shift: float | None, shift_rates: str, curve: Curve) -> "Shifts":
+        shift = None if shift is None else checks.positive("shift", checks.rate("shift", shift))
+        par = checks.choice("shift_rates", shift_rates, ("zero", "par")) == "par"
+        if par and not has_par_yields(curve):
+            raise InputError(
+                "shift_rates is 'par', but the curve was not built from par yields, or has been shifted since; "
+                "use Curve.from_par_yields, or shift_rates='zero'"
+            )
+        keys = tuple(checks.sequence("keys", keys))
+        return cls(keys, *_sorted_keys(keys, curve), shift, par)
+
+
+class Sensitivities(NamedTuple):
+    value: float
+    slopes: Floats
+    """See `kernels.measuring.sensitivities`."""
+    vega: float | None
+    buckets: Floats | None
+    relative: bool
+    """Whether it has durations."""
+
+
+def sensitivities_of(plans: Plans, spread: float, shifts: Shifts) -> Sensitivities:
+    slopes, shift = np.zeros((2, BY_KEY + shifts.years.size + 2)), shifts.size
     if plans.program.empty:
-        return Risk(0.0, 0.0, 0.0, 0.0, keys, np.zeros(years.size), 0.0, None)
-    plan, market = plans.plan_from(spread - (shift or _TINY_SHIFT))
-    moves = _Moves(plan, market, spread, spread_compounding, par)
-    step = shift or moves.small_shift()
+        return Sensitivities(0.0, slopes, 0.0, None, False)
+    plan, market = plans.plan_from(spread - (shift or TINY_SHIFT))
+    moves = _Moves(plan, market, spread, plans.compounding, shifts.par)
+    step, value = shift or moves.small_shift(), moves.value
     up, down = moves.moved(_PARALLEL, step), moves.moved(_PARALLEL, -step)
-    # Each slope is a pair: that of the value, and that of the value as the dirty price measures it.
-    by_key, by_shape = moves.slopes(years, shift)
-    parallel = by_key.sum(axis=0) if shift is None else (up - down) / (2 * step)
-    by_spread, value, by_key = moves.spread_slope(shift), moves.value, by_key[rank]
-    bend = (up + down - 2 * value) / step**2
+    if moves.gradient is None or shift is not None:
+        slopes[:, BY_KEY:], slopes[:, BY_SPREAD] = moves.differences(shifts.years, shift).T, moves.by_spread(shift)
+        slopes[:, PARALLEL] = slopes[:, BY_KEY:-2].sum(axis=1) if shift is None else (up - down) / (2 * step)
+    else:
+        moves.fill_exactly(moves.gradient, shifts.years, slopes)
+    slopes[:, BEND] = (up + down - 2 * value) / step**2
     if plan.program is not plans.program and spread > plans.band_start:
         value = plans.roll(spread)[0]  # The slopes are those of one plan, and the value is that of `price`.
     try:
         vega, buckets = _vega(moves)
     except InputError as error:
-        warn(f"vega is None, as {method} refuses any other sigma: {error}")
+        warn(f"vega is None, as {plan.method} refuses any other sigma: {error}")
         vega = buckets = None
-    dv01, spread_dv01 = float(0 - parallel[0] * BASIS_POINT), float(0 - by_spread[0] * BASIS_POINT)
-    in_currency = value, dv01, float(bend[0]), spread_dv01, keys, 0 - by_key[:, 0] * BASIS_POINT, vega, buckets
     # Below this share of its amounts an option's value comes from the lattice's cut tails.
-    if sign_of(instrument) is Sign.EITHER or value <= 1e-11 * np.abs(plan.ops["amount"]).max():
-        return Risk(*in_currency)
-    asymmetry = 0.5 * bend[1] * (shift or BASIS_POINT)
-    falls = parallel[1], -bend[1], parallel[1] + asymmetry, parallel[1] - asymmetry, by_spread[1], *by_shape[:, 1]
-    return Risk(*in_currency, *(float(-fall / value) for fall in falls), 0 - by_key[:, 1] / value)  # type: ignore[call-arg, arg-type]
+    relative = sign_of(plans.instrument) is not Sign.EITHER and value > 1e-11 * np.abs(plan.ops["amount"]).max()
+    return Sensitivities(value, slopes, vega, buckets, relative)
+
+
+def risk_figures(values: Any, slopes: Floats, relative: Any, shifts: Shifts) -> dict[str, Floats]:
+    """The fields of `Risk` that follow from the slopes, with a row for each trade. NaN stands for None."""
+    gains, by_key = 0 - slopes[:, 0] * BASIS_POINT, BY_KEY + shifts.places
+    falls = 0 - slopes[:, 1] / np.where(relative, values, np.nan)[:, None]
+    asymmetry = 0.5 * falls[:, BEND] * (shifts.size or BASIS_POINT)
+    return {
+        "dv01": gains[:, PARALLEL],
+        "gamma": slopes[:, 0, BEND],
+        "spread_dv01": gains[:, BY_SPREAD],
+        "key_rate_dv01s": gains[:, by_key],
+        "duration": falls[:, PARALLEL],
+        "convexity": 0 - falls[:, BEND],
+        "up_duration": falls[:, PARALLEL] + asymmetry,
+        "down_duration": falls[:, PARALLEL] - asymmetry,
+        "spread_duration": falls[:, BY_SPREAD],
+        "slope_duration": falls[:, -2],
+        "curvature_duration": falls[:, -1],
+        "key_rate_durations": falls[:, by_key],
+    }
+
+
+def risks_of(
+    values: list[float], slopes: Floats, vegas: list[Any], buckets: list[Any], relative: list[bool], shifts: Shifts
+) -> list[Risk]:
+    columns = [c.tolist() if c.ndim == 1 else c for c in risk_figures(values, slopes, relative, shifts).values()]
+    return [
+        Risk(value, *row[:3], shifts.keys, row[3], vega, by_piece, *(row[4:] if has_durations else ()))  # type: ignore[call-arg]
+        for value, vega, by_piece, has_durations, *row in zip(
+            values, vegas, buckets, relative, *columns, strict=True
+        )
+    ]
 
 
 def _sorted_keys(keys: tuple[Any, ...], curve: Curve) -> tuple[Floats, Any]:
@@ -166,10 +225,8 @@ class _Moves:
 
     def small_shift(self) -> float:
         """The shift for convexity."""
-        plan, decision = self.plan, None
-        levels = plan.ops["level"][(plan.ops["code"] == EXERCISE) | (plan.ops["code"] == AMERICAN)]
-        if levels.size and levels[0] and not is_textbook(plan.method):
-            decision = plan.request.levels[levels[levels > 0][-1]]
+        plan = self.plan
+        decision = None if is_textbook(plan.method) else first_decision(plan.ops, plan.request.levels) or None
         return plan.lattice.convexity_shift(self.market.fit, self.market.log_discounts, decision)
 
     def moved(self, shape: Shape, size: float) -> Floats:
@@ -199,44 +256,29 @@ class _Moves:
         if not self.par:
             return float(np.interp(self.settlement, *shape))
         curve = self.plan.request.curve
-        moved = shifted_par(curve, *shape, _TINY_SHIFT).zero_rate(self.settlement)
-        return float(moved - curve.zero_rate(self.settlement)) / _TINY_SHIFT
+        moved = shifted_par(curve, *shape, TINY_SHIFT).zero_rate(self.settlement)
+        return float(moved - curve.zero_rate(self.settlement)) / TINY_SHIFT
 
-    def slopes(self, keys: Floats, shift: float | None) -> tuple[Floats, Floats]:
-        """By each key, then by slope and curvature."""
-        if self.gradient is None or shift is not None:
-            size = shift or min(_TINY_SHIFT, self.small_shift() / 100)
-            shapes = [*((keys, row) for row in np.eye(keys.size)), _SLOPE, _CURVATURE]
-            slopes = np.array([self.moved(shape, size) - self.moved(shape, -size) for shape in shapes]) / (
-                2 * size
-            )
-            return slopes[:-2], slopes[-2:]
-        times, by_log = self.plan.times, self.gradient.by_spread
-        if not self.as_spread:
-            by_log = (
-                self.gradient.by_curve
-                + by_log * self.spread_rule.slopes(self.spread, times, self.market.log_discounts)[1]
-            )
-        by_rate = by_log * -times
-        place = np.interp(times, keys, np.arange(keys.size))
-        left = place.astype(np.intp)
-        right = by_rate * (place - left)
-        by_key = np.bincount(left, by_rate - right, keys.size) + np.bincount(left + 1, right, keys.size + 1)[:-1]
-        values = np.append(by_key, [by_rate @ np.interp(times, *shape) for shape in (_SLOPE, _CURVATURE)])
-        slopes = values.repeat(2).reshape(-1, 2)
-        if self.settlement:
-            shapes = [*((keys, row) for row in np.eye(keys.size)), _SLOPE, _CURVATURE]
-            slopes[:, 1] += [self.value * self.settlement * self._at_settlement(shape) for shape in shapes]
-        return slopes[:-2], slopes[-2:]
+    def differences(self, keys: Floats, shift: float | None) -> Floats:
+        """The slopes by each key, then by slope and curvature."""
+        size = shift or min(TINY_SHIFT, self.small_shift() / 100)
+        shapes = [*((keys, row) for row in np.eye(keys.size)), _SLOPE, _CURVATURE]
+        return np.array([self.moved(shape, size) - self.moved(shape, -size) for shape in shapes]) / (2 * size)
 
-    def spread_slope(self, shift: float | None) -> tuple[float, float]:
+    def fill_exactly(self, gradient: Gradient, keys: Floats, slopes: Floats) -> None:
+        times, rule, by_log = self.plan.times, self.spread_rule, gradient.by_spread
+        by_spread, by_curve = rule.slopes(self.spread, times, self.market.log_discounts)
+        by_log = by_log if self.as_spread else gradient.by_curve + by_log * by_curve
+        settlement = np.array([self.settlement])
+        logs = log_discount(self.plan.lattice.own_curve or self.plan.request.curve, settlement)
+        by_spreads = float(gradient.by_spread @ by_spread), float(rule.slopes(self.spread, settlement, logs)[0, 0])
+        fill_slopes(times, by_log, keys, self.value, self.settlement, by_spreads, slopes)
+        if rule.at_nodes:
+            slopes[:, BY_SPREAD] = self.by_spread(None)
+
+    def by_spread(self, shift: float | None) -> tuple[float, float]:
         plan, spread_rule = self.plan, self.spread_rule
-        if self.gradient is not None and shift is None and not spread_rule.at_nodes and not self.settlement:
-            slope = float(
-                self.gradient.by_spread @ spread_rule.slopes(self.spread, plan.times, self.market.log_discounts)[0]
-            )
-            return slope, slope
-        size = shift or _TINY_SHIFT / 10
+        size = shift or TINY_SHIFT / 10
         spreads = self.spread + size, self.spread - size, self.spread
         up, down = (plan.roll(self.market, spread, spread_rule)[0] for spread in spreads[:2])
         scales = [price_scale(plan, spread, spread_rule) if self.settlement else 1.0 for spread in spreads]
@@ -249,6 +291,9 @@ class _Moves:
         model = copy.copy(request.model)
         model.__dict__.update(terms)
         plan = self.plan.rebuilt(model, curve_for(model, None) if self.as_spread else request.curve)
+        return self.on(plan)
+
+    def on(self, plan: Plan) -> float:
         return plan.roll(plan.fitted(), self.spread, self.spread_rule)[0]
 
 
@@ -264,6 +309,15 @@ def _vega(moves: _Moves) -> tuple[float | None, Floats | None]:
         return (moves.in_model(**{name: moved(size)}) - below) / (2 * size if level else size)
 
     if isinstance(given, float):
+        plan = moves.plan
+        if (
+            given
+            and not moves.as_spread
+            and isinstance(plan.lattice, Lattice)
+            and default_setting(plan.method, plan.request.process)
+        ):
+            moved = moves.on(plan._replace(lattice=plan.lattice.with_volatility(1 + VOLATILITY_SHARE)))
+            return (moved - moves.value) / VOLATILITY_SHARE / given, None
         return slope(given, lambda size: given + size), None
     if isinstance(given, Piecewise):
         values, units = np.array(given.values), np.eye(len(given.values))

@@ -8,7 +8,8 @@ from lattice_fast.dates.schedules import count_of
 from lattice_fast.dates.times import Axis
 from lattice_fast.instruments.bonds import Bond, Floating
 from lattice_fast.instruments.exercise import American, European, Exercise, MakeWhole
-from lattice_fast.kernels.contracts.terms import ANY_TIME, BOND_TERMS, LISTED, NO_RIGHT, ON_DATES
+from lattice_fast.instruments.swaps import Periodic
+from lattice_fast.kernels.contracts.terms import ANY_TIME, BOND_TERMS, LISTED, NO_RIGHT, ON_DATES, SWAP_TERMS
 
 _NO_EXERCISE = NO_RIGHT, math.nan, math.nan, 0, 0, 0, math.nan, math.inf, LISTED, 0, 100.0
 
@@ -49,9 +50,7 @@ def encoded_bond(bond: Bond, axis: Axis) -> tuple[float, ...]:
     sinking = (
         (len(pairs), *(_point(time) for time, _ in pairs), *(percent for _, percent in pairs)) if pairs else (0,)
     )
-    calendar = calendars.UNADJUSTED
-    if bond.settlement_days or bond.business_day != "unadjusted":
-        calendar = calendars.encoded(bond.calendar, bond.business_day, axis.today, max(maturity, axis.today))  # type: ignore[arg-type]
+    calendar = _calendar(bond, axis, maturity)
     sinking_at, right = BOND_TERMS + len(coupons), call or put
     return (
         axis.year,
@@ -76,3 +75,37 @@ def encoded_bond(bond: Bond, axis: Axis) -> tuple[float, ...]:
         *calendar,
         *(encoded_exercise(right) if right else _NO_EXERCISE),
     )
+
+
+def encoded_legs(contract: Periodic, axis: Axis) -> tuple[float, ...]:
+    """The entry at SWAP_TERMS says where they end."""
+    terms, maturity = vars(contract), _point(contract.maturity)
+    notionals, rates = piecewise.encoded(contract.notional), piecewise.encoded(terms.get("rate", 0.0))
+    margins, calendar = piecewise.encoded(terms.get("floating_spread", 0.0)), _calendar(contract, axis, maturity)
+    rates_at = SWAP_TERMS + 1 + len(notionals)
+    calendar_at = rates_at + len(rates) + len(margins)
+    return (
+        axis.year,
+        maturity,
+        contract.frequency,
+        count_of(axis, contract.day_count),
+        _point(contract.start),
+        1 if terms.get("side") == "payer" else -1,
+        terms.get("floating_frequency") or contract.frequency,
+        count_of(axis, terms.get("floating_day_count", contract.day_count)),
+        SWAP_TERMS + 1,
+        rates_at,
+        rates_at + len(rates),
+        calendar_at,
+        calendar_at + len(calendar),
+        *notionals,
+        *rates,
+        *margins,
+        *calendar,
+    )
+
+
+def _calendar(contract: Any, axis: Axis, maturity: float) -> tuple[float, ...]:
+    if contract.business_day == "unadjusted" and not getattr(contract, "settlement_days", 0):
+        return calendars.UNADJUSTED
+    return calendars.encoded(contract.calendar, contract.business_day, axis.today, max(maturity, axis.today))

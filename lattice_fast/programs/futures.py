@@ -7,14 +7,16 @@ import numpy as np
 from lattice_fast.base.errors import InputError
 from lattice_fast.base.numerics import SAME_TIME, Floats, Ints
 from lattice_fast.base.terms import show
+from lattice_fast.dates.calendars import UNADJUSTED
 from lattice_fast.dates.times import Axis, point
 from lattice_fast.instruments.exercise import Exercise
 from lattice_fast.instruments.futures import BondFuture, FutureOption
+from lattice_fast.kernels.contracts.rights import open_days
 from lattice_fast.kernels.layouts.operations import ADD, CASH, EXERCISE, FLOWS, NONE, UNDISCOUNTED
 from lattice_fast.programs.bonds import write_cash
 from lattice_fast.programs.flows import BondFlows
 from lattice_fast.programs.program import AS_IS, Context, Program
-from lattice_fast.programs.rights import Right, open_dates, prices_at, write_any_right
+from lattice_fast.programs.rights import Right, found_dates, prices_at, terms_of, write_any_right
 
 
 def write_future(future: BondFuture, context: Context) -> Program:
@@ -27,7 +29,11 @@ def write_future(future: BondFuture, context: Context) -> Program:
 def write_future_option(option: FutureOption, context: Context) -> Program:
     program, delivery = Program(context.spread_at_nodes), option.future.delivery
     axis = Axis.of(delivery, context.curve.date, "delivery")
-    dates = open_dates("exercise", option.exercise, axis, np.empty(0), point(delivery))
+    calendar, usual = np.array(UNADJUSTED, np.float64), np.empty(0)
+    days = open_days(
+        terms_of(option.exercise), calendar, axis.today, axis.year, usual, axis.today, point(delivery)
+    )
+    dates = found_dates("exercise", option.exercise, days)
     if dates.points.size:
         row, sign = program.new_rows(1, UNDISCOUNTED), 1.0 if option.kind == "call" else -1.0
         _write_settlement(program, option.future, context, row)

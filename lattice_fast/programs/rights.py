@@ -9,11 +9,10 @@ import numpy as np
 from lattice_fast.base.errors import InputError
 from lattice_fast.base.numerics import SAME_TIME, Floats, Ints
 from lattice_fast.base.terms import show
-from lattice_fast.dates import calendars
 from lattice_fast.dates.piecewise import Piecewise, break_points, values_at
 from lattice_fast.dates.times import Axis
 from lattice_fast.instruments.exercise import American, Exercise
-from lattice_fast.kernels.contracts.rights import distinct, open_days, window_marks
+from lattice_fast.kernels.contracts.rights import distinct, window_marks
 from lattice_fast.kernels.layouts.operations import (
     AMERICAN,
     CASH,
@@ -26,8 +25,6 @@ from lattice_fast.kernels.layouts.operations import (
 )
 from lattice_fast.programs.encoding import encoded_exercise
 from lattice_fast.programs.program import AS_IS, Program
-
-_UNADJUSTED = np.array(calendars.UNADJUSTED, np.float64)
 
 
 class ExerciseDates(NamedTuple):
@@ -84,14 +81,6 @@ class Right(NamedTuple):
 
 def terms_of(exercise: Exercise) -> Floats:
     return np.array(encoded_exercise(exercise), np.float64)
-
-
-def open_dates(
-    name: str, exercise: Exercise, axis: Axis, usual: Floats, last: float, calendar: Floats = _UNADJUSTED
-) -> ExerciseDates:
-    """`usual` are the dates of a plain Bermudan. Nothing is exercised after `last`."""
-    days = open_days(terms_of(exercise), calendar, axis.today, axis.year, usual, axis.today, last)
-    return found_dates(name, exercise, days)
 
 
 def found_dates(name: str, exercise: Any, days: tuple[Floats, Floats, bool]) -> ExerciseDates:

@@ -1,5 +1,6 @@
 """Programs for swaps, swaptions, caps and floors."""
 
+import math
 from functools import partial
 
 import numpy as np
@@ -7,17 +8,20 @@ import numpy as np
 from lattice_fast.base.errors import InputError
 from lattice_fast.base.numerics import SAME_TIME, Floats, Ints
 from lattice_fast.base.terms import show
+from lattice_fast.curves.curve import projection_basis
 from lattice_fast.dates.piecewise import values_at
 from lattice_fast.dates.schedules import count_of
-from lattice_fast.dates.times import Axis, point
+from lattice_fast.dates.times import Axis
 from lattice_fast.instruments.exercise import American, Bermudan, Exercise
 from lattice_fast.instruments.swaps import Cap, Collar, Floor, Swap, Swaption, hinges_of
+from lattice_fast.kernels.contracts import swaps as compiled
 from lattice_fast.kernels.contracts.rights import favoured_marks
 from lattice_fast.kernels.layouts.operations import CASH, CLOSE, FLOWS, NONE, Operations
+from lattice_fast.programs.encoding import encoded_exercise, encoded_legs
 from lattice_fast.programs.index_payoffs import IndexedPeriods, Payoff, known_period
-from lattice_fast.programs.legs import SwapFlows, leg_of
+from lattice_fast.programs.legs import Leg, SwapFlows
 from lattice_fast.programs.program import Context, Program
-from lattice_fast.programs.rights import ExerciseDates, Right, open_dates, terms_of, write_any_right
+from lattice_fast.programs.rights import ExerciseDates, Right, found_dates, terms_of, write_any_right
 
 
 def write_swap(swap: Swap, context: Context) -> Program:
@@ -33,30 +37,26 @@ def write_swap(swap: Swap, context: Context) -> Program:
 
 
 def write_swaption(swaption: Swaption, context: Context) -> Program:
-    program = Program()
-    _write_entry(program, SwapFlows(swaption.swap, context), "exercise", swaption.exercise, 1.0, 1.0)
+    program, axis = Program(), Axis.of(swaption.swap.maturity, context.curve.date, "maturity")
+    terms = np.array(encoded_legs(swaption.swap, axis) + encoded_exercise(swaption.exercise), np.float64)
+    if projection_basis(context.curve) is None and (block := compiled.write_swaption(terms, axis.today)).size:
+        program.new_rows()
+        program.append(block)
+    else:
+        _write_entry(program, SwapFlows(swaption.swap, context), "exercise", swaption.exercise, 1.0, 1.0)
     return program
 
 
 def _entry_dates(flows: SwapFlows, name: str, exercise: Exercise) -> ExerciseDates:
-    """A plain Bermudan's are where both legs start a period, but nobody cancels a swap on its first day."""
-    fixed, floating, usual = flows.fixed, flows.floating, flows.fixed.unadjusted
-    if not flows.in_step:
-        usual = usual[np.abs(usual[:, None] - floating.unadjusted).min(axis=1) < SAME_TIME]
-    if name == "cancel" and getattr(exercise, "start", None) is None:
-        usual = usual[1:]
-    last = float(fixed.schedule.edges[-1])
-    if not isinstance(exercise, American):
-        last = float(max(fixed.unadjusted[-1], fixed.schedule.edges[-2]))
-        if not flows.in_step:
-            last = float(max(last, floating.unadjusted[-1], floating.schedule.edges[-2]))
-        if exercise._first is not None and point(exercise._first) > last + SAME_TIME:
-            raise InputError(
-                f"{name} begins on {show(exercise._first)}, but the swap's last period starts on "
-                f"{show(flows.axis.time(last))}, so there is nothing to enter; "
-                "pass an earlier date, or an American exercise"
-            )
-    return open_dates(name, exercise, flows.axis, usual, last, flows.calendar)
+    legs = flows.terms, flows.fixed.table, flows.floating.table
+    days, too_late = compiled.entry_days(*legs, terms_of(exercise), flows.axis.today, name == "cancel")
+    if not math.isnan(too_late):
+        raise InputError(
+            f"{name} begins on {show(exercise._first)}, but the swap's last period starts on "
+            f"{show(flows.axis.time(too_late))}, so there is nothing to enter; "
+            "pass an earlier date, or an American exercise"
+        )
+    return found_dates(name, exercise, days)
 
 
 def _write_entry(
@@ -72,15 +72,15 @@ def _write_entry(
     fixed_since = floating_since = float(paid[0])
     if isinstance(exercise, American):
         right = right._replace(strikes=flows.accrued, deliver=flows.deliver_stubs)
-        count, pays_interest = count_of(axis, flows.swap.day_count), bool(sign * flows.fixed_rates[-1] > 0)
+        count, pays_interest = count_of(axis, flows.swap.day_count), bool(sign * flows.fixed.known[-1] > 0)
         program.append(favoured_marks(count, fixed, terms_of(exercise), axis.today, paid, pays_interest, 0))
         corners = np.concatenate((fixed, floating))
     elif not (isinstance(exercise, Bermudan) and exercise.dates is None and exercise.frequency is None):
         early = paid - SAME_TIME
-        latest = fixed_entries = floating_entries = fixed.take(fixed.searchsorted(early), mode="clip")
-        if not flows.in_step:
-            floating_entries = floating.take(floating.searchsorted(early), mode="clip")
-            latest = np.maximum(fixed_entries, floating_entries)
+        fixed_entries, floating_entries = (
+            edges.take(edges.searchsorted(early), mode="clip") for edges in (fixed, floating)
+        )
+        latest = np.maximum(fixed_entries, floating_entries)
         if max((latest - paid).tolist()) > SAME_TIME:
             # Each leg is entered at its own next start.
             floating_row = fixed_row if (fixed_entries == floating_entries).all() else program.new_rows()
@@ -108,7 +108,7 @@ def _deliver_legs(entries: dict[int, Floats], program: Program, rows: Ints, poin
 def write_strip(strip: Cap | Floor | Collar, context: Context) -> Program:
     """Each period is one operation on FLOWS."""
     axis, program = Axis.of(strip.maturity, context.curve.date, "maturity"), Program(context.spread_at_nodes)
-    leg = leg_of(strip, axis, strip.frequency, strip.day_count)
+    leg = Leg(strip, axis, np.array(encoded_legs(strip, axis), np.float64))
     edges, running, amounts = leg.schedule.edges, leg.running, leg.accruals * leg.notionals
     first = known_period(axis, edges[:-1], strip.fixing, running)
     terms = hinges_of(strip)

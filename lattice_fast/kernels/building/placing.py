@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lattice_fast.base.numerics import SAME_TIME, Floats, Ints
+from lattice_fast.dates.points import rank
 from lattice_fast.jit.policy import inner, kernel
 from lattice_fast.jit.primitives import int64, zeros
 from lattice_fast.kernels.layouts.operations import (
@@ -62,10 +63,10 @@ def _locate(
             continue
         if time < early or time < 0:
             time = -1.0
-        low, k = -1, levels.size - 1
-        while k - low > 1:
-            middle = (low + k) >> 1
-            low, k = (middle, k) if levels[middle] < time - SAME_TIME else (low, middle)
+        # Most instructions follow one on the same level, or on the next.
+        k += k < levels.size - 1 and levels[k] < time - SAME_TIME
+        if levels[k] < time - SAME_TIME or (k and levels[k - 1] >= time - SAME_TIME):
+            k = min(rank(levels, time - SAME_TIME), levels.size - 1)
         if k and levels[k] > time + SAME_TIME:
             missed = time if not missed < time else missed
             part = (time - levels[k - 1]) / (levels[k] - levels[k - 1])

@@ -19,6 +19,25 @@ from lattice_fast.kernels.contracts.terms import (
 )
 from lattice_fast.kernels.layouts.blocks import put
 from lattice_fast.kernels.layouts.operations import CASH, COLUMNS, SPREAD_PAY
+from lattice_fast.kernels.layouts.spreads import CONTINUOUS, SIMPLE
+
+BAND = 1e-4
+"""The width of the band of spreads over which the program with no idle calls takes over from the whole one. Two grids
+differ by some 1e-4 per 100, so the blend adds about 0.01 to a spread duration.
+"""
+
+_PERIODIC_MARGIN = 1.5
+"""A periodic spread is worth over two thirds of itself as a continuous forward spread, at zero rates up to 25% and
+forward rates within 10 points of them.
+"""
+
+
+@kernel
+def band_start(least_spread: float, compounding: float) -> float:
+    """The spread, in `compounding`, up to which a program with this `least_spread` has no share in a value."""
+    if least_spread == -math.inf or compounding == CONTINUOUS:
+        return least_spread
+    return math.inf if compounding == SIMPLE else max(_PERIODIC_MARGIN * least_spread, 0.0)
 
 
 @kernel

@@ -13,3 +13,9 @@ SETTLEMENT_DAYS, CALLS, APART, COUPONS, SINKING, CALENDAR, EXERCISE_TERMS, BOND_
 # dates follow these entries, up to the part PRICES.
 STYLE, START, END, TIMES_A_YEAR, NOTICE_DAYS, DIRTY, WHOLE_SPREAD, PAR_CALL, PRICES, LISTED = range(10)
 NO_RIGHT, ON_DATES, ANY_TIME = range(3)
+
+# A swap or a cap, which begins as a bond does. PAYS is 1 for the payer of the fixed rate and −1 for its receiver. The
+# last four are parts.
+EFFECTIVE, PAYS, FLOATING_FREQUENCY, FLOATING_DAY_COUNT, NOTIONALS, RATES, MARGINS, LEG_CALENDAR, SWAP_TERMS = (
+    range(4, 13)
+)

@@ -36,10 +36,9 @@ def start_prices(stage: Stage, prices: Floats) -> None:
     prices[stage["home"]] = 1.0
 
 
-@kernel
-def fit_scales(stages: Stages, table: Floats) -> Floats:
+@inner
+def fill_scales(stages: Stages, table: Floats, fit: Floats, work: Floats) -> None:
     """The fit with alpha = 0, which serves every curve where a shift of the rates is a common factor."""
-    work, fit = workspace(stages, int64(1)), zeros((stages.size, 2))
     prices, mass = work[FIRST_FREE_ROW], 1.0
     start_prices(stages[0], prices)
     for k in range(stages.size - 1):
@@ -51,6 +50,12 @@ def fit_scales(stages: Stages, table: Floats) -> Floats:
             fill_branches(stage, stages[k + 1], table, work)
         new_mass = step_forward(stage, stages[k + 1], prices, work, discounting)
         fit[k, 1], mass = mass / new_mass, new_mass
+
+
+@kernel
+def fit_scales(stages: Stages, table: Floats) -> Floats:
+    fit = zeros((stages.size, 2))
+    fill_scales(stages, table, fit, workspace(stages, int64(1)))
     return fit
 
 

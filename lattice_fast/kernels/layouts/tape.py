@@ -32,6 +32,9 @@ from lattice_fast.kernels.layouts.stages import Stage, Stages, start_of, stop_of
 
 FIRST_ROW, LAST_ROW = range(2)
 
+LONGEST_TAPE = 2**26
+"""Floats. A longer tape would take over a gigabyte with its state prices."""
+
 # What a rollback keeps. With nothing, it uses the start of its tape for one operation at a time.
 NOTHING, OPERATIONS, WITH_STAGES = range(3)
 

@@ -2,11 +2,10 @@
 
 import math
 
-import numpy as np
-
 from lattice_fast.base.numerics import Floats
 from lattice_fast.jit.policy import inline, inner
 from lattice_fast.jit.primitives import int64
+from lattice_fast.jit.simd import LANES, at_least, at_most, floor, lanes, store
 from lattice_fast.kernels.layouts.stages import (
     CENTRED,
     DOWN,
@@ -81,29 +80,29 @@ def fill_branches(stage: Stage, following: Stage, table: Floats, work: Floats) -
         _fill_uneven(stage, following, table, work)
         return
     middles, downs, ups, furthers = work[MIDDLE], work[DOWN], work[UP], work[FURTHER]
-    lo, hi, least, most = stage["lo"], stage["hi"], following["lo"] + 1, following["hi"] - 1
-    variance, drift_slope, drift_offset, centre = (
-        stage["variance"],
-        stage["drift_slope"],
-        stage["drift_offset"],
-        stage["centre"],
-    )
-    limit, centred = math.sqrt(1 - variance), stage["shape"] == CENTRED
-    if stage["shape"] == SPLINE:
-        for i in range(np.uint64(start_of(stage)), np.uint64(stop_of(stage))):
-            mean = min(max(i + drift_slope * (i - centre) + drift_offset, least), most - 1e-6)
-            middle = np.floor(mean)
-            # A cubic B-spline has a variance of a third wherever the mean falls. The two-point rule lowers it.
-            t, rest = mean - middle, middle + 1 - mean
-            share = (variance - t * rest) / (2 - 6 * t * rest)
-            low, high = share * rest * rest * rest, share * t * t * t
-            middles[i], downs[i], ups[i], furthers[i] = middle, low, t + low - 2 * high, high
-        return
-    for n in range(start_of(stage), stop_of(stage)):
-        j = min(max(n, lo), hi)
-        mean = j + drift_slope * (j - centre) + drift_offset
+    least, most = following["lo"] + 1.0, following["hi"] - 1.0
+    variance, drift_slope, centre = stage["variance"], stage["drift_slope"], stage["centre"]
+    start, stop, drift_offset = start_of(stage), stop_of(stage), stage["drift_offset"]
+    nodes = lanes() + float(start)
+    for i in range(start, stop if stage["shape"] == SPLINE else start, LANES):
+        mean = at_most(at_least(nodes + (nodes - centre) * drift_slope + drift_offset, least), most - 1e-6)
+        middle, nodes = floor(mean), nodes + float(LANES)
+        # A cubic B-spline has a variance of a third wherever the mean falls. The two-point rule lowers it.
+        t, rest = mean - middle, middle + 1.0 - mean
+        share = (variance - t * rest) / (2.0 - 6.0 * (t * rest))
+        low, high = share * rest * (rest * rest), share * t * (t * t)
+        store(middles, i, middle)
+        store(downs, i, low)
+        store(ups, i, t + low - 2.0 * high)
+        store(furthers, i, high)
+    limit = math.sqrt(1 - variance)
+    for i in range(start, start if stage["shape"] == SPLINE else stop, LANES):
+        node, nodes = at_most(at_least(nodes, float(stage["lo"])), float(stage["hi"])), nodes + float(LANES)
+        mean = node + (node - centre) * drift_slope + drift_offset
         # Keeping the middle inside the level is the jmax rule, and also closes a cut tail.
-        middle = float(j) if centred else float(min(max(math.floor(mean + 0.5), least), most))
-        drift = min(max(mean - middle, -limit), limit)
+        middle = node if stage["shape"] == CENTRED else at_most(at_least(floor(mean + 0.5), least), most)
+        drift = at_most(at_least(mean - middle, -limit), limit)
         square = variance + drift * drift
-        middles[n], downs[n], ups[n] = middle, 0.5 * (square - drift), 0.5 * (square + drift)
+        store(middles, i, middle)
+        store(downs, i, 0.5 * (square - drift))
+        store(ups, i, 0.5 * (square + drift))

@@ -4,7 +4,7 @@ import math
 
 from lattice_fast.base.numerics import Floats
 from lattice_fast.jit.policy import inline, inner, kernel
-from lattice_fast.jit.simd import LANES, at_least, at_most, exp, lanes, load, powers, signs, splat, store
+from lattice_fast.jit.simd import LANES, at_least, at_most, exp, lanes, load, powers, splat, store
 from lattice_fast.kernels.layouts.stages import (
     DISCOUNT,
     DURATION,
@@ -21,7 +21,8 @@ from lattice_fast.kernels.stepping.states import state_at
 LEAST_GROWTH = 1e-6
 """The floor on 1 + r Δt, which nodes that are stored but never reached can fall below."""
 
-_LITTLE = 2.5e-3
+_LITTLE, _MODEST = 2.5e-3, 0.06
+"""Up to the first interest five terms of exp(−y) leave 1e-15, and up to the second eight leave 4e-15."""
 
 
 @inline
@@ -97,17 +98,27 @@ def fill_discounts(stage: Stage, table: Floats, alpha: float, scale: float, spre
     if lognormal:
         series, ratio = powers(stage["growth"]) * (stage["first"] * alpha * span), eighth_power(stage["growth"])
         spread -= stage["shift"]
-        # On a fine lattice all but the highest nodes earn so little in a step that five terms are exact.
-        least = spread * span
-        while start < stop and not periodic and least > -_LITTLE and signs(series + (least - _LITTLE)) == 0:
-            x = series + least
+        # On a fine lattice all but the highest nodes earn so little in a step that a few terms are exact.
+        common = scale * math.exp(-spread * span) if spread else scale
+        top = stage["first"] * alpha * span * ratio if not periodic else math.inf
+        second, third, fourth = common / 2, common * (1 / 6), common * (1 / 24)
+        while start < stop and top < _LITTLE:
             store(
                 discounts,
                 start,
-                scale - x * (scale - x * (scale / 2 - x * (scale * (1 / 6) - x * (scale * (1 / 24))))),
+                common - series * (common - series * (second - series * (third - series * fourth))),
             )
             store(durations, start, series)
-            start, series = start + LANES, series * ratio
+            start, series, top = start + LANES, series * ratio, top * ratio
+        while start < stop and top < _MODEST:
+            rest = fourth - series * (
+                common * (1 / 120) - series * (common * (1 / 720) - series * (common * (1 / 5040)))
+            )
+            store(
+                discounts, start, common - series * (common - series * (second - series * (third - series * rest)))
+            )
+            store(durations, start, series)
+            start, series, top = start + LANES, series * ratio, top * ratio
     else:
         series, ratio = lanes() + float(start), float(LANES)
         if not normal:

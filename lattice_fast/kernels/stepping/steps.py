@@ -11,6 +11,7 @@ import numpy as np
 
 from lattice_fast.base.numerics import Floats
 from lattice_fast.jit.policy import inline, inner
+from lattice_fast.jit.primitives import int64
 from lattice_fast.jit.simd import (
     LANES,
     Vector,
@@ -18,9 +19,12 @@ from lattice_fast.jit.simd import (
     add_at,
     below,
     gather,
+    item,
     lanes,
     load,
     powers,
+    select,
+    signs,
     splat,
     store,
     total,
@@ -82,13 +86,19 @@ def _mean(down: Vector, middle: Vector, up: Vector, drift: Vector, variance: flo
 
 @inline
 def _general_mean(stage: Stage, values: Floats, work: Floats, i: int) -> Vector:
-    middles = load(work[MIDDLE], i)
-    middle = gather(values, middles, 0)
-    mean = middle + load(work[DOWN], i) * (gather(values, middles, -1) - middle)
-    mean = mean + load(work[UP], i) * (gather(values, middles, 1) - middle)
-    if stage["shape"] == SPLINE:
-        return mean + load(work[FURTHER], i) * (gather(values, middles, 2) - middle)
-    return mean
+    middles, four = load(work[MIDDLE], i), stage["shape"] == SPLINE
+    first = min(item(work[MIDDLE], i), item(work[MIDDLE], i + LANES - 1) - (LANES - 1))
+    later, j = middles - (lanes() + first), int64(first)
+    if j > 0 and not signs(later * (later - 1.0)):
+        # The targets are adjacent but for one skip or repeat, so five loads do the work of four gathers.
+        a, b, c, d = load(values, j - 1), load(values, j), load(values, j + 1), load(values, j + 2)
+        down, middle, up = select(later, b, a), select(later, c, b), select(later, d, c)
+        further = select(later, load(values, j + 3), d)
+    else:
+        down, middle, up = gather(values, middles, -1), gather(values, middles, 0), gather(values, middles, 1)
+        further = gather(values, middles, 2) if four else middle
+    mean = middle + load(work[DOWN], i) * (down - middle) + load(work[UP], i) * (up - middle)
+    return mean + load(work[FURTHER], i) * (further - middle) if four else mean
 
 
 @inline

@@ -77,10 +77,8 @@ from lattice_fast.kernels.sweeps.coefficients import (
     GROWTH,
     INTEREST,
     SCALE,
-    fill_factors,
-    fill_notices,
+    coefficients_of,
     is_owed,
-    no_coefficients,
     strike_of,
 )
 from lattice_fast.kernels.sweeps.corrections import (
@@ -95,6 +93,9 @@ from lattice_fast.kernels.sweeps.corrections import (
     waiting_correction,
 )
 from lattice_fast.kernels.sweeps.rollback import step_rows
+
+# A stage's sums: the derivatives by a common factor on its discounts, and minus those by its alpha and by ln σ.
+_COMMON, _BY_ALPHA, _BY_VOLATILITY = range(3)
 
 _NUDGE = 2e-8
 """A correction's slopes are finite differences. Lane n moves its nth input, and the last lanes move none."""
@@ -253,6 +254,12 @@ def _unapply(op: Stage, c: float, stage: Stage, tape: Floats, top: int, work: Fl
     return total(summed)
 
 
+@inline
+def _offsets(stage: Stage) -> Vector:
+    """Of the first eight nodes, from the centre."""
+    return lanes() + (start_of(stage) - stage["centre"])
+
+
 @inner
 def _through_notice(
     stages: Stages,
@@ -268,32 +275,44 @@ def _through_notice(
     op, late, normal = ops[m], strike_of(ops, m, coefficients)[0], stages[k]["rule"] == NORMAL
     first, growth = coefficients[FIRST, m], coefficients[GROWTH, m]
     interest, scale = (1.0, 1.0) if normal else (coefficients[INTEREST, m], coefficients[SCALE, m])
-    series, ratio, worth, fall = powers(growth) * (first * interest), eighth_power(growth), splat(0.0), splat(0.0)
-    for i in range(start_of(stages[k]), stop_of(stages[k]), LANES):
+    series, ratio, start = powers(growth) * (first * interest), eighth_power(growth), start_of(stages[k])
+    worth, fall, tilted, offsets = splat(0.0), splat(0.0), splat(0.0), _offsets(stages[k])
+    for i in range(start, stop_of(stages[k]), LANES):
         if normal:
             worth = worth + load(by_gain, i) * series
         else:
-            worth = worth + load(by_gain, i) * short_discount(series)
-            fall = fall + load(by_gain, i) * short_discount_fall(series)
+            part = load(by_gain, i) * short_discount_fall(series)
+            worth, fall = worth + load(by_gain, i) * short_discount(series), fall + part
+            tilted, offsets = tilted + part * offsets, offsets + float(LANES)
         series = series * ratio
-    by_late, by_interest = -op["sign"] * scale * total(worth), -op["sign"] * scale * total(fall) * late / interest
-    m, end, variance = k, stages[k]["time"] + op["notice"], 0.0
-    while not normal and in_notice(stages, m, end):
-        share, weight, variance = part_of_notice(stages[m], end, variance)
-        sums[m, 0] += share * late * by_late
-        sums[m, 1] += weight * fit[m, 0] * by_interest
-        m += 1
+    by_late = -op["sign"] * scale * total(worth)
+    if normal:
+        return by_late  # type: ignore[no-any-return]
+    by_interest, end, variance = (
+        -op["sign"] * scale * total(fall) * late / interest,
+        stages[k]["time"] + op["notice"],
+        0.0,
+    )
+    sums[k, _BY_VOLATILITY] -= op["sign"] * scale * total(tilted) * late * math.log(growth)
+    while in_notice(stages, k, end):
+        exponent = variance * stages[k]["slope"] * stages[k]["slope"]
+        share, weight, variance = part_of_notice(stages[k], end, variance)
+        sums[k, _COMMON] += share * late * by_late
+        sums[k, _BY_ALPHA] += weight * fit[k, 0] * by_interest
+        sums[k, _BY_VOLATILITY] += weight * fit[k, 0] * by_interest * exponent
+        k += 1
     return by_late  # type: ignore[no-any-return]
 
 
 @inner
 def _through_fit(
     stages: Stages, table: Floats, fit: Floats, sums: Floats, prices: Floats, work: Floats, by_knot: Floats
-) -> None:
-    """Add the derivatives by ln P at the stages' times. `prices` is the tape of the state prices.
+) -> float:
+    """Add the derivatives by ln P at the stages' times. Returns that by ln σ, if the rate is lognormal.
 
-    `sums` has, for each stage, the derivatives by a common factor on its discounts and by its alpha.
+    `prices` is the tape of the state prices.
     """
+    by_volatility = 0.0
     by_price, discounts, durations, top = work[FIRST_FREE_ROW], work[DISCOUNT], work[DURATION], prices.size
     for i in range(0, by_price.size, LANES):
         store(by_price, i, 0.0)
@@ -305,19 +324,23 @@ def _through_fit(
         if stage["shape"] >= GENERAL:
             fill_branches(stage, stages[k + 1], table, work)
         step_back(stage, stages[k + 1], by_price, work, FROM_ROW)
-        common, by_alpha, slope = splat(0.0), splat(0.0), splat(0.0)
+        common, by_alpha, slope, offsets = splat(0.0), splat(0.0), splat(0.0), _offsets(stage)
+        tilted, tilted_slope = splat(0.0), splat(0.0)
         for i in range(start, stop, LANES):
             price = load(prices, top + i - start)
-            common += price * load(by_price, i)
-            by_alpha += price * load(by_price, i) * load(durations, i)
-            slope += price * load(discounts, i) * load(durations, i)
+            worth, exposed = price * load(by_price, i), price * load(discounts, i) * load(durations, i)
+            common, by_alpha, slope = common + worth, by_alpha + worth * load(durations, i), slope + exposed
+            tilted, tilted_slope = tilted + worth * load(durations, i) * offsets, tilted_slope + exposed * offsets
+            offsets = offsets + float(LANES)
         # Alpha moves so that the discounted state prices still sum to one.
-        multiplier = -(sums[k, 1] + total(by_alpha)) / total(slope)
+        multiplier = -(sums[k, _BY_ALPHA] + total(by_alpha)) / total(slope)
+        by_volatility -= sums[k, _BY_VOLATILITY] + total(tilted + tilted_slope * multiplier) * stage["slope"]
         for i in range(start, stop, LANES):
             store(by_price, i, load(by_price, i) + load(discounts, i) * multiplier)
-        by_scale = sums[k, 0] + total(common) + multiplier
+        by_scale = sums[k, _COMMON] + total(common) + multiplier
         by_knot[k] += by_scale
         by_knot[k + 1] -= by_scale
+    return by_volatility  # type: ignore[no-any-return]
 
 
 @inner
@@ -348,30 +371,27 @@ def _unapply_with_notice(
 
 
 @kernel
-def sweep_forward(
+def carry_forward(
     stages: Stages,
     table: Floats,
     fit: Floats,
     ops: Operations,
     rows: int,
-    log_discounts: Floats,
-    log_spreads: Floats,
+    coefficients: Floats,
+    times: int,
     spread: float,
     notices: bool | None,
     tape: Floats,
     through_fit: bool,
     discounted: bool,
-) -> tuple[Floats, Floats, Floats]:
-    """The value's derivatives by each operation's amount (its strike, if not `discounted`), by ln P and by ln S.
+) -> tuple[Floats, Floats, Floats, float]:
+    """The value's derivatives by each operation's amount (its strike, if not `discounted`), by ln P, by ln S and,
+    through the fit of a lognormal rate, by ln σ.
 
-    `through_fit` needs a tape of the stages too, and their times at the end of `log_discounts`. If not
-    `discounted`, the derivative by a strike is the probability that it is paid.
+    `through_fit` needs a tape of the stages too, and theirs at the end of the plan's `times`. If not `discounted`,
+    the derivative by a strike is the probability that it is paid.
     """
-    coefficients, modes = no_coefficients(ops), zeros(rows + 1, np.int64)
-    fill_factors(ops, log_discounts, log_spreads, coefficients)
-    if notices is not None:
-        fill_notices(stages, fit, ops, coefficients, np.bool_(True))
-    factors = coefficients[FACTOR]
+    factors, modes = coefficients[FACTOR], zeros(rows + 1, np.int64)
     work, marks, nodes = workspace(stages, rows + 1), tape_marks(stages, ops, through_fit), 0
     for m in range(ops.size):
         if ops[m]["code"] == OPEN or ops[m]["code"] == CLOSE:
@@ -382,12 +402,12 @@ def sweep_forward(
         work[FIRST_FREE_ROW + row, stages[0]["home"]] = 1.0
     for k in range(stages.size - 1 if through_fit else 0):
         nodes += stop_of(stages[k]) - start_of(stages[k])
-    prices, sums, filled = np.empty(nodes), zeros((stages.size, 2)), int64(0)
+    prices, sums, filled = np.empty(nodes), zeros((stages.size, 3)), int64(0)
     if through_fit:
         # The state prices ride along as one more row.
         modes[rows] = WITHOUT_SPREAD
         start_prices(stages[0], work[FIRST_FREE_ROW + rows])
-    by_amount, by_curve, by_spread = zeros(ops.size), zeros(log_discounts.size), zeros(log_spreads.size)
+    by_amount, by_curve, by_spread = zeros(ops.size), zeros(times), zeros(times)
     m, top = ops.size - 1, marks[ops.size, FIRST_ROW]
     for k in range(stages.size):
         stage = stages[k]
@@ -420,12 +440,14 @@ def sweep_forward(
                 kept += CLOSED < modes[row] < UNDISCOUNTED
         step_rows(stages, table, fit, k, spread, modes, work, True)
         if kept:
-            common, by_alpha = splat(0.0), splat(0.0)
+            common, by_alpha, tilted, offsets = splat(0.0), splat(0.0), splat(0.0), _offsets(stage)
             for i in range(start, stop, LANES):
-                common += load(worths, i)
-                by_alpha += load(worths, i) * load(work[DURATION], i)
-            sums[k, 0] += total(common)
-            sums[k, 1] += total(by_alpha)
+                exposed = load(worths, i) * load(work[DURATION], i)
+                common, by_alpha, tilted = common + load(worths, i), by_alpha + exposed, tilted + exposed * offsets
+                offsets = offsets + float(LANES)
+            sums[k, _COMMON] += total(common)
+            sums[k, _BY_ALPHA] += total(by_alpha)
+            sums[k, _BY_VOLATILITY] += total(tilted) * stage["slope"]
     for m in range(ops.size):
         op = ops[m]
         logarithmic = by_amount[m] * op["amount"] * factors[m]
@@ -434,6 +456,35 @@ def sweep_forward(
         by_curve[op["base"]] -= logarithmic
         by_spread[op["spread_pay"]] += logarithmic
         by_spread[op["spread_base"]] -= logarithmic
-    if through_fit:
-        _through_fit(stages, table, fit, sums, prices, work, by_curve[by_curve.size - stages.size :])
-    return by_amount, by_curve, by_spread
+    by_knot = by_curve[max(by_curve.size - stages.size, 0) :]
+    return (
+        by_amount,
+        by_curve,
+        by_spread,
+        _through_fit(stages, table, fit, sums, prices, work, by_knot) if through_fit else math.nan,
+    )
+
+
+@kernel
+def sweep_forward(
+    stages: Stages,
+    table: Floats,
+    fit: Floats,
+    ops: Operations,
+    rows: int,
+    log_discounts: Floats,
+    log_spreads: Floats,
+    spread: float,
+    notices: bool | None,
+    tape: Floats,
+    through_fit: bool,
+    discounted: bool,
+) -> tuple[Floats, Floats, Floats]:
+    """`carry_forward`, for the arguments of `roll_back`."""
+    coefficients, times = (
+        coefficients_of(stages, fit, ops, log_discounts, log_spreads, notices),
+        log_discounts.size,
+    )
+    return carry_forward(
+        stages, table, fit, ops, rows, coefficients, times, spread, notices, tape, through_fit, discounted
+    )[:3]

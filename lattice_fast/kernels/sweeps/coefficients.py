@@ -1,5 +1,7 @@
 """What a sweep needs of each operation, worked out beforehand: none of it waits for a row, and some is reused."""
 
+import numpy as np
+
 from lattice_fast.base.numerics import Floats
 from lattice_fast.jit.policy import inline, inner, kernel
 from lattice_fast.jit.primitives import int64, zeros
@@ -54,6 +56,17 @@ def fill_notices(stages: Stages, fit: Floats, ops: Operations, coefficients: Flo
     if new_stages:
         _exponentiate(coefficients[FIRST], ops.size)
         _exponentiate(coefficients[GROWTH], ops.size)
+
+
+@kernel
+def coefficients_of(
+    stages: Stages, fit: Floats, ops: Operations, log_discounts: Floats, log_spreads: Floats, notices: bool | None
+) -> Floats:
+    coefficients = no_coefficients(ops)
+    fill_factors(ops, log_discounts, log_spreads, coefficients)
+    if notices is not None:
+        fill_notices(stages, fit, ops, coefficients, np.bool_(True))
+    return coefficients
 
 
 @inline

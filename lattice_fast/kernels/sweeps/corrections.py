@@ -29,9 +29,11 @@ from lattice_fast.kernels.layouts.stages import BOUNDARY, CENTRED, KINKS, Stage,
 Three = tuple[Vector, Vector, Vector]
 Four = tuple[Vector, Vector, Vector, Vector]
 
-Changes = tuple[int, int, int]
-"""The first and the last vector in which gains change sign, as 256 × its node + a bit a lane; and the last sign."""
-_NOWHERE = 2**62
+Zone = tuple[int, int, int]
+"""What `sign_changes` gives so far, and whether the last node gains: −1 before the first."""
+
+BLOCK = 56
+"""Nodes whose signs fit in an integer."""
 
 
 @inline
@@ -186,36 +188,28 @@ def needing_correction(stage: Stage, gains: Floats, at: int, premiums: Floats, r
 
 
 @inline
-def no_changes(first_gain: Vector) -> Changes:
-    return _NOWHERE, int64(0), signs(first_gain) & 1
-
-
-@inline
-def with_changes(changes: Changes, i: int, gain: Vector) -> Changes:
-    """Take in the gains of the next eight nodes, from node i. It has no branch that a processor could miss."""
-    bits = signs(gain)
-    # Bit n is set where the sign changes between lanes n − 1 and n.
-    found = (bits ^ (bits << 1 | changes[2])) & 255
-    key = (i << 8 | found) if found else int64(0)
-    return min(changes[0], key if found else _NOWHERE), max(changes[1], key), bits >> 7
-
-
-@inline
-def zone_of(stage: Stage, changes: Changes) -> tuple[int, int]:
-    """The node before the first change of sign, and the one after the last."""
-    first, last, _ = changes
-    if not last:
-        return stop_of(stage), start_of(stage)
-    return (first >> 8) + lowest_bit(first) - 1, (last >> 8) + highest_bit(last & 255)
+def with_changes(zone: Zone, bits: int, start: int, stop: int) -> Zone:
+    """Take in the nodes from `start` up to `stop`, which have a bit each where they gain."""
+    low, high, last = zone
+    # Bit n is set where the sign changes between the nth of these nodes and the one before.
+    changes = (bits ^ (bits << 1 | (bits & 1 if last < 0 else last))) & ((1 << stop - start) - 1)
+    last = bits >> (stop - start - 1) & 1
+    if not changes:
+        return low, high, last
+    return min(low, start + lowest_bit(changes) - 1), start + highest_bit(changes), last
 
 
 @inline
 def sign_changes(stage: Stage, gains: Floats, at: int) -> tuple[int, int]:
-    """The `zone_of` a row in which node j's gain is `gains[at + j]`."""
-    changes = no_changes(load(gains, at + start_of(stage)))
-    for i in range(start_of(stage), stop_of(stage), LANES):
-        changes = with_changes(changes, i, load(gains, at + i))
-    return zone_of(stage, changes)
+    """The node before the first change of sign, and the one after the last. Node j's gain is `gains[at + j]`."""
+    start, stop = start_of(stage), stop_of(stage)
+    zone = stop, start, int64(-1)
+    for block in range(start, stop, BLOCK):
+        bits, end = int64(0), min(block + BLOCK, stop)
+        for i in range(block, end, LANES):
+            bits |= signs(load(gains, at + i)) << (i - block)
+        zone = with_changes(zone, bits, block, end)
+    return zone[0], zone[1]
 
 
 @inline

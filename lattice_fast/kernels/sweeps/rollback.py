@@ -7,7 +7,7 @@ import numpy as np
 from lattice_fast.base.numerics import Floats, Ints
 from lattice_fast.jit.policy import inline, inner, kernel
 from lattice_fast.jit.primitives import int64, zeros
-from lattice_fast.jit.simd import LANES, Vector, at_least, keep_apart, load, powers, select, signs, splat, store
+from lattice_fast.jit.simd import LANES, Vector, at_least, keep_apart, load, powers, select, signs, store
 from lattice_fast.kernels.layouts.operations import (
     ADD,
     CASH,
@@ -56,18 +56,15 @@ from lattice_fast.kernels.sweeps.coefficients import (
     GROWTH,
     INTEREST,
     SCALE,
-    fill_factors,
-    fill_notices,
-    no_coefficients,
+    coefficients_of,
     strike_of,
 )
 from lattice_fast.kernels.sweeps.corrections import (
+    BLOCK,
     add_corrections,
     boundary_nodes,
     corrects_boundary,
-    no_changes,
     with_changes,
-    zone_of,
 )
 
 Strike = tuple[float, float, float, float]
@@ -127,15 +124,18 @@ def _fill_gains(
     other, gives_up = work[FIRST_FREE_ROW + op["other"]], op["other"] != NONE
     sign, weight, given_up = op["sign"], op["weight"], math.copysign(1.0, op["weight"])
     series, ratio, start = powers(strike[1]) * strike[0], eighth_power(strike[1]), start_of(stage)
-    changes = no_changes(splat(0.0))
-    for i in range(start, stop_of(stage), LANES):
-        gain = (load(source, i) - _paid(strike, series, notices)) * sign
-        if gives_up:
-            gain = gain - load(other, i) * given_up
-        store(tape, at + i, gain)
-        store(row, i, load(row, i) + at_least(gain, 0.0) * weight)
-        series, changes = series * ratio, with_changes(no_changes(gain) if i == start else changes, i, gain)
-    return zone_of(stage, changes)
+    zone = stop_of(stage), start, int64(-1)
+    for block in range(start, stop_of(stage), BLOCK):
+        bits, end = int64(0), min(block + BLOCK, stop_of(stage))
+        for i in range(block, end, LANES):
+            gain = (load(source, i) - _paid(strike, series, notices)) * sign
+            if gives_up:
+                gain = gain - load(other, i) * given_up
+            store(tape, at + i, gain)
+            store(row, i, load(row, i) + at_least(gain, 0.0) * weight)
+            series, bits = series * ratio, bits | signs(gain) << (i - block)
+        zone = with_changes(zone, bits, block, end)
+    return zone[0], zone[1]
 
 
 @inline
@@ -320,10 +320,8 @@ def roll_back(
     tape_stages: bool,
 ) -> tuple[float, float, float]:
     """A `tape` that is not empty gets the rows that the adjoint needs."""
-    coefficients, modes, work = no_coefficients(ops), zeros(rows, np.int64), workspace(stages, rows)
-    fill_factors(ops, log_discounts, log_spreads, coefficients)
-    if notices is not None:
-        fill_notices(stages, fit, ops, coefficients, np.bool_(True))
+    coefficients = coefficients_of(stages, fit, ops, log_discounts, log_spreads, notices)
+    modes, work = zeros(rows, np.int64), workspace(stages, rows)
     keeps = int64(NOTHING if not tape.size else WITH_STAGES if tape_stages else OPERATIONS)
     tape = tape if tape.size else scratch_tape(work)
     return run(stages, table, fit, ops, coefficients, spread, notices, modes, work, tape, keeps)

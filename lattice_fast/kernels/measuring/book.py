@@ -1,0 +1,167 @@
+"""The loop over a book's bonds: from its terms to each bond's spread, risk and yields."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from lattice_fast.base.numerics import Floats, Ints
+from lattice_fast.curves.evaluation import fill_log_discounts
+from lattice_fast.jit.policy import inner, kernel
+from lattice_fast.jit.primitives import int64
+from lattice_fast.kernels.contracts.bonds import (
+    ANY_SHORTCUT,
+    CLOSED_NOTICE,
+    EXPECTED_PARTS,
+    IDLE_CALLS,
+    ONLY_CASH,
+    WINDOWED,
+    one_row_program,
+)
+from lattice_fast.kernels.contracts.flows import Flows, accrued, flows_of, owed
+from lattice_fast.kernels.contracts.make_whole import BAND, band_start
+from lattice_fast.kernels.contracts.terms import CALLS, EXERCISE_TERMS, NOTICE_DAYS, YEAR
+from lattice_fast.kernels.contracts.yields import (
+    LOG_DISCOUNT,
+    WHEN,
+    YIELD_FIGURES,
+    due_flows,
+    fill_yields,
+    solve_rate,
+)
+from lattice_fast.kernels.layouts.tape import NOTHING, OPERATIONS, WITH_STAGES
+from lattice_fast.kernels.measuring.priced import priced_of, to_settlement, value_at
+from lattice_fast.kernels.measuring.sensitivities import sensitivities
+from lattice_fast.kernels.measuring.shifts import TINY_SHIFT
+from lattice_fast.kernels.measuring.spreads import solve_spread
+from lattice_fast.kernels.planning import IS_NORMAL, SIGMA
+
+# A trade's figures, which begin with those of `fill_yields`. Prices are per 100 and clean. Of the PRICE and the SPREAD
+# one is given: the spread is solved for where it is NaN. DONE is one where the loop has finished.
+PRICE, SPREAD, VALUE, ACCRUED, OPTION_VALUE, VEGA, Z_SPREAD, DONE, FIGURES = range(
+    YIELD_FIGURES, YIELD_FIGURES + 9
+)
+
+# What is wanted. Each includes those before it.
+SPREADS, RISKS, YIELDS = range(3)
+
+_BONDS_A_CALL = 64
+"""Some hundredths of a second. Python sees an interrupt only between calls."""
+
+
+class Bonds(NamedTuple):
+    """Bond n has its `terms` from `starts[n]`, or none; a row of `settings`; and the curve `curves[n]`."""
+
+    terms: Floats
+    starts: Ints
+    settings: Floats
+    curves: Ints
+
+
+class Markets(NamedTuple):
+    """Curve c has its `pieces` and `jumps` from its two `starts`, and is dated on the day number `todays[c]`."""
+
+    pieces: Floats
+    jumps: Floats
+    starts: Ints
+    todays: Floats
+
+
+@inner
+def _is_exercised_today(flows: Flows, dirty: float) -> bool:
+    """Whether it may be, at this price in currency: any spread on one side then gives that price."""
+    exercise = flows.terms[int(flows.terms[EXERCISE_TERMS]) :]
+    return bool(
+        flows.terms[CALLS]
+        and not exercise[NOTICE_DAYS]
+        and abs(owed(flows, exercise, flows.settlement) - dirty) < 1e-7 * dirty
+    )
+
+
+@kernel
+def _measure(
+    flows: Flows,
+    setting: Floats,
+    pieces: Floats,
+    jumps: Floats,
+    compounding: float,
+    wanted: int,
+    keys: Floats,
+    figures: Floats,
+    slopes: Floats,
+) -> bool:
+    """Returns whether it has finished."""
+    interest, spread, solves = accrued(flows), figures[SPREAD], math.isnan(figures[SPREAD])
+    target, settlement = (
+        (figures[PRICE] + interest) * flows.face / 100,
+        (flows.settlement - flows.today) / flows.terms[YEAR],
+    )
+    keeps = int64(NOTHING if wanted == SPREADS else OPERATIONS if setting[IS_NORMAL] else WITH_STAGES)
+    shortcuts, start, rolled = ANY_SHORTCUT | CLOSED_NOTICE | EXPECTED_PARTS | IDLE_CALLS, -math.inf, spread
+    if solves and (not target > 0 or _is_exercised_today(flows, target)):
+        return False
+    # A make-whole call is first taken to be idle. See `pricing.plans`.
+    while True:
+        written = one_row_program(flows, shortcuts, int64(0))
+        if not (ONLY_CASH <= written[0] <= WINDOWED and written[1].size):
+            return False
+        idle = shortcuts & IDLE_CALLS > 0
+        start = band_start(written[5], compounding) if idle else start
+        if solves or not idle or spread - TINY_SHIFT >= start + BAND:
+            priced, sound = priced_of(written, setting, pieces, jumps, compounding, settlement, wanted > SPREADS)
+            if not sound:
+                return False
+            if solves:
+                spread, rolled, value, straight = solve_spread(
+                    priced, target, 0.0 if idle else spread, setting, keeps
+                )
+            else:
+                value, straight = value_at(priced, spread, keeps)
+            if spread - TINY_SHIFT >= start + BAND if idle else spread <= start:
+                break
+        if not idle or math.isnan(spread):
+            return False
+        shortcuts -= IDLE_CALLS
+    if not value > 1e-9 * flows.face:
+        return False
+    if wanted > SPREADS:
+        figures[VEGA] = sensitivities(priced, rolled, value, keys, slopes) / setting[SIGMA]
+        if not math.isfinite(figures[VEGA]):
+            return False
+    scale = 100 / flows.face * math.exp(to_settlement(priced, spread))
+    figures[VALUE] = (figures[PRICE] + interest) / scale if solves else value
+    figures[SPREAD], figures[ACCRUED], figures[OPTION_VALUE] = spread, interest, (value - straight) * scale
+    figures[PRICE] = figures[PRICE] if solves else value * scale - interest
+    if wanted == YIELDS:
+        dirty, table = (figures[PRICE] + interest) * flows.face / 100, due_flows(flows, np.bool_(True))
+        fill_log_discounts(pieces, table[WHEN], table[LOG_DISCOUNT])
+        figures[Z_SPREAD] = solve_rate(compounding, table, table.shape[1] - 1, dirty, spread)
+        fill_yields(flows, dirty, figures)
+    return True
+
+
+@kernel
+def measure_bonds(
+    bonds: Bonds,
+    markets: Markets,
+    compounding: float,
+    wanted: int,
+    keys: Floats,
+    figures: Floats,
+    slopes: Floats,
+    n: int,
+) -> int:
+    """Fill in the `figures` and the `slopes` of some bonds from the nth. Returns where it got."""
+    stop = min(n + _BONDS_A_CALL, bonds.curves.size)
+    for k in range(n, stop):
+        terms, c = bonds.terms[bonds.starts[k] : bonds.starts[k + 1]], bonds.curves[k]
+        if not terms.size:
+            continue
+        flows = flows_of(terms, markets.todays[c] if terms[YEAR] > 1 else 0.0)
+        pieces = markets.pieces[markets.starts[c, 0] : markets.starts[c + 1, 0]]
+        jumps = markets.jumps[markets.starts[c, 1] : markets.starts[c + 1, 1]]
+        if flows.face:
+            figures[k, DONE] = _measure(
+                flows, bonds.settings[k], pieces, jumps, compounding, wanted, keys, figures[k], slopes[k]
+            )
+    return stop

@@ -1,0 +1,94 @@
+"""A bond's slopes, from one adjoint and two or three more rollbacks."""
+
+import math
+
+import numpy as np
+
+from lattice_fast.base.numerics import Floats
+from lattice_fast.dates.points import pair
+from lattice_fast.jit.policy import kernel
+from lattice_fast.jit.primitives import int64, zeros
+from lattice_fast.kernels.layouts.spreads import spread_slopes
+from lattice_fast.kernels.layouts.stages import NORMAL
+from lattice_fast.kernels.layouts.tape import NOTHING
+from lattice_fast.kernels.measuring.priced import Priced, refit, value_at
+from lattice_fast.kernels.measuring.shifts import VOLATILITY_SHARE, by_shapes, convexity_shift, scale_volatility
+from lattice_fast.kernels.planning import NO_TABLE
+from lattice_fast.kernels.sweeps.adjoint import carry_forward
+
+# The columns of a trade's slopes: the second by a parallel shift, then the first by that, by the spread and by
+# `by_shapes`. The first row is of the value, and the second of the value as the dirty price measures it.
+BEND, PARALLEL, BY_SPREAD, BY_KEY = range(4)
+
+
+@kernel
+def fill_slopes(
+    times: Floats,
+    by_log: Floats,
+    keys: Floats,
+    value: float,
+    settlement: float,
+    by_spread: tuple[float, float],
+    out: Floats,
+) -> None:
+    """All but the BEND, from the derivatives by ln P. `by_spread` has those of the value and of ln S at settlement."""
+    by_rate = zeros(times.size)
+    for n in range(times.size):
+        by_rate[n] = by_log[n] * -times[n]
+    slopes, carried = (
+        by_shapes(times, by_rate, keys),
+        by_shapes(pair(settlement, 0.0), pair(value * settlement, 0.0), keys),
+    )
+    out[0, PARALLEL] = out[1, PARALLEL] = 0.0
+    for n in range(slopes.size):
+        out[0, BY_KEY + n], out[1, BY_KEY + n] = slopes[n], slopes[n] + carried[n]
+        for row in range(2 if n < keys.size else 0):
+            out[row, PARALLEL] += out[row, BY_KEY + n]
+    out[0, BY_SPREAD], out[1, BY_SPREAD] = by_spread[0], by_spread[0] - value * by_spread[1]
+
+
+@kernel
+def sensitivities(priced: Priced, spread: float, value: float, keys: Floats, out: Floats) -> float:
+    """Fill in the slopes of a `value` whose rollback is on the tape. Returns that by ln σ, or NaN if any failed.
+
+    It leaves `priced` changed.
+    """
+    stages, fit, ops, times, logs, _, coefficients, modes = priced[:8]
+    solved, compounding, settlement = stages[0]["rule"] != NORMAL, priced.compounding, priced.settlement
+    _, by_log, by_log_spread, by_volatility = carry_forward(
+        stages,
+        NO_TABLE,
+        fit,
+        ops,
+        modes.size,
+        coefficients,
+        times.size,
+        0.0,
+        True,
+        priced.tape,
+        solved,
+        np.bool_(True),
+    )
+    by_spread, unmoved = 0.0, zeros(times.size)
+    for n in range(times.size):
+        slopes = spread_slopes(compounding, spread, times[n], logs[n])
+        by_spread, unmoved[n] = by_spread + by_log_spread[n] * slopes[0], logs[n]
+        by_log[n] += by_log_spread[n] * slopes[1]
+    at_settlement = spread_slopes(compounding, spread, settlement, priced.settlement_log)[0]
+    fill_slopes(times, by_log, keys, value, settlement, (by_spread, at_settlement), out)
+    step, moved = convexity_shift(stages, fit, logs, priced.decision), math.nan
+    out[0, BEND] = out[1, BEND] = -2 * value
+    for move in range(2 if solved else 3):
+        size = step if move == 0 else -step if move == 1 else 0.0
+        for n in range(times.size):
+            logs[n] = unmoved[n] - times[n] * size
+        if not size:
+            scale_volatility(stages, 1 + VOLATILITY_SHARE)
+        moved = value_at(priced, spread, int64(NOTHING))[0] if refit(priced, not size) else math.nan
+        if size:
+            out[0, BEND] += moved
+            out[1, BEND] += moved * math.exp(size * settlement)
+    out[0, BEND] /= step * step
+    out[1, BEND] /= step * step
+    by_volatility = by_volatility if solved else (moved - value) / VOLATILITY_SHARE
+    return by_volatility if math.isfinite(out[0, BEND] + out[0, PARALLEL]) else math.nan
