@@ -82,9 +82,12 @@ def market_book(size, seed=1):
     ]
 
 
+def market_curve():
+    return lf.Curve.from_par_yields(list(PAR_YIELDS), np.array(list(PAR_YIELDS.values())) / 100, date=TODAY)
+
+
 def market_scenarios(count, seed=1):
     """Moves in level, slope and bend, whose standard deviations are 60, 25 and 10 bp."""
-    curve = lf.Curve.from_par_yields(list(PAR_YIELDS), np.array(list(PAR_YIELDS.values())) / 100, date=TODAY)
     shapes = np.array([[60, 60, 60, 60], [-25, -8, 12, 25], [-10, 10, 4, -10]]) / 1e4
     sizes = np.random.default_rng(seed).normal(size=(count, 3)).clip(-3, 3)
-    return lf.scenarios.by_tenor(curve, [1, 5, 10, 30], sizes @ shapes)
+    return lf.scenarios.by_tenor(market_curve(), [1, 5, 10, 30], sizes @ shapes)

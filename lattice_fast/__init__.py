@@ -6,6 +6,8 @@ The names in `__all__`, and the module `lattice_fast.plot`, are the public inter
 from lattice_fast import analytic, scenarios
 from lattice_fast.base.errors import FitError, InputError, LatticeError, LatticeWarning
 from lattice_fast.batch.measures import BookRisk, BookSpreads, book_oas, book_risk
+from lattice_fast.batch.prepared import Prepared, prepare
+from lattice_fast.batch.reports import Report, report
 from lattice_fast.batch.repricing import read_repricing, reprice
 from lattice_fast.batch.results import CellError, ProfitAndLoss, Repricing
 from lattice_fast.batch.warming import warm_up
@@ -19,6 +21,7 @@ from lattice_fast.calibration import (
     par_rate,
 )
 from lattice_fast.curves import Curve
+from lattice_fast.curves.market import Market
 from lattice_fast.dates.calendars import Calendar
 from lattice_fast.dates.piecewise import Piecewise
 from lattice_fast.instruments.base import Instrument
@@ -27,7 +30,7 @@ from lattice_fast.instruments.book import Book
 from lattice_fast.instruments.exercise import American, Bermudan, European, MakeWhole
 from lattice_fast.instruments.futures import BondFuture, FutureOption
 from lattice_fast.instruments.swaps import Cap, Collar, Floor, Swap, Swaption
-from lattice_fast.io import read_book, read_curves
+from lattice_fast.io import read_book, read_curves, read_models
 from lattice_fast.io.model_file import load_model, save_model
 from lattice_fast.lattice.constructions import FixedGridTrinomial, VariableStepBinomial
 from lattice_fast.lattice.interface import Method
@@ -95,12 +98,15 @@ __all__ = [
     "LatticeError",
     "LatticeWarning",
     "MakeWhole",
+    "Market",
     "Method",
     "Model",
     "Piecewise",
+    "Prepared",
     "PriceTree",
     "ProfitAndLoss",
     "Quote",
+    "Report",
     "Repricing",
     "Risk",
     "SecondOrder",
@@ -127,11 +133,14 @@ __all__ = [
     "load_model",
     "oas",
     "par_rate",
+    "prepare",
     "price",
     "price_tree",
     "read_book",
     "read_curves",
+    "read_models",
     "read_repricing",
+    "report",
     "reprice",
     "risk",
     "save_model",

@@ -13,6 +13,7 @@ from lattice_fast.base.errors import FitError, InputError, LatticeWarning
 from lattice_fast.base.numerics import Floats
 from lattice_fast.base.terms import show
 from lattice_fast.batch.measures import BookRisk
+from lattice_fast.batch.reports import Report
 from lattice_fast.batch.results import Repricing
 from lattice_fast.calibration.quotes import name_of
 from lattice_fast.calibration.result import Calibration
@@ -232,9 +233,9 @@ def exercise(
     return ax
 
 
-def key_rates(risk: Risk | BookRisk, *, ax: "Axes | None" = None) -> "Axes":
+def key_rates(risk: Risk | BookRisk | Report, *, ax: "Axes | None" = None) -> "Axes":
     """The key-rate DV01s of a trade or of a book."""
-    checks.instance("risk", risk, Risk | BookRisk, "the result of risk or of book_risk")
+    checks.instance("risk", risk, Risk | BookRisk | Report, "the result of risk, of book_risk or of report")
     if np.isnan(risk.key_rate_dv01s).any():
         raise InputError("risk has rows that failed, so the book has no total; mend them, or leave them out")
     ax = _axes(ax, "Key-rate DV01", "key rate", "gain for a fall of 1 bp")

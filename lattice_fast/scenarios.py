@@ -1,8 +1,11 @@
-"""Curves for `reprice`, each made by adding a shift to a curve's continuous zero rates."""
+"""Curves for `reprice`, each made by adding a shift to a curve's continuous zero rates.
+
+Each takes a `Market` too, and moves all of its curves alike.
+"""
 
 import datetime as dt
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,31 +14,34 @@ from lattice_fast.base import checks
 from lattice_fast.base.errors import InputError
 from lattice_fast.base.terms import show
 from lattice_fast.curves.curve import Curve
+from lattice_fast.curves.market import Market, curve_named
 from lattice_fast.dates.times import TimeLike, as_date, as_years
 from lattice_fast.pricing.risk import KEYS
 
 __all__ = ["by_tenor", "historical", "key_rates", "parallel", "twists"]
 
+Moved = TypeVar("Moved", Curve, Market)
+
 _HISTORY_TENORS = (1 / 12, 0.25, *KEYS)
 
 
-def parallel(curve: Curve, shifts: ArrayLike) -> list[Curve]:
+def parallel(curve: Moved, shifts: ArrayLike) -> list[Moved]:
     """One curve for each shift of all the rates.
 
     >>> [round(c.zero_rate(5), 6) for c in parallel(Curve.flat(0.04), [-0.01, 0.01])]
     [0.03, 0.05]
     """
-    checks.instance("curve", curve, Curve, "a Curve")
+    checks.instance("curve", curve, Curve | Market, "a Curve or a Market")
     return [curve.shifted(checks.number("a shift", shift)) for shift in checks.sequence("shifts", shifts)]
 
 
-def by_tenor(curve: Curve, tenors: Iterable[TimeLike], shifts: ArrayLike) -> list[Curve]:
+def by_tenor(curve: Moved, tenors: Iterable[TimeLike], shifts: ArrayLike) -> list[Moved]:
     """One curve for each row of `shifts`, whose columns are at `tenors`: linear between them and flat outside.
 
     >>> round(by_tenor(Curve.flat(0.04), [2, 10], [[0.0, 0.008]])[0].zero_rate(6), 6)
     0.044
     """
-    checks.instance("curve", curve, Curve, "a Curve")
+    checks.instance("curve", curve, Curve | Market, "a Curve or a Market")
     years = as_years("tenors", checks.sequence("tenors", tenors), curve.date).tolist()
     table = checks.floats("shifts", shifts)
     if not years or len(set(years)) < len(years):
@@ -45,7 +51,7 @@ def by_tenor(curve: Curve, tenors: Iterable[TimeLike], shifts: ArrayLike) -> lis
     return [curve.shifted(dict(zip(years, row, strict=True))) for row in table.tolist()]
 
 
-def key_rates(curve: Curve, shift: float, *, keys: Iterable[TimeLike] = KEYS) -> list[Curve]:
+def key_rates(curve: Moved, shift: float, *, keys: Iterable[TimeLike] = KEYS) -> list[Moved]:
     """One curve for each key, with the triangular shifts of `risk`, which sum to a parallel one.
 
     >>> [round(c.zero_rate(7), 6) for c in key_rates(Curve.flat(0.04), 0.01, keys=[5, 10])]
@@ -55,13 +61,13 @@ def key_rates(curve: Curve, shift: float, *, keys: Iterable[TimeLike] = KEYS) ->
     return by_tenor(curve, keys, checks.number("shift", shift) * np.eye(len(keys)))
 
 
-def twists(curve: Curve, shifts: ArrayLike, *, short: TimeLike = 2.0, long: TimeLike = 10.0) -> list[Curve]:
+def twists(curve: Moved, shifts: ArrayLike, *, short: TimeLike = 2.0, long: TimeLike = 10.0) -> list[Moved]:
     """One curve for each steepening: rates up to `short` fall by half of it, and those from `long` rise by half.
 
     >>> twists(Curve.flat(0.04), [0.01])[0].zero_rate([1, 6, 30]).round(6).tolist()
     [0.035, 0.04, 0.045]
     """
-    checks.instance("curve", curve, Curve, "a Curve")
+    checks.instance("curve", curve, Curve | Market, "a Curve or a Market")
     ends = as_years("short and long", [short, long], curve.date)
     if ends[0] >= ends[1]:
         raise InputError(f"short is {ends[0]:g} years and long is {ends[1]:g}; pass the earlier time as short")
@@ -70,24 +76,37 @@ def twists(curve: Curve, shifts: ArrayLike, *, short: TimeLike = 2.0, long: Time
 
 
 def historical(
-    curve: Curve, history: Mapping[Any, Curve], *, days: int = 1, tenors: Iterable[TimeLike] = _HISTORY_TENORS
-) -> dict[dt.date, Curve]:
+    curve: Moved,
+    history: Mapping[Any, Curve | Market],
+    *,
+    days: int = 1,
+    tenors: Iterable[TimeLike] = _HISTORY_TENORS,
+) -> dict[dt.date, Moved]:
     """`curve` moved as each curve of `history` moved from the one `days` entries before it, by the later date.
 
-    The changes are those of the zero rates at `tenors`, each counted from its own curve's date.
+    The changes are those of the zero rates at `tenors`, each counted from its own curve's date. A history of
+    markets moves each curve of a `Market` as the one of its name moved.
 
     >>> history = {"2025-01-02": Curve.flat(0.030), "2025-01-03": Curve.flat(0.031)}
     >>> {str(day): round(c.zero_rate(5), 6) for day, c in historical(Curve.flat(0.04), history).items()}
     {'2025-01-03': 0.041}
     """
-    checks.instance("curve", curve, Curve, "a Curve")
+    checks.instance("curve", curve, Curve | Market, "a Curve or a Market")
     checks.instance("history", history, Mapping, "a mapping from dates to curves, as read_curves gives")
     days = checks.integer("days", days, 1, 10**6)
     years = as_years("tenors", checks.sequence("tenors", tenors), curve.date)
-    curves = {as_date("a date of history", day): past for day, past in history.items()}
+    curves: dict[dt.date, Any] = {as_date("a date of history", day): past for day, past in history.items()}
     if len(curves) <= days:
         raise InputError(f"history has {len(curves)} days; a change over {days} needs at least {days + 1}")
     dates = sorted(curves)
+    if isinstance(curve, Market) and all(isinstance(past, Market) for past in curves.values()):
+        moved = {
+            name: historical(
+                one, {day: curve_named(past, name) for day, past in curves.items()}, days=days, tenors=years
+            )
+            for name, one in curve.items()
+        }
+        return {day: Market({name: moved[name][day] for name in curve}) for day in dates[days:]}
     for day in dates:
         checks.instance(f"history[{show(day)}]", curves[day], Curve, "a Curve")
     rates = np.array([curves[day].zero_rate(years) for day in dates])

@@ -51,6 +51,7 @@ def flags():
 
 RESULTS = {
     *(lf.BookRisk, lf.BookSpreads, lf.Calibration, lf.CellError, lf.Curve, lf.ExerciseDate, lf.ExerciseProfile),
+    *(lf.Prepared, lf.Report),
     *(lf.PriceTree, lf.ProfitAndLoss, lf.Repricing, lf.Risk, lf.Simulation, lf.Tree, lf.Valuation, lf.Yields),
     *(lf.analytic.BondFit, lf.analytic.RateEstimate),
     *(lf.Instrument, lf.Method, lf.Model),

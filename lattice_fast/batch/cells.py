@@ -2,20 +2,29 @@
 
 import contextlib
 import threading
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Hashable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from lattice_fast.base.errors import InputError
 from lattice_fast.base.numerics import Floats
 from lattice_fast.batch.chunks import Block, Chunk
 from lattice_fast.batch.groups import Group, Grouping
-from lattice_fast.batch.inputs import Scenario
+from lattice_fast.batch.inputs import Scenario, scenario_at
 from lattice_fast.batch.parts import OwnLattices, SharedPlans, Task
-from lattice_fast.batch.resolved import Resolver, is_lasting
-from lattice_fast.instruments.book import Book, Memo
+from lattice_fast.batch.resolved import Resolver
+from lattice_fast.curves.market import curve_named
+from lattice_fast.instruments.book import Book, Memo, memo_of
 from lattice_fast.lattice.interface import Method
 from lattice_fast.lattice.methods import DEFAULT
+
+
+class _View(NamedTuple):
+    """The scenarios as the instruments on one curve see them."""
+
+    grouping: Grouping
+    unbuilt: list[tuple[int, str]]
 
 
 class Cells:
@@ -31,8 +40,8 @@ class Cells:
     ) -> None:
         self.book, self.scenarios, self.spreads = book, scenarios, spreads
         self.method, self.compounding = method, compounding
-        self._grouping = Grouping(scenarios, method)
-        self._unbuilt = [(s, cause) for s, cause in enumerate(scenarios) if isinstance(cause, str)]
+        self._views: dict[Hashable, _View] = {}
+        self._by_row = any(not isinstance(s, str) and s.curve is None for s in scenarios)
         self._memo = Memo()
         # A default plan is made of many short kernels. Two threads that made theirs at once would hand over the
         # GIL at each, which takes longer than the kernel.
@@ -46,13 +55,12 @@ class Cells:
         spreads = np.broadcast_to(self.spreads, (len(self.scenarios), len(self.book)))
         spreads = spreads[rows.start : rows.stop, columns.start : columns.stop].T
         block = Block(np.full(spreads.shape, np.nan), [])
-        block.errors.extend((s, n, cause) for s, cause in self._unbuilt if s in rows for n in columns)
 
-        def fill(group: Group, places: list[int], few_plans: bool) -> list[int]:
+        def fill(group: Group, places: list[int], grouping: Grouping, few_plans: bool) -> list[int]:
             """Returns the places of the instruments that are left to the group's parts."""
             cells, positions = np.ix_(np.array(places), group.places), [columns[k] for k in places]
             task = Task(self.book, self.method, self.compounding, group, positions, spreads[cells], stop)
-            resolver = self._resolver(group, few_plans)
+            resolver = self._resolver(group, grouping.few_programs, few_plans)
             part = OwnLattices(task, resolver) if group.family else SharedPlans(task, resolver, self._turn)
             part.fill()
             block.values[cells] = part.values
@@ -61,16 +69,43 @@ class Cells:
             )
             return [places[k] for k in part.left]
 
-        with self._turn:
-            groups = self._grouping.of(rows)
-        for group in groups:
-            left = fill(group, list(range(len(columns))), self._grouping.few_plans)
-            for part in group.by_pillars if left else ():
-                fill(part, left, self._grouping.few_pillars)
+        alike: dict[Hashable, list[int]] = {}
+        for k, n in enumerate(columns):
+            alike.setdefault(n if self._by_row else self.book.curves[n] if self.book.curves else None, []).append(
+                k
+            )
+        for key, places in alike.items():
+            with self._turn:
+                grouping, unbuilt = self._view(key, columns[places[0]])
+                groups = grouping.of(rows)
+            block.errors.extend((s, columns[k], cause) for s, cause in unbuilt if s in rows for k in places)
+            for group in groups:
+                left = fill(group, places, grouping, grouping.few_plans)
+                for part in group.by_pillars if left else ():
+                    fill(part, left, grouping, grouping.few_pillars)
         return block
 
-    def _resolver(self, group: Group, few_plans: bool) -> Resolver:
+    def _view(self, key: Hashable, position: int) -> _View:
+        """Models that imply their own curves are settled row by row. Others wait until a plan is made."""
+        if key in self._views:
+            return self._views[key]
+        seen, name = list[Scenario | str](), self.book.curves[position] if self.book.curves else None
+        for scenario in self.scenarios:
+            try:
+                if not isinstance(scenario, str) and scenario.curve is None:
+                    scenario = scenario_at(scenario, self.book, position)
+                elif not isinstance(scenario, str):
+                    scenario = scenario._replace(curve=curve_named(scenario.curve, name))
+                seen.append(scenario)
+            except InputError as error:
+                seen.append(str(error))
+        view = _View(
+            Grouping(seen, self.method), [(s, cause) for s, cause in enumerate(seen) if isinstance(cause, str)]
+        )
+        return view if self._by_row else self._views.setdefault(key, view)
+
+    def _resolver(self, group: Group, few_programs: bool, few_plans: bool) -> Resolver:
         first, days_ahead = group.family or (group.scenarios[0], 0)
-        programs = self.book._memo if self._grouping.few_programs else self._memo if group.family else Memo(0)
-        plans = Memo(0) if not few_plans else self.book._memo if is_lasting(first) else self._memo
+        programs = memo_of(self.book) if few_programs else self._memo if group.family else Memo(0)
+        plans = (memo_of(self.book), self._memo) if few_plans else (Memo(0), Memo(0))
         return Resolver(self.book, self.method, first, programs, plans, days_ahead)

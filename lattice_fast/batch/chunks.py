@@ -37,7 +37,7 @@ class Tiling(NamedTuple):
 
     @classmethod
     def of(cls, scenarios: int, instruments: int, pieces: int, size: int | None = None) -> "Tiling":
-        """Chunks of at most `size` cells, or else at floor `pieces` of them.
+        """Chunks of at most `size` cells, or else at least `pieces` of them.
 
         They are tall, so that each instrument's plan serves many scenarios.
         """

@@ -12,15 +12,16 @@ from typing import NamedTuple
 import numpy as np
 
 from lattice_fast.base.numerics import Ints
-from lattice_fast.batch.inputs import Scenario
-from lattice_fast.batch.packing import join_curves, join_settings
+from lattice_fast.batch.inputs import OwnModels, Scenario
+from lattice_fast.batch.packing import join_curves, join_settings, setting_in
 from lattice_fast.curves.curve import Formula, has_formula, jump_times, projection_basis
 from lattice_fast.curves.evaluation import log_discounts
+from lattice_fast.kernels.lanes.book import TYPICAL_LIFE
 from lattice_fast.kernels.layouts.books import Curves
 from lattice_fast.kernels.sweeps.own_lattices import Settings
 from lattice_fast.lattice.interface import Method
-from lattice_fast.lattice.methods import DEFAULT, default_setting
-from lattice_fast.models.process import process_of
+from lattice_fast.lattice.methods import DEFAULT
+from lattice_fast.models.process import Model
 
 FEW_SETTINGS = 8
 """With more, as when each scenario has its own volatility, plans are not worth their memory."""
@@ -28,7 +29,7 @@ FEW_SETTINGS = 8
 _FEW_SCENARIOS = 8
 """Fewer than fill a vector do not repay a plan that is built from Python."""
 
-_TYPICAL_LIFE = np.array([7.0])
+_TYPICAL_LIFE = np.array([TYPICAL_LIFE])
 
 
 def setting_of(scenario: Scenario) -> tuple[Hashable, ...]:
@@ -71,10 +72,22 @@ class Group:
         ]
         return np.argsort(levels)
 
+    def settings(self, position: int) -> Settings | None:
+        """For an instrument of a family, or None if no kernel can build the lattices of its own models."""
+        own = [s.model_at(position) for s in self.scenarios] if self._has_own_models else None
+        return self._shared_settings if own is None else self._settings_in(own)
+
     @cached_property
-    def settings(self) -> Settings:
+    def _has_own_models(self) -> bool:
+        return any(isinstance(scenario.model, OwnModels) for scenario in self.scenarios)
+
+    @cached_property
+    def _shared_settings(self) -> Settings | None:
+        return self._settings_in([scenario.model for scenario in self.scenarios])
+
+    def _settings_in(self, models: list[Model]) -> Settings | None:
         assert self.family is not None
-        return join_settings(self.scenarios, self.family.first.curve.date)
+        return join_settings([s.curve for s in self.scenarios], models, self.family.first.curve.date)
 
 
 class Grouping:
@@ -130,10 +143,6 @@ class Grouping:
 def _kind_of(scenario: Scenario) -> Hashable | None:
     """What the scenarios of a family have in common, or None if no kernel can build this one's lattice."""
     curve, model = scenario
-    try:
-        process = process_of(model, curve.date)
-    except Exception:  # Each of its cells will report the cause.
-        return None
-    if default_setting(DEFAULT, process) is None or has_formula(curve):
+    if has_formula(curve) or not (isinstance(model, OwnModels) or setting_in(model, curve.date)):
         return None
     return curve.date is None, projection_basis(curve)

@@ -2,42 +2,36 @@
 
 import dataclasses
 import math
-import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from lattice_fast.base import checks
 from lattice_fast.base.errors import InputError
 from lattice_fast.base.numerics import Floats
-from lattice_fast.base.terms import show
-from lattice_fast.batch.chunks import Chunk, Tiling
 from lattice_fast.batch.inputs import (
     BookLike,
+    Models,
     Numbers,
+    Scenario,
     as_book,
+    as_scenario,
     as_spreads,
     by_instrument,
-    cause_of,
     check_method,
-    check_spread,
-    instrument_at,
 )
-from lattice_fast.batch.results import CellError, cell_errors, pandas_library
-from lattice_fast.batch.workers import Progress, Workers, check_running
-from lattice_fast.curves.curve import Curve
+from lattice_fast.batch.measuring import Measuring
+from lattice_fast.batch.results import CellError, pandas_library, row_errors
+from lattice_fast.batch.workers import Progress, Workers
+from lattice_fast.curves.curve import Curve, has_par_yields
+from lattice_fast.curves.market import Market
 from lattice_fast.dates.times import TimeLike
-from lattice_fast.instruments.bonds import Bond
-from lattice_fast.instruments.book import Book
+from lattice_fast.kernels.measuring import book as loop
 from lattice_fast.lattice.interface import Method
 from lattice_fast.lattice.lattice import curve_for
 from lattice_fast.lattice.methods import DEFAULT
-from lattice_fast.models.process import Model
-from lattice_fast.pricing.risk import KEYS, Risk, risk
-from lattice_fast.pricing.valuation import oas
+from lattice_fast.pricing.risk import KEYS, Risk, Shifts, risks_of
 
 _ARRAYS = ("keys", "key_rate_dv01s", "key_rate_durations", "vega_buckets")
 
@@ -55,7 +49,7 @@ class BookSpreads:
 
     def to_pandas(self) -> Any:
         """A DataFrame by id, with the columns `oas` and `error`."""
-        return _frame({"oas": self.spreads}, self.errors, self.ids)
+        return result_frame({"oas": self.spreads}, self.errors, self.ids)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -90,8 +84,8 @@ class BookRisk:
         columns = {f.name: self._column(f.name) for f in dataclasses.fields(Risk) if f.name not in _ARRAYS}
         for name in ("dv01", "duration"):
             for key, column in zip(self.keys, self._by_key(f"key_rate_{name}s").T, strict=True):
-                columns[f"{name}_{key:g}" if isinstance(key, float) else f"{name}_{key}"] = column
-        return _frame(columns, self.errors, self.ids)
+                columns[f"{name}_{key_label(key)}"] = column
+        return result_frame(columns, self.errors, self.ids)
 
     def _column(self, name: str) -> Floats:
         return np.array([getattr(one, name, None) for one in self.risks], np.float64)
@@ -105,8 +99,8 @@ class BookRisk:
 
 def book_oas(
     book: BookLike,
-    model: Model,
-    curve: Curve | None,
+    model: Models,
+    curve: Curve | Market | None,
     clean_prices: Numbers | None = None,
     *,
     method: Method = DEFAULT,
@@ -115,7 +109,9 @@ def book_oas(
     executor: Any = None,
     progress: Progress | None = None,
 ) -> BookSpreads:
-    """`oas` for each bond, at `clean_prices` or else at the book's own. The last three are as in `reprice`.
+    """`oas` for each bond, at `clean_prices` or else at the book's own.
+
+    `model` and `curve` may differ by trade, and the work is run, as in `reprice`.
 
     >>> from lattice_fast import Bond, Curve, HullWhite
     >>> result = book_oas([Bond(5, 0), Bond(5, 0)], HullWhite(0.03, 0.01), Curve.flat(0.04), [80, -5])
@@ -123,19 +119,21 @@ def book_oas(
     ([0.00463, nan], 'clean_price is -5; pass a number above zero')
     """
     book, compounding = as_book(book), check_method(method, spread_compounding)
-    curve_for(model, curve)
+    scenario = as_scenario(model, curve, book)
     if clean_prices is None and len(book) > len(book.errors) and all(p is None for p in book.prices):
         raise InputError("the book has no prices; pass clean_prices")
     prices = by_instrument("clean_prices", book.prices if clean_prices is None else clean_prices, book.ids)
-    solve = partial(oas, model=model, curve=curve, method=method, spread_compounding=compounding)
-    spreads, errors = measure_each(book, partial(_at_price, solve), prices, Workers(threads, executor, progress))
-    return BookSpreads(np.array(spreads, np.float64), errors, book.ids)
+    work = Measuring(
+        book, scenario, method, compounding, loop.SPREADS, None, prices, prices, np.ones(len(book), bool)
+    )
+    found = work.run(Workers(threads, executor, progress))
+    return BookSpreads(found.figures[:, loop.SPREAD].copy(), row_errors(found.causes, book.ids), book.ids)
 
 
 def book_risk(
     book: BookLike,
-    model: Model,
-    curve: Curve | None = None,
+    model: Models,
+    curve: Curve | Market | None = None,
     *,
     spreads: Numbers | None = None,
     keys: Iterable[TimeLike] = KEYS,
@@ -147,72 +145,51 @@ def book_risk(
     executor: Any = None,
     progress: Progress | None = None,
 ) -> BookRisk:
-    """`risk` for each instrument, at its own spread. The last three are as in `reprice`.
+    """`risk` for each instrument, at its own spread.
+
+    `model` and `curve` may differ by trade, and the work is run, as in `reprice`.
 
     >>> from lattice_fast import Bond, Curve, HullWhite
     >>> round(book_risk([Bond(5, 0), Bond(10, 0)], HullWhite(0.03, 0.01), Curve.flat(0.0)).dv01, 6)
     0.15
     """
-    book, keys = as_book(book), tuple(checks.sequence("keys", keys))
-    terms: dict[str, Any] = {"keys": keys, "method": method, "shift": shift, "shift_rates": shift_rates}
-    terms |= {"model": model, "curve": curve, "spread_compounding": check_method(method, spread_compounding)}
-    # A bond that is already repaid needs no lattice, so only an argument that all the rows share can fail here.
-    risk(Bond(1e-11, 0.0), **terms)
-    measure = partial(_at_spread, partial(risk, **terms))
-    risks, errors = measure_each(
-        book, measure, as_spreads(spreads, book.ids), Workers(threads, executor, progress)
+    book, compounding = as_book(book), check_method(method, spread_compounding)
+    scenario, held = as_scenario(model, curve, book), as_spreads(spreads, book.ids)
+    shifts = shifts_of(scenario, keys, shift, shift_rates)
+    work = Measuring(
+        book, scenario, method, compounding, loop.RISKS, shifts, held, held, np.zeros(len(book), bool)
     )
-    return BookRisk(tuple(risks), errors, book.ids, keys)
-
-
-def _at_price(solve: Callable[..., float], instrument: Any, clean_price: float) -> float:
-    if not isinstance(instrument, Bond):
-        raise InputError(f"it is a {type(instrument).__name__}; only a Bond has an option-adjusted spread")
-    if math.isnan(clean_price):
-        raise InputError(f"clean_price is {show(clean_price)}, or missing; pass a price")
-    return solve(instrument, clean_price=clean_price)
-
-
-def _at_spread(measure: Callable[..., Risk], instrument: Any, spread: float) -> Risk:
-    return measure(instrument, spread=check_spread(spread))
-
-
-@dataclass(frozen=True, eq=False)
-class _Rows:
-    """A function of an instrument and its number, as a function of the chunk."""
-
-    book: Book
-    function: Callable[[Any, float], Any]
-    numbers: Floats
-
-    def __call__(self, chunk: Chunk, stop: threading.Event | None) -> list[Any]:
-        """Text stands for a failure."""
-        results = []
-        for n in chunk.instruments:
-            check_running(stop)
-            try:
-                results.append(self.function(instrument_at(self.book, n), float(self.numbers[n])))
-            except Exception as error:
-                results.append(cause_of(error))
-        return results
-
-
-def measure_each(
-    book: Book, function: Callable[[Any, float], Any], numbers: Floats, workers: Workers
-) -> tuple[list[Any], tuple[CellError, ...]]:
-    results: list[Any] = [None] * len(book)
-
-    def receive(chunk: Chunk, part: list[Any]) -> None:
-        results[chunk.instruments.start : chunk.instruments.stop] = part
-
-    workers.run(
-        _Rows(book, function, numbers), Tiling.of(1, len(book), workers.pieces).chunks(), receive, len(book)
+    figures, slopes, relative, buckets, causes = work.run(Workers(threads, executor, progress))
+    vegas = [None if math.isnan(vega) else vega for vega in figures[:, loop.VEGA].tolist()]
+    risks = risks_of(
+        figures[:, loop.VALUE].tolist(),
+        slopes,
+        vegas,
+        list(map(buckets.get, range(len(book)))),
+        relative.tolist(),
+        shifts,
     )
-    errors = cell_errors(((0, n, cause) for n, cause in enumerate(results) if isinstance(cause, str)), book.ids)
-    return [None if isinstance(result, str) else result for result in results], errors
+    kept = tuple(None if n in causes else one for n, one in enumerate(risks))
+    return BookRisk(kept, row_errors(causes, book.ids), book.ids, shifts.keys)
 
 
-def _frame(columns: dict[str, Floats], errors: tuple[CellError, ...], ids: tuple[str, ...]) -> Any:
+def shifts_of(
+    scenario: Scenario, keys: Iterable[TimeLike], shift: float | None = None, shift_rates: str = "zero"
+) -> Shifts:
+    """An argument that no row could use is refused once."""
+    curve = scenario.curve
+    if curve is None:
+        curve = curve_for(scenario.model_at(0), None) if scenario.model.each else Curve.flat(0.0)
+    return Shifts.of(
+        keys, shift, shift_rates, max(curve.values(), key=has_par_yields) if isinstance(curve, Market) else curve
+    )
+
+
+def key_label(key: object) -> str:
+    return f"{key:g}" if isinstance(key, float) else str(key)
+
+
+def result_frame(columns: dict[str, Floats], errors: tuple[CellError, ...], ids: tuple[str, ...]) -> Any:
     pandas, causes = pandas_library(), {error.instrument: error.cause for error in errors}
     return pandas.DataFrame(
         {**columns, "error": [causes.get(n) for n in range(len(ids))]}, pandas.Index(ids, name="id")

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lattice_fast.base.numerics import Floats
-from lattice_fast.batch.inputs import Scenario
 from lattice_fast.curves.curve import Curve, Formula, jump_times
 from lattice_fast.dates.times import DAYS_A_YEAR
 from lattice_fast.kernels.lanes.layout import MOST_NODES
@@ -18,7 +17,7 @@ from lattice_fast.kernels.planning import REVERSION, SIGMA
 from lattice_fast.kernels.sweeps.own_lattices import AGE, Contract, Settings
 from lattice_fast.lattice.lattice import Lattice
 from lattice_fast.lattice.methods import DEFAULT, SecondOrder, default_setting
-from lattice_fast.models.process import process_of
+from lattice_fast.models.process import Model, process_of
 from lattice_fast.pricing.plan import Plan
 from lattice_fast.pricing.spreads import SpreadRule, compounding_code
 from lattice_fast.programs.program import Program
@@ -96,16 +95,25 @@ def contract_of(program: Program, compounding: int | str | None, many_dates: boo
         return None
     strikes = (_NOTHING, False) if program.strikes is None else (program.strikes, True)
     terms = program.ages or 0.0, program.fineness, program.floor, compounding_code(compounding)
-    return Contract(program.outline(), np.array(program.modes), *strikes, *map(float, terms))  # type: ignore[arg-type]
+    return Contract(program.outline(), np.array(program.modes), *strikes, *map(float, terms))
 
 
-def join_settings(scenarios: Sequence[Scenario], first_date: dt.date | None) -> Settings:
-    """Of a family of scenarios, whose program is written on `first_date`."""
-    rows, jumps = [], [jump_times(curve) for curve, _ in scenarios]
-    for curve, model in scenarios:
-        setting: Any = default_setting(DEFAULT, process_of(model, curve.date))
-        age = (curve.date - first_date).days / DAYS_A_YEAR if curve.date and first_date else 0.0
-        rows.append((*setting, age))
+def setting_in(model: Model, date: dt.date | None) -> tuple[float, ...] | None:
+    try:
+        return default_setting(DEFAULT, process_of(model, date))
+    except Exception:  # Each of its cells will report the cause.
+        return None
+
+
+def join_settings(curves: Sequence[Curve], models: Sequence[Model], first_date: dt.date | None) -> Settings | None:
+    """Of a family of scenarios, whose program is written on `first_date`. None if a model has no setting."""
+    rows, jumps = [], [jump_times(curve) for curve in curves]
+    known = {id(model): model for model in models}
+    settings = {key: setting_in(model, first_date) for key, model in known.items()}
+    for curve, model in zip(curves, models, strict=True):
+        if (setting := settings[id(model)]) is None:
+            return None
+        rows.append((*setting, (curve.date - first_date).days / DAYS_A_YEAR if curve.date and first_date else 0.0))
     terms, starts = np.array(rows), np.array([0, *map(len, jumps)], np.int64).cumsum()
     times, order = (
         np.array([t for some in jumps for t in some], np.float64),

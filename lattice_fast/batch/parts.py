@@ -10,9 +10,9 @@ import numpy as np
 
 from lattice_fast.base.numerics import Floats
 from lattice_fast.batch.groups import Group
-from lattice_fast.batch.inputs import cause_of, check_spread, instrument_at
+from lattice_fast.batch.inputs import cause_of, check_spread, instrument_at, scenario_at
 from lattice_fast.batch.packing import Packed, contract_of, formula_logs, join_plans
-from lattice_fast.batch.resolved import Prepared, Resolver, on_curve
+from lattice_fast.batch.resolved import Planned, Resolver, on_curve
 from lattice_fast.batch.workers import check_running
 from lattice_fast.instruments.book import Book
 from lattice_fast.kernels.lanes.book import fill_in_lanes
@@ -78,9 +78,10 @@ class _Part:
 
     def _price(self, s: int, k: int) -> None:
         """Take a cell the way that `price` does, which gives a value or a cause."""
-        task, (curve, model) = self.task, self.task.group.scenarios[s]
+        task = self.task
         check_running(task.stop)
         try:
+            curve, model = scenario_at(task.group.scenarios[s], task.book, task.positions[k])
             plans = Plans(instrument_at(task.book, task.positions[k]), model, curve, task.method, task.compounding)
             spread = check_spread(task.spreads[k, s])
             self.values[k, s] = 0.0 if plans.program.empty else plans.roll(spread)[0]
@@ -106,10 +107,10 @@ class OwnLattices(_Part):
         group, spreads = self.task.group, self._wanted_spreads(share)
         assert group.family is not None
         contract = contract_of(share.program, self.task.compounding, group.family.days_ahead > 0)
-        values, s = np.full(spreads.size, np.nan), 0
-        while contract is not None and s < values.size:
+        values, s, settings = np.full(spreads.size, np.nan), 0, group.settings(self.task.positions[share.k])
+        while contract is not None and settings is not None and s < values.size:
             check_running(self.task.stop)
-            s = fill_on_own_lattices(contract, group.settings, group.curves[0], spreads, values, s)
+            s = fill_on_own_lattices(contract, settings, group.curves[0], spreads, values, s)
         return values
 
 
@@ -134,7 +135,7 @@ class SharedPlans(_Part):
                 waiting, size = [], 0
         self._compiled(waiting)
 
-    def _shared_plans(self) -> Iterator[tuple[_Share, Prepared]]:
+    def _shared_plans(self) -> Iterator[tuple[_Share, Planned]]:
         """The plans that serve every scenario. The cells of the other programs are settled here."""
         group = self.task.group
         for k, position in enumerate(self.task.positions):
@@ -153,17 +154,17 @@ class SharedPlans(_Part):
                 for s in map(int, np.flatnonzero(share.shares)):
                     check_running(self.task.stop)
                     try:
-                        with self._turn if self.resolver.is_quick else contextlib.nullcontext():
-                            prepared = self.resolver.prepared(position, *share[1:3], group.scenarios[s])
+                        with self._turn if self.resolver.is_quick(position) else contextlib.nullcontext():
+                            planned = self.resolver.planned(position, *share[1:3], group.scenarios[s])
                     except Exception as error:
                         cause_of(error)  # A warning that is an error stops the call.
                         failures.append((s, error))
                         continue
-                    if prepared.serves_any_curve:
+                    if planned.serves_any_curve:
                         failures = []
-                        yield share, prepared
+                        yield share, planned
                         break
-                    self.values[k, s] += share.shares[s] * self._one(s, k, prepared.plan)
+                    self.values[k, s] += share.shares[s] * self._one(s, k, planned.plan)
                 for s, failure in failures:
                     self._fail(s, k, failure)
 

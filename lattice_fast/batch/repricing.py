@@ -12,7 +12,9 @@ from lattice_fast.batch.chunks import Block, Chunk, Tiling
 from lattice_fast.batch.identity import digest
 from lattice_fast.batch.inputs import (
     BookLike,
+    Models,
     Numbers,
+    OwnModels,
     ScenarioLike,
     as_book,
     as_scenarios,
@@ -22,9 +24,9 @@ from lattice_fast.batch.inputs import (
 from lattice_fast.batch.results import Repricing, cell_errors
 from lattice_fast.batch.workers import Progress, Workers
 from lattice_fast.curves.curve import Curve
+from lattice_fast.curves.market import Market
 from lattice_fast.lattice.interface import Method
 from lattice_fast.lattice.methods import DEFAULT
-from lattice_fast.models.process import Model
 
 _STORED_PIECES = 64
 """The fewest chunks of a stored run, which may be resumed on more workers than it began with."""
@@ -32,8 +34,8 @@ _STORED_PIECES = 64
 
 def reprice(
     book: BookLike,
-    model: Model | None,
-    curves: Iterable[ScenarioLike] | Mapping[Any, ScenarioLike] | Curve | None,
+    model: Models | None,
+    curves: Iterable[ScenarioLike] | Mapping[Any, ScenarioLike] | Curve | Market | None,
     *,
     spreads: Numbers | None = None,
     method: Method = DEFAULT,
@@ -47,6 +49,8 @@ def reprice(
     """The `value` of each instrument in each scenario. A cell that fails is NaN, and is listed in `errors`.
 
     A scenario is a curve, valued in `model`, or a (curve, model) pair. The keys of a mapping label them.
+    A model may be a list with one for each instrument, or a mapping from id. A curve may be a `Market`, in which
+    each instrument takes the one that `Book.curves` names.
     `spreads` is one number, one for each instrument, a mapping from id, or a table of scenarios by instruments.
 
     The work runs on `threads`, by default as many as the process may use, or on `executor`: a
@@ -62,7 +66,7 @@ def reprice(
     book, compounding = as_book(book), check_method(method, spread_compounding)
     workers = Workers(threads, executor, progress)
     size = None if chunk_size is None else checks.integer("chunk_size", chunk_size, 1, 10**9)
-    labels, scenarios = as_scenarios(model, curves)
+    labels, scenarios = as_scenarios(model, curves, book)
     cells = Cells(book, scenarios, as_spreads(spreads, book.ids, len(labels)), method, compounding)
     if store is not None:
         tiling = Tiling.of(len(labels), len(book), max(workers.pieces, _STORED_PIECES), size)
@@ -87,17 +91,23 @@ def read_repricing(store: str | os.PathLike[str]) -> Repricing:
         return run.finished()
 
 
+def _digest_of_models(models: list[Any]) -> str | None:
+    """Scenarios mostly share one list of the instruments' own models, which is then spelt once."""
+    own = {one: digest(one.each) for one in {model for model in models if isinstance(model, OwnModels)}}
+    return None if None in own.values() else digest(own[m] if isinstance(m, OwnModels) else m for m in models)
+
+
 def _stored(
     cells: Cells, labels: tuple[Hashable, ...], tiling: Tiling, workers: Workers, path: str | os.PathLike[str]
 ) -> Repricing:
     # SQLite is imported only by those who store a run.
     from lattice_fast.batch.store import explained, opened
 
-    book = cells.book
+    book, curves = cells.book, [s if isinstance(s, str) else s.curve for s in cells.scenarios]
     inputs = {
         "book": digest((book.ids[n], item, book.errors.get(n)) for n, item in enumerate(book)),
-        "model": digest(None if isinstance(s, str) else s.model for s in cells.scenarios),
-        "curves": digest(s if isinstance(s, str) else s.curve for s in cells.scenarios),
+        "model": _digest_of_models([None if isinstance(s, str) else s.model for s in cells.scenarios]),
+        "curves": digest([*curves, book.curves] if any(isinstance(curve, Market) for curve in curves) else curves),
         "spreads": digest([np.where(np.isnan(cells.spreads), np.inf, cells.spreads), cells.compounding]),
         "method": digest([cells.method]),
     }

@@ -1,12 +1,11 @@
 """A book's programs and plans, made when first needed and then kept."""
 
 from collections.abc import Hashable
-from functools import cached_property
 from typing import NamedTuple
 
 from lattice_fast.batch.groups import setting_of
 from lattice_fast.batch.identity import digest
-from lattice_fast.batch.inputs import Scenario, instrument_at
+from lattice_fast.batch.inputs import Scenario, instrument_at, scenario_at
 from lattice_fast.batch.packing import Packed, pack
 from lattice_fast.curves.curve import jump_times
 from lattice_fast.instruments.book import Book, Memo
@@ -20,7 +19,7 @@ _OBJECTS = 3000
 """Bytes: roughly what the Python objects around one entry's arrays take."""
 
 
-class Prepared(NamedTuple):
+class Planned(NamedTuple):
     plan: Plan | None
     """None if nothing is left to pay."""
     packed: Packed | None
@@ -32,23 +31,33 @@ class Prepared(NamedTuple):
 
 
 class Resolver:
-    """Programs and plans for the scenarios that share those of `scenario`. See `Plans` for `idle_calls`."""
+    """Programs and plans for the scenarios that share those of `scenario`. See `Plans` for `idle_calls`.
+
+    Of the two memos of `plans`, the first outlives the call.
+    """
 
     def __init__(
-        self, book: Book, method: Method, scenario: Scenario, programs: Memo, plans: Memo, days_ahead: int = 0
+        self,
+        book: Book,
+        method: Method,
+        scenario: Scenario,
+        programs: Memo,
+        plans: tuple[Memo, Memo],
+        days_ahead: int = 0,
     ) -> None:
         self._book, self._method, self._programs, self._plans = book, method, programs, plans
-        self._scenario, self._setting, self._days_ahead = scenario, setting_of(scenario), days_ahead
+        self._scenario, self._days_ahead = scenario, days_ahead
+        self._lasting: dict[int, bool] = {}
 
-    @cached_property
-    def is_quick(self) -> bool:
+    def is_quick(self, position: int) -> bool:
         """Whether a plan takes longer in Python than in its kernels, on the default grid."""
-        return has_closed_notice(self._method, process_of(self._scenario.model, self._scenario.curve.date))
+        curve, model = self._scenario.curve, self._scenario.model_at(position)
+        return has_closed_notice(self._method, process_of(model, curve.date))
 
     def program(self, position: int, idle_calls: bool) -> Program:
-        curve, model = self._scenario
+        curve, model = own = scenario_at(self._scenario, self._book, position)
         shortcuts = shortcuts_for(model, curve, self._method, idle_calls=idle_calls)
-        key = position, self._setting[:2], is_periodic(self._method), shortcuts, self._days_ahead
+        key = position, setting_of(own)[:2], is_periodic(self._method), shortcuts, self._days_ahead
         program: Program | None = self._programs.get(key)
         if program is None:
             program = resolve(
@@ -57,22 +66,27 @@ class Resolver:
             self._programs.put(key, program, program.nbytes + _OBJECTS)
         return program
 
-    def prepared(self, position: int, idle_calls: bool, program: Program, scenario: Scenario) -> Prepared:
-        pillars = jump_times(scenario.curve) if program.has_window else ()
-        key: Hashable = position, idle_calls, self._setting, pillars, self._method
-        prepared: Prepared | None = self._plans.get(key)
-        if prepared is None:
-            plan = Plan.of(program, scenario.model, scenario.curve, self._method)
-            prepared = Prepared(plan, None if plan is None else pack(plan))
-            if prepared.serves_any_curve:
+    def planned(self, position: int, idle_calls: bool, program: Program, scenario: Scenario) -> Planned:
+        curve, model = own = scenario_at(scenario, self._book, position)
+        if id(model) not in self._lasting:
+            # A user's function can answer differently next time.
+            self._lasting[id(model)] = digest([model]) is not None
+        plans = self._plans[not self._lasting[id(model)]]
+        key: Hashable = (
+            position,
+            idle_calls,
+            setting_of(own),
+            jump_times(curve) if program.has_window else (),
+            self._method,
+        )
+        planned: Planned | None = plans.get(key)
+        if planned is None:
+            plan = Plan.of(program, model, curve, self._method)
+            planned = Planned(plan, None if plan is None else pack(plan))
+            if planned.serves_any_curve:
                 size = 0 if plan is None else plan.ops.nbytes + plan.times.nbytes + plan.lattice.nbytes
-                self._plans.put(key, prepared, size * 5 // 4 + _OBJECTS)
-        return prepared
-
-
-def is_lasting(scenario: Scenario) -> bool:
-    """Whether its plans may outlive the call: a user's function can answer differently next time."""
-    return digest([scenario.model]) is not None
+                plans.put(key, planned, size * 5 // 4 + _OBJECTS)
+        return planned
 
 
 def on_curve(plan: Plan, scenario: Scenario) -> Plan:

@@ -1,7 +1,7 @@
 """`Repricing`, and the profit and loss that follows from it."""
 
 import math
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -29,6 +29,11 @@ class CellError(NamedTuple):
 def cell_errors(errors: Iterable[tuple[int, int, str]], ids: Sequence[str]) -> tuple[CellError, ...]:
     causes: dict[str, str] = {}
     return tuple(CellError(s, n, ids[n], causes.setdefault(cause, cause)) for s, n, cause in sorted(errors))
+
+
+def row_errors(causes: Mapping[int, str], ids: Sequence[str]) -> tuple[CellError, ...]:
+    """For a result with one scenario."""
+    return cell_errors(((0, n, cause) for n, cause in causes.items()), ids)
 
 
 def pandas_library() -> Any:
@@ -118,7 +123,7 @@ class ProfitAndLoss:
         return pandas_library().Series(self.totals.copy(), _index(self.scenarios), name="profit")
 
     def value_at_risk(self, confidence: float = 0.99) -> float:
-        """The floor loss that is exceeded in no more than 1 − `confidence` of the scenarios."""
+        """The least loss that is exceeded in no more than 1 − `confidence` of the scenarios."""
         losses, tail = self._tail(confidence)
         return float(losses[min(math.floor(tail), losses.size - 1)])
 

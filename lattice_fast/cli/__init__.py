@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from lattice_fast import __version__
-from lattice_fast.cli import calibrating, pricing, repricing, trees
+from lattice_fast.cli import calibrating, pricing, reporting, repricing, trees
 from lattice_fast.cli.running import Command, command
 
 app = typer.Typer(
@@ -33,7 +33,15 @@ def _root(
     """Typer takes the options that precede a command from a function's signature."""
 
 
-for _function in (pricing.price, pricing.risk, repricing.reprice, calibrating.calibrate, trees.tree, pricing.demo):
+for _function in (
+    reporting.report,
+    pricing.price,
+    pricing.risk,
+    repricing.reprice,
+    calibrating.calibrate,
+    trees.tree,
+    reporting.demo,
+):
     app.command(cls=Command)(command(_function))
 
 

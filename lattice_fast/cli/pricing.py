@@ -1,27 +1,24 @@
-"""The commands `price`, `risk` and `demo`."""
+"""The commands `price` and `risk`."""
 
 import dataclasses
 import datetime as dt
 from functools import partial
-from pathlib import Path
 from typing import Annotated, Any
-
-import numpy as np
 
 import lattice_fast as lf
 from lattice_fast import plot
 from lattice_fast.base.errors import InputError
-from lattice_fast.batch.inputs import check_method
-from lattice_fast.batch.measures import measure_each
+from lattice_fast.base.tables import Column
+from lattice_fast.batch.inputs import Scenario, as_scenario, check_method, instrument_at, scenario_at
+from lattice_fast.batch.measuring import measure_each
+from lattice_fast.batch.results import row_errors
 from lattice_fast.batch.workers import Workers
 from lattice_fast.cli import values
-from lattice_fast.cli.output import Column, OutputFlags
-from lattice_fast.cli.running import DONE, progress_bar, say
+from lattice_fast.cli.output import OutputFlags
+from lattice_fast.cli.running import progress_bar
 from lattice_fast.cli.setting import CurveFlags, MethodFlags, ModelFlags, Text, option
-from lattice_fast.cli.trades import BookFlags, LoadedBook, WorkFlags
-from lattice_fast.instruments.base import Instrument
-from lattice_fast.io.tables.writing import replace_file
-from lattice_fast.lattice.lattice import curve_for
+from lattice_fast.cli.trades import HELD, BookFlags, LoadedBook, WorkFlags
+from lattice_fast.models.equilibrium import Equilibrium
 from lattice_fast.pricing.risk import KEYS
 
 _PRICES = ("clean", "dirty", "accrued", "straight", "option_value", "value")
@@ -29,7 +26,6 @@ _RISKS = (
     *("value", "duration", "convexity", "dv01", "gamma", "vega", "up_duration", "down_duration"),
     *("spread_duration", "spread_dv01", "slope_duration", "curvature_duration"),
 )
-_DEMO_FILES = ("book.csv", "curve.csv", "swaptions.csv")
 
 
 def price(
@@ -47,28 +43,33 @@ def price(
 
     Example: lattice-fast price book.csv --curve curve.csv --model hull-white --a 0.03 --sigma 0.01
     """
-    output.check(book.book, curve.curve, model.model)
-    trades = LoadedBook(book, curve.load(model.build()), method.build())
+    output.check(*book.files, curve.curve, model.model)
+    trades = LoadedBook(book, curve, model, method.build())
     if output.plot is not None and len(trades.book) > 1:
         raise InputError(f"--plot draws one trade, and there are {len(trades.book):,}; choose it with --id")
     check_method(**trades.terms)
     spreads = [spread or 0.0 for spread in trades.stated]
-    terms = {"model": trades.setting.model, "curve": trades.setting.curve, **trades.terms}
+    scenario = as_scenario(trades.models, trades.setting.curve, trades.book)
     with work.started() as where:
         with progress_bar("Prices") as progress:
             workers = Workers(progress=progress, **where)
-            found, errors = measure_each(trades.book, partial(_valued, **terms), np.array(spreads), workers)
-        trades.fail(errors)
+            found, causes = measure_each(
+                len(spreads), partial(_valued, trades.book, scenario, spreads, trades.terms), workers
+            )
+        trades.fail(row_errors(causes, trades.book.ids))
         solved = trades.oas(where, lambda n: found[n] is not None)
     prices = {name: [getattr(valuation, name, None) for valuation in found] for name in _PRICES}
     figures = {name: prices.pop(name) for name in _PRICES[:3]} | {"oas_bp": _in_bp(solved)} | prices
     figures |= {"price": list(trades.book.prices), "spread_bp": _in_bp(trades.stated)}
     if yields:
-        figures |= _yields(trades, figures["clean"])
-    output.write(trades.result(figures), _price_table(trades, figures))
+        figures |= _yields(trades, scenario, figures["clean"])
+    at = "the spread shown, or else zero" if any(spreads) else "a spread of zero"
+    note = f"clean, option and value are at {at}" + (", not at the OAS." if any(solved) else ".")
+    output.write(trades.result(figures), _price_table(trades, figures), note=note)
     if output.plot is not None and found[0] is not None:
         trade: Any = trades.book[0]
         panels: list[Any] = [plot.shifts]
+        terms = _own_terms(trades.book, scenario, 0) | trades.terms
         spread = spreads[0] if trades.stated[0] is not None else solved[0] or 0.0
         if any(getattr(trade, name, None) for name in ("call", "put", "exercise", "cancel")):
             profile = lf.exercise_profile(trade, spread=spread, **terms)
@@ -79,17 +80,24 @@ def price(
     return trades.status()
 
 
-def _valued(instrument: Instrument, spread: float, **terms: Any) -> lf.Valuation:
-    return lf.price(instrument, spread=spread, **terms)
+def _own_terms(book: lf.Book, scenario: Scenario, n: int) -> dict[str, Any]:
+    curve, model = scenario_at(scenario, book, n)
+    return {"model": model, "curve": None if isinstance(model, Equilibrium) else curve}
+
+
+def _valued(
+    book: lf.Book, scenario: Scenario, spreads: list[float], terms: dict[str, Any], n: int
+) -> lf.Valuation:
+    return lf.price(instrument_at(book, n), spread=spreads[n], **_own_terms(book, scenario, n), **terms)
 
 
 def _in_bp(spreads: list[Any]) -> list[float | None]:
     return [None if spread is None else round(1e4 * spread, 10) for spread in spreads]
 
 
-def _yields(trades: LoadedBook, cleans: list[float | None]) -> dict[str, list[Any]]:
+def _yields(trades: LoadedBook, scenario: Scenario, cleans: list[float | None]) -> dict[str, list[Any]]:
     """At the market's price, or else at the model's. A floater has no yield."""
-    count, curve = len(cleans), curve_for(*trades.setting[:2])
+    count = len(cleans)
     columns: dict[str, list[Any]] = {
         name: [None] * count for name in ("yield_to_maturity", "yield_to_worst", "worst_date", "z_spread_bp")
     }
@@ -105,6 +113,7 @@ def _yields(trades: LoadedBook, cleans: list[float | None]) -> dict[str, list[An
             ):
                 continue
             try:
+                curve = scenario_at(scenario, trades.book, n).curve
                 columns["z_spread_bp"][n] = 1e4 * lf.z_spread(bond, curve, clean, spread_compounding=compounding)
                 if not isinstance(bond.coupon, lf.Floating):
                     found = lf.yields(bond, clean, date=curve.date if isinstance(bond.maturity, dt.date) else None)
@@ -156,17 +165,17 @@ def risk(
 
     Example: lattice-fast risk book.csv --curve curve.csv --model model.json --keys 2Y,10Y,30Y --out risk.csv
     """
-    output.check(book.book, curve.curve, model.model)
+    output.check(*book.files, curve.curve, model.model)
     labels = [f"{key:g}" for key in KEYS] if keys is None else values.listed("--keys", keys)
     terms: dict[str, Any] = {"keys": [values.time("--keys", key) for key in labels], "shift_rates": shift_rates}
     terms["shift"] = None if shift_size is None else values.shift("--shift-size", shift_size)
-    trades = LoadedBook(book, curve.load(model.build()), method.build())
+    trades = LoadedBook(book, curve, model, method.build())
     with work.started() as where:
         held, spreads = trades.at_market(where)
         with progress_bar("Risk") as progress:
             found = lf.book_risk(
                 held,
-                trades.setting.model,
+                trades.models,
                 trades.setting.curve,
                 spreads=spreads,
                 progress=progress,
@@ -189,7 +198,7 @@ def risk(
         [
             Column("id", held.ids),
             Column("value", figures["value"], ",.3f", True),
-            Column("spread bp", figures["spread_bp"], ".1f", True),
+            Column("spread bp", figures["spread_bp"], ".1f"),
             Column("duration", figures["duration"], ".3f"),
             Column("convexity", figures["convexity"], ".1f"),
             Column("DV01", figures["dv01"], ",.4f"),
@@ -197,36 +206,7 @@ def risk(
             Column("", trades.marks()),
         ],
         [Column("key", [*labels, "all"]), Column(whole, [*good.key_rate_dv01s.tolist(), good.dv01], ",.4f")],
+        note=HELD,
     )
     output.draw(partial(plot.key_rates, good))
     return trades.status()
-
-
-def demo(
-    copy_to: Annotated[Text, option("Options", "FOLDER", "Copy the demo's files here instead.")] = None,
-) -> int:
-    """Price a small made-up book on one day's US Treasury yields.
-
-    Example: lattice-fast demo --copy-to .
-    """
-    folder = Path(__file__).with_name("demo")
-    if copy_to is not None:
-        target = Path(copy_to).expanduser()
-        for name in _DEMO_FILES:
-            if (target / name).exists() and (target / name).read_bytes() != (folder / name).read_bytes():
-                raise InputError(f"{target / name} exists and is not the demo's; pass another folder")
-        target.mkdir(parents=True, exist_ok=True)
-        for name in _DEMO_FILES:
-            replace_file(target / name, (folder / name).read_bytes())
-        say(f"Wrote {', '.join(_DEMO_FILES)} in {target.resolve()}.")
-        return DONE
-    say("The bonds and their market prices are made up. The curve is the US Treasury's par yields of 2025-09-26.")
-    say(
-        "Model: Hull-White, a = 0.03, sigma = 0.01. The first run compiles the kernels, and later runs reuse them."
-    )
-    book, curve = BookFlags(str(folder / "book.csv")), CurveFlags(str(folder / "curve.csv"))
-    model = ModelFlags("hull-white", "0.03", "0.01")
-    status = price(book, curve, model, MethodFlags(), WorkFlags(), OutputFlags(), yields=True)
-    say("clean: the model's price at no spread; option: the options' part of it; worst: the yield to worst.")
-    say("Next: lattice-fast demo --copy-to FOLDER, then lattice-fast price --help")
-    return status

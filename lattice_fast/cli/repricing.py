@@ -7,12 +7,13 @@ import numpy as np
 
 from lattice_fast import plot
 from lattice_fast.base.errors import InputError
+from lattice_fast.base.tables import Column, printable
 from lattice_fast.batch import repricing
 from lattice_fast.cli import values
-from lattice_fast.cli.output import MOST_ROWS, Column, OutputFlags
-from lattice_fast.cli.running import printable, progress_bar, reading, refuse, report_failures, say
+from lattice_fast.cli.output import MOST_ROWS, OutputFlags
+from lattice_fast.cli.running import progress_bar, reading, refuse, report_failures, say
 from lattice_fast.cli.setting import CurveFlags, MethodFlags, ModelFlags, Text, option
-from lattice_fast.cli.trades import BookFlags, LoadedBook, WorkFlags
+from lattice_fast.cli.trades import HELD, BookFlags, LoadedBook, WorkFlags
 from lattice_fast.io.shifts import load_shifts
 
 _MOST_ACROSS = 7
@@ -40,7 +41,7 @@ def reprice(
 
     Example: lattice-fast reprice book.csv --curve curve.csv --model model.json --shifts -100bp,0,100bp
     """
-    output.check(book.book, curve.curve, model.model, scenarios)
+    output.check(*book.files, curve.curve, model.model, scenarios)
     if (shifts is not None) + (scenarios is not None) + history != 1:
         raise InputError("pass exactly one of --shifts, --scenarios and --history")
     keywords = {"units": scenario_units, "decimal": scenario_decimal, "encoding": scenario_encoding}
@@ -54,7 +55,8 @@ def reprice(
         say(description)
     if shifts is not None:
         moves = {text: values.shift("--shifts", text) for text in values.listed("--shifts", shifts)}
-    setting = curve.load(model.build(), every_day=history)
+    trades = LoadedBook(book, curve, model, method.build(), every_day=history)
+    setting = trades.setting
     if setting.curve is None or setting.history is None:
         name = type(setting.model).__name__
         raise InputError(
@@ -63,7 +65,6 @@ def reprice(
     curves: Mapping[Any, Any] = setting.history
     if not history:
         curves = {name: setting.curve.shifted(move) for name, move in moves.items()}
-    trades = LoadedBook(book, setting, method.build())
     cells = len(curves) * len(trades.book)
     if cells > MOST_ROWS and not totals:
         raise InputError(f"the result would have {cells:,} rows, over {MOST_ROWS:,}; pass --totals, and --store")
@@ -71,9 +72,9 @@ def reprice(
     with work.started() as where:
         held, spreads = trades.at_market(where)
         terms = {"spreads": spreads, **trades.terms, **where}
-        today = repricing.reprice(held, setting.model, [setting.curve], **terms)
+        today = repricing.reprice(held, trades.models, [setting.curve], **terms)
         with progress_bar("Scenarios") as progress:
-            found = repricing.reprice(held, setting.model, curves, progress=progress, store=store, **terms)
+            found = repricing.reprice(held, trades.models, curves, progress=progress, store=store, **terms)
     causes = {(e.scenario, e.instrument): trades.placed(e.instrument, e.cause) for e in found.errors}
     names = list(found.scenarios)
     # One bad row must not blank every total, so what fails in every scenario is left out of them all.
@@ -100,6 +101,7 @@ def _write_totals(
     output.write(
         {"scenario": names, "value": sums, "change": changes, "error": errors},
         _table([Column("scenario", names)], sums, changes, errors),
+        note=HELD,
     )
 
 
@@ -125,7 +127,7 @@ def _write_cells(
     else:
         cut = [f"{name:.19}~" if len(name) > 20 else name for name in map(str, columns["scenario"])]
         shown = _table([Column("id", columns["id"]), Column("scenario", cut)], *map(columns.get, _FIGURES))
-    output.write(columns, shown)
+    output.write(columns, shown, note=HELD)
 
 
 def _table(keys: list[Column], found: Any, changes: Any, errors: Any) -> list[Column]:

@@ -16,6 +16,7 @@ import typer
 from typer.core import TyperCommand
 
 from lattice_fast.base.errors import InputError, LatticeError
+from lattice_fast.base.tables import printable
 
 DONE, SOME_FAILED, BAD_INPUT, OWN_FAULT, INTERRUPTED = 0, 1, 2, 3, 130
 _MOST_MESSAGES = 20
@@ -134,11 +135,6 @@ def refuse(reason: str, **values: object) -> None:
     for name, value in values.items():
         if value is not None:
             raise InputError(f"{flag(name)} has no use, as {reason}; drop it")
-
-
-def printable(text: str) -> str:
-    """With control characters spelt out, so that a user's text cannot drive the terminal."""
-    return text if text.isprintable() else "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
 def say(message: str) -> None:

@@ -3,7 +3,7 @@
 import dataclasses
 import os
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Annotated, Any, NamedTuple
@@ -15,6 +15,7 @@ from lattice_fast.base import checks
 from lattice_fast.base.errors import InputError, warn
 from lattice_fast.cli import values
 from lattice_fast.cli.running import flag, refuse, say
+from lattice_fast.io.books.models import LEAST_DOUBTED_A, LEAST_RELATIVE_SIGMA
 from lattice_fast.io.curves.history import CurveHistory
 from lattice_fast.io.tables.numbers import is_number, parse_number
 from lattice_fast.lattice.interface import Method
@@ -23,7 +24,6 @@ from lattice_fast.models.process import Model, volatility_of
 from lattice_fast.models.traits import Volatility
 
 Text = str | None
-_LEAST_DOUBTED_A, _LEAST_RELATIVE_SIGMA = 1, 0.02
 
 
 def option(panel: str, metavar: str | None, help: str, *names: str) -> Any:
@@ -66,10 +66,10 @@ def _built(kind: Any, given: dict[str, Any], flags: dict[str, str]) -> Any:
 def _doubt_units(kind: Any, texts: dict[str, str], given: dict[str, Any]) -> None:
     """Bare values that the model allows, but that are more often a slip. A stated unit settles them."""
     bare = {name: given[name] for name, text in texts.items() if is_number(text) and not parse_number(text).unit}
-    if (a := bare.get("a", 0)) >= _LEAST_DOUBTED_A:
+    if (a := bare.get("a", 0)) >= LEAST_DOUBTED_A:
         warn(f"--a is {a:g}, which means {a:.0%} a year; for {a:g}% pass {a / 100:g}, and if it is meant, {a:.0%}")
     lognormal = volatility_of(kind) is Volatility.LOGNORMAL
-    if lognormal and 0 < (sigma := bare.get("sigma", 0)) <= _LEAST_RELATIVE_SIGMA:
+    if lognormal and 0 < (sigma := bare.get("sigma", 0)) <= LEAST_RELATIVE_SIGMA:
         warn(
             f"--sigma is {sigma:g}, which in {kind.__name__} is {100 * sigma:g}% of the rate, not "
             f"{1e4 * sigma:g} bp; a usual value is 0.2, and if it is meant, pass {100 * sigma:g}%"
@@ -88,8 +88,19 @@ class ModelFlags:
     drift: Annotated[Text, option("Model", "RATE", "Vasicek's further drift.")] = None
     lognormal_below: Annotated[Text, option("Model", "RATE", "The threshold of generalized-hull-white.")] = None
 
+    def lacking(self) -> list[str]:
+        """Those of a and sigma that the model needs and no flag gives."""
+        kind = _named(self.model, MODELS)
+        names = (
+            [field.name for field in dataclasses.fields(kind) if field.default is dataclasses.MISSING]
+            if kind
+            else []
+        )
+        names += ["sigma"] * (hasattr(kind, "yield_vols") and self.yield_vols is None)
+        return [name for name in ("a", "sigma") if name in names and getattr(self, name) is None]
+
     def build(self, guessed: Collection[str] = ()) -> Model:
-        """`guessed` names the parameters that a calibration will find, which need no value."""
+        """`guessed` names the parameters that a calibration or a book will give, which need no value."""
         texts = {name: text for name, text in vars(self).items() if text is not None and name != "model"}
         kind = _named(self.model, MODELS)
         if kind is None:
@@ -128,8 +139,9 @@ class MethodFlags:
 
 class ModelAndCurve(NamedTuple):
     model: Model
-    curve: lf.Curve | None
-    history: CurveHistory | None
+    curve: Any
+    """A Curve, a Market or None."""
+    history: Mapping[Any, Any] | None
 
 
 @dataclass(frozen=True)
@@ -149,20 +161,26 @@ class CurveFlags:
 
     def load(self, model: Model, *, every_day: bool = False) -> ModelAndCurve:
         """Read the curve and say how, or give an equilibrium model its date."""
-        keywords = vars(self) | {name: values.whole_or_text(vars(self)[name]) for name in ("compounding", "sheet")}
         if isinstance(model, Equilibrium):
-            refuse(f"{type(model).__name__} implies its own curve", **keywords | {"date": None})
+            refuse(f"{type(model).__name__} implies its own curve", **vars(self) | {"date": None})
             dated = model if self.date is None else dataclasses.replace(model, date=self.date)  # type: ignore[type-var]
             say(f"Model: {dated}, on its own curve.")
             return ModelAndCurve(dated, None, None)
-        if keywords.pop("curve") is None:
+        if self.curve is None:
             raise InputError(f"{type(model).__name__} is fitted to a curve; pass --curve FILE")
-        history = lf.read_curves(self.curve, **keywords)
+        return self.on_date(model, self.history(every_day=every_day))
+
+    def history(self, *, every_day: bool) -> CurveHistory:
+        keywords = vars(self) | {name: values.whole_or_text(vars(self)[name]) for name in ("compounding", "sheet")}
+        history = lf.read_curves(keywords.pop("curve"), **keywords)
         if every_day and self.date is not None:
             # A file with no dates of its own is a history of that one day.
             with suppress(InputError):
                 history = lf.read_curves(self.curve, **keywords | {"date": None})
         say(history.description)
+        return history
+
+    def on_date(self, model: Model, history: Mapping[Any, Any]) -> ModelAndCurve:
         curve = history[self.date or max(history)]
         say(f"Valuation date: {curve.date}{'' if self.date else ', the latest in the file'}.")
         return ModelAndCurve(model, curve, history)

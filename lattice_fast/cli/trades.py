@@ -12,13 +12,17 @@ import lattice_fast as lf
 from lattice_fast.base.errors import InputError
 from lattice_fast.batch.results import CellError
 from lattice_fast.cli import values
+from lattice_fast.cli.markets import UNNAMED, load_market, row_models
 from lattice_fast.cli.running import in_flags, progress_bar, reading, refuse, report_failures, say
-from lattice_fast.cli.setting import ModelAndCurve, Text, option
+from lattice_fast.cli.setting import CurveFlags, ModelFlags, Text, option
 from lattice_fast.io.books.reader import load_book
 from lattice_fast.io.tables.options import listing, quoted
 from lattice_fast.lattice.interface import Method
 
 _CONNECTING_SECONDS = 10
+
+HELD = "Each row is at its own spread, or else at its OAS, or else at zero."
+"""What `LoadedBook.at_market` holds."""
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,13 @@ class BookFlags:
     id: Annotated[list[str] | None, option("Book", "ID", "Keep only this trade. May be repeated.", "--id")] = None
     spread: Annotated[Text, option("Book", "RATE", "For the rows with none of their own: 50bp.")] = None
     spread_compounding: Annotated[Text, option("Book", "WORD|N", "continuous, simple, periods a year.")] = None
+    market: Annotated[
+        list[str] | None,
+        option("Book", "NAME=FILE", "A curve that the column curve names. Repeatable.", "--market"),
+    ] = None
+    book_models: Annotated[
+        bool, option("Book", None, "The columns model, a and sigma override the flags.", "--book-models")
+    ] = False
     book_units: Annotated[Text, option("Book", "WORD", "percent, decimal or bp.")] = None
     book_day_first: Annotated[
         bool | None, option("Book", None, "How dates read.", "--book-day-first/--book-month-first")
@@ -34,6 +45,10 @@ class BookFlags:
     book_decimal: Annotated[Text, option("Book", "MARK", "The decimal mark: . or ,")] = None
     book_sheet: Annotated[Text, option("Book", "NAME|N", "Of a workbook.")] = None
     book_encoding: Annotated[Text, option("Book", "NAME", "Such as cp1252.")] = None
+
+    @property
+    def files(self) -> list[str]:
+        return [self.book, *(entry.split("=", 1)[-1] for entry in self.market or ())]
 
 
 @dataclass(frozen=True)
@@ -77,7 +92,12 @@ def chosen(ids: Sequence[str], wanted: Iterable[str] | None) -> list[int]:
 class LoadedBook:
     """A book with its model. `errors` gathers the first failure of each row, with its place in the file."""
 
-    def __init__(self, flags: BookFlags, setting: ModelAndCurve, method: Method) -> None:
+    def __init__(
+        self, flags: BookFlags, curve: CurveFlags, model: ModelFlags, method: Method, *, every_day: bool = False
+    ) -> None:
+        guessed = model.lacking()
+        default = model.build(guessed)
+        setting = None if flags.market else curve.load(default, every_day=every_day)
         with reading("book-"):
             book, description, places = load_book(
                 flags.book,
@@ -88,12 +108,24 @@ class LoadedBook:
                 encoding=flags.book_encoding,
             )
         say(description)
+        self.setting = setting = setting or load_market(flags.market or [], book, curve, default, every_day)
+        models, causes = row_models(book, setting.model, guessed, flags.book_models)
+        causes = {n: f"{places[n]}, {cause}" for n, cause in causes.items()} | dict(book.errors)
         kept = chosen(book.ids, flags.id)
-        self.errors = {k: in_flags(book.errors[n], "book-") for k, n in enumerate(kept) if n in book.errors}
-        self._places, self.setting = [places[n] for n in kept], setting
+        self.errors = {k: in_flags(causes[n], "book-") for k, n in enumerate(kept) if n in causes}
+        self._places, self.models = (
+            [places[n] for n in kept],
+            [models[n] for n in kept] if isinstance(models, list) else models,
+        )
         self._passed = {name: [cells[n] for n in kept] for name, cells in book.columns.items()}
-        ids, prices = [book.ids[n] for n in kept], [book.prices[n] for n in kept]
-        self.book = lf.Book([book[n] for n in kept], ids=ids, prices=prices, errors=self.errors)
+        unnamed = UNNAMED if flags.market and curve.curve else None
+        self.book = lf.Book(
+            [book.instruments[n] for n in kept],
+            ids=[book.ids[n] for n in kept],
+            prices=[book.prices[n] for n in kept],
+            errors=self.errors,
+            curves=[book.curves[n] or unnamed for n in kept] if book.curves else None,
+        )
         ends = (getattr(getattr(trade, "swap", trade), "maturity", None) for trade in self.book)
         if getattr(setting.model, "date", True) is None and any(isinstance(end, dt.date) for end in ends):
             raise InputError(f"the book has dates, and {type(setting.model).__name__} has none; pass --date")
@@ -101,13 +133,14 @@ class LoadedBook:
             "method": method,
             "spread_compounding": values.whole_or_text(flags.spread_compounding),
         }
-        self.stated: list[float | None] = self._passed.pop("spread", [None] * len(kept))
+        self.own_spreads: list[float | None] = self._passed.pop("spread", [None] * len(kept))
+        self.stated = self.own_spreads
         """Each row's spread, from its own column or else from --spread."""
         if None not in self.stated:
             refuse("every row has its own spread", spread=flags.spread)
         if flags.spread is not None:
-            default = values.shift("--spread", flags.spread)
-            self.stated = [default if own is None else own for own in self.stated]
+            common = values.shift("--spread", flags.spread)
+            self.stated = [common if own is None else own for own in self.stated]
 
     def oas(self, work: dict[str, Any], wanted: Callable[[int], bool] = lambda n: True) -> list[float | None]:
         """The option-adjusted spread of each wanted bond that has a price."""
@@ -115,11 +148,12 @@ class LoadedBook:
         rows = [
             n for n, t in enumerate(book) if isinstance(t, lf.Bond) and book.prices[n] is not None and wanted(n)
         ]
-        bonds: list[Any] = [book.instruments[n] for n in rows]
+        rows = [n for n in rows if n not in book.errors]
+        bonds = lf.Book([book[n] for n in rows], curves=[book.curves[n] for n in rows] if book.curves else None)
         with progress_bar("Spreads") as progress:
             result = lf.book_oas(
                 bonds,
-                self.setting.model,
+                [self.models[n] for n in rows] if isinstance(self.models, list) else self.models,
                 self.setting.curve,
                 [book.prices[n] for n in rows],
                 progress=progress,
@@ -139,14 +173,17 @@ class LoadedBook:
         solved = self.oas(work, lambda n: self.stated[n] is None)
         if count := len(solved) - solved.count(None):
             say(f"Holding the option-adjusted spread of {count:,} priced bond(s); --spread 0 holds none.")
-        book = lf.Book(self.book.instruments, ids=self.book.ids, errors=self.errors)
+        book = lf.Book(
+            self.book.instruments, ids=self.book.ids, errors=self.errors, curves=self.book.curves or None
+        )
         return book, [own or found or 0.0 for own, found in zip(self.stated, solved, strict=True)]
 
     def placed(self, n: int, cause: str, column: str = "") -> str:
         return self.errors.get(n) or f"{self._places[n]}{column and f', column {column!r}'}: {in_flags(cause)}"
 
     def fail(self, errors: Iterable[CellError]) -> None:
-        self.errors |= {error.instrument: self.placed(error.instrument, error.cause) for error in errors}
+        for _, n, _, cause in errors:
+            self.errors[n] = self.placed(n, cause, "price" if "clean_price" in cause else "")
 
     def passed(self, taken: Iterable[str]) -> dict[str, list[Any]]:
         """The user's own columns, renamed where a result has the name."""
@@ -158,7 +195,7 @@ class LoadedBook:
             columns[name] = cells
         return columns
 
-    def result(self, figures: dict[str, list[Any]]) -> dict[str, list[Any]]:
+    def result(self, figures: dict[str, Any]) -> dict[str, Any]:
         columns = {
             "id": list(self.book.ids),
             **figures,

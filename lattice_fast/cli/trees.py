@@ -8,8 +8,9 @@ import numpy as np
 import lattice_fast as lf
 from lattice_fast import plot
 from lattice_fast.base.errors import InputError
+from lattice_fast.base.tables import Column
 from lattice_fast.cli import values
-from lattice_fast.cli.output import MOST_ROWS, Column, OutputFlags
+from lattice_fast.cli.output import MOST_ROWS, OutputFlags
 from lattice_fast.cli.running import DONE, progress_bar
 from lattice_fast.cli.setting import CurveFlags, MethodFlags, ModelFlags, option
 from lattice_fast.lattice.tree import arrays_of

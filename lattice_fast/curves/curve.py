@@ -311,6 +311,11 @@ def pillar_times(curve: Curve) -> Floats:
     return curve._pieces[:, 0]
 
 
+def pieces_of(curve: Curve) -> Floats:
+    """As `curves.evaluation` takes them."""
+    return curve._pieces
+
+
 def has_formula(curve: Curve) -> bool:
     """Whether it bends between its pillars by more than a cubic."""
     return curve._formula is not None

@@ -5,14 +5,12 @@
 
 import math
 
-import numpy as np
-
 from lattice_fast.base.numerics import SAME_TIME, Floats
 from lattice_fast.dates.day_numbers import _calendar_years, _month_of, _month_start
 from lattice_fast.dates.points import merged, pair, rank
 from lattice_fast.dates.times import DAYS_A_YEAR
 from lattice_fast.jit.policy import inner, kernel
-from lattice_fast.jit.primitives import zeros
+from lattice_fast.jit.primitives import boolean, zeros
 
 BOND_BASIS, EUROBOND_BASIS, ACTUAL_360, ACTUAL_365, ACTUAL_ICMA, ACTUAL_ISDA, YEARS = range(7)
 
@@ -52,7 +50,7 @@ def periods_of(
     """
     anchor, ends = end if math.isnan(last) else last, pair(start, end)
     low = min(since, anchor - (1.0 if dated else 1 / DAYS_A_YEAR)) if math.isnan(start) else start
-    edges = regular = cycle(dated, anchor, frequency, low, end, np.bool_(True))
+    edges = regular = cycle(dated, anchor, frequency, low, end, boolean(True))
     if not math.isnan(last):
         edges = merged(regular[: rank(regular, last + SAME_TIME)], ends[1:])
     if math.isnan(start) or (math.isnan(first) and regular[0] == start):

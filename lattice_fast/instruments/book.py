@@ -39,9 +39,9 @@ class Memo:
 class Book(Restorable):
     """Instruments with ids, from a list (the ids are "0", "1", ...) or a mapping from id to instrument.
 
-    `prices` are market clean prices, `None` where there is none. `columns` are further values for each
-    row, which pass through to results. A row that could not be read keeps its place: its instrument is
-    `None`, and `errors` maps its position to the cause.
+    `prices` are market clean prices, `None` where there is none. `curves` name each row's curve in a `Market`: a
+    list, or a mapping from id. `columns` are further values for each row, which pass through to results. A row that
+    could not be read keeps its place: its instrument is `None`, and `errors` maps its position to the cause.
 
     A book keeps the schedules and lattices that `reprice` makes for it, up to 256 MB, for the next call.
 
@@ -56,6 +56,7 @@ class Book(Restorable):
     prices: Sequence[float | None] = ()
     columns: Mapping[str, Sequence[Any]] = field(default_factory=dict, hash=False)
     errors: Mapping[int, str] = field(default_factory=dict, hash=False)
+    curves: tuple[str | None, ...] = ()
     _memo: Memo = field(init=False, compare=False)
 
     def __init__(
@@ -66,6 +67,7 @@ class Book(Restorable):
         prices: Iterable[float | None] | None = None,
         columns: Mapping[str, Iterable[Any]] | None = None,
         errors: Mapping[int, str] | None = None,
+        curves: Iterable[str | None] | Mapping[str, str] | None = None,
     ) -> None:
         if isinstance(instruments, Mapping):
             if ids is not None:
@@ -82,9 +84,14 @@ class Book(Restorable):
                 raise InputError(f"{name} has {len(cells)} entries for {len(rows)} instruments; pass one for each")
             return cells
 
+        labels = tuple(map(str, column("ids", range(len(rows)) if ids is None else ids)))
+        names = () if curves is None else column("curves", by_id("curves", curves, labels))
+        for name in names:
+            checks.instance("a curve's name", name, str | None, "text, or None")
         self.__dict__.update(
             instruments=rows,
-            ids=tuple(map(str, column("ids", range(len(rows)) if ids is None else ids))),
+            ids=labels,
+            curves=names if any(name is not None for name in names) else (),
             prices=(None,) * len(rows) if prices is None else column("prices", prices),
             columns={name: column(name, values) for name, values in (columns or {}).items()},
             errors=errors,
@@ -105,3 +112,21 @@ class Book(Restorable):
 
     def __repr__(self) -> str:
         return f"Book({len(self)} rows, {len(self.errors)} with errors)"
+
+
+def memo_of(book: Book) -> Memo:
+    return book._memo
+
+
+def by_id(name: str, given: Any, ids: tuple[str, ...]) -> Any:
+    """A mapping from id as a list, with None where it has no entry. Anything else is read by position."""
+    if isinstance(given, Mapping):
+        given = {str(key): value for key, value in given.items()}
+        for key in sorted(given.keys() - set(ids))[:1]:
+            raise InputError(f"{name} has the id {key!r}, which is not in the book; drop it")
+        return [given.get(key) for key in ids]
+    if hasattr(given, "axes"):  # The labels of a Series or a DataFrame must not belie its positions.
+        labels = tuple(given.axes[-1])
+        if labels != ids and set(labels) == set(ids):
+            raise InputError(f"{name} is labelled by id in another order than the book; reindex it by book.ids")
+    return given

@@ -1,6 +1,7 @@
 """Curves and books from files and data frames. A file library is imported only when a file needs it."""
 
+from lattice_fast.io.books.models import read_models
 from lattice_fast.io.books.reader import read_book
 from lattice_fast.io.curves.reader import read_curves
 
-__all__ = ["read_book", "read_curves"]
+__all__ = ["read_book", "read_curves", "read_models"]

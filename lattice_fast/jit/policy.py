@@ -53,25 +53,30 @@ def kernel(function: F) -> F:
     """A kernel that may allocate, and that Python may call. It is cached on disk where a folder is writable."""
     if numba.config.DISABLE_JIT:
         return function
-    compiled = _cached(function)
+    compiled = _cached(function, _OPTIONS)
     # Another kernel takes this twin, which `KernelCompiler` optimises only as a part of it.
     compiled.as_part = functools.cache(lambda: numba.njit(**_PART)(function))
     return cast(F, compiled)
 
 
-def _cached(function: Callable[..., Any]) -> Any:
+def exported(function: Callable[..., Any]) -> Any:
+    """A kernel that C may call too."""
+    return _cached(function, _OPTIONS | _accepted(no_cfunc_wrapper=False))
+
+
+def _cached(function: Callable[..., Any], options: dict[str, object]) -> Any:
     code = edition(function.__module__)
     if code is None:
-        return numba.njit(**_OPTIONS)(function)
+        return numba.njit(**options)(function)
     # Both caches name their files by the qualified name, so that takes all that they would miss.
     settings = bool(numba.config.BOUNDSCHECK), repr(getattr(numba.config, "OPT", None)), sorted(_INLINE)
     function.__qualname__ += "_" + hashlib.sha256(repr((code, settings, np.__version__)).encode()).hexdigest()[:16]
-    compiled = numba.njit(**_OPTIONS)(function)
+    compiled = numba.njit(**options)(function)
     if _CACHE and hasattr(compiled, "_cache"):
         compiled._cache = _CACHE(function)
     else:
         with contextlib.suppress(RuntimeError, OSError):  # The stock cache needs the source and a writable folder.
-            compiled = numba.njit(cache=True, **_OPTIONS)(function)
+            compiled = numba.njit(cache=True, **options)(function)
     return compiled
 
 

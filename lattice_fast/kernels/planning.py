@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from lattice_fast.base.numerics import Floats, Ints
 from lattice_fast.jit.policy import kernel
-from lattice_fast.jit.primitives import int64, zeros
+from lattice_fast.jit.primitives import boolean, int64, zeros
 from lattice_fast.kernels.building.decisions import on_date, with_decisions
 from lattice_fast.kernels.building.gaussian import NO_JMAX, centre_discounting, lay_levels, step_moments
 from lattice_fast.kernels.building.levels import choose_times
@@ -55,18 +55,18 @@ def by_time(instructions: Floats) -> Ints:
 
 @kernel
 def default_levels(instructions: Floats, order: Ints, fineness: float, setting: Floats) -> Floats:
-    horizon, a, yes = max(instructions[order[-1], TIME], 1e-5), setting[REVERSION], np.bool_(True)
+    horizon, a, yes = max(instructions[order[-1], TIME], 1e-5), setting[REVERSION], boolean(True)
     limits = default_limits(
         horizon, a, a, setting[VOLATILITY], setting[DISCOUNTING], setting[IS_NORMAL] > 0, fineness
     )
-    return choose_times(instructions, order, yes, setting[:0], setting[SIGMA : SIGMA + 1], limits, yes)  # type: ignore[arg-type]
+    return choose_times(instructions, order, yes, setting[:0], setting[SIGMA : SIGMA + 1], limits, yes)
 
 
 @kernel
 def default_stages(levels: Floats, activity: NDArray[np.int8], setting: Floats) -> Stages:
     normal = setting[IS_NORMAL] > 0
-    yes: Any = np.bool_(True)
-    no: Any = np.bool_(False)
+    yes = boolean(True)
+    no = boolean(False)
     moments = step_moments(
         levels, setting[:0], setting[REVERSION : REVERSION + 1], setting[SIGMA : SIGMA + 1], yes
     )
@@ -106,7 +106,7 @@ def default_plan(
     instructions = on_date(instructions, 0.0, jumps) if strikes.size else instructions
     levels = default_levels(instructions, by_time(instructions), fineness, setting)
     whole = with_decisions(instructions, strikes, 0.0, levels) if decides else instructions
-    ops, times, activity, _ = place(whole, modes, levels, np.bool_(False), np.bool_(True))  # type: ignore[arg-type]
+    ops, times, activity, _ = place(whole, modes, levels, boolean(False), boolean(True))
     stages = default_stages(levels, activity, setting)
     scales = fit_scales(stages, NO_TABLE) if setting[IS_NORMAL] else zeros((0, 2))
     return levels, ops, with_fit_times(times, stages), activity, stages, scales

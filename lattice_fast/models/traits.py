@@ -5,15 +5,17 @@ from typing import NamedTuple
 
 
 class Volatility(enum.Enum):
-    """What a model's sigma measures: with a usual value, and the highest that a calibration tries by default."""
+    """What a model's sigma measures: with a usual value, the highest that a calibration tries by default, and the
+    small move that a report's vega is for.
+    """
 
-    NORMAL = "of the rate", 0.01, 0.1
-    LOGNORMAL = "of the rate's logarithm", 0.2, 2.0
-    SQUARE_ROOT = "of the rate, over its square root", 0.2, 2.0
-    TRANSFORMED = "of a transform of the rate", 1.0, 20.0
+    NORMAL = "of the rate", 0.01, 0.1, 1e-4
+    LOGNORMAL = "of the rate's logarithm", 0.2, 2.0, 0.01
+    SQUARE_ROOT = "of the rate, over its square root", 0.2, 2.0, 1e-3
+    TRANSFORMED = "of a transform of the rate", 1.0, 20.0, 0.01
 
-    def __init__(self, meaning: str, usual: float, highest: float) -> None:
-        self.usual, self.highest = usual, highest
+    def __init__(self, meaning: str, usual: float, highest: float, small_move: float) -> None:
+        self.usual, self.highest, self.small_move = usual, highest, small_move
 
 
 class Bounds(NamedTuple):

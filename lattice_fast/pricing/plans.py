@@ -70,20 +70,31 @@ class Plans:
         return resolve(instrument, curve, method, shortcuts_for(model, curve, method, idle_calls=False))
 
     def plan_from(self, spread: float) -> tuple[Plan, FittedCurve]:
-        """The plan of that program, which must not be empty."""
+        """The plan of that program, which must not be empty, and its fit."""
         small = spread >= self.band_start + BAND
         if small not in self._made:
-            plan = Plan.of(self.program_from(spread), *self._terms[1:])
-            assert plan is not None
+            plan = self._unfitted(spread)
             self._made[small] = plan, plan.fitted()
         return self._made[small]
 
     def parts(self, spread: float) -> list[tuple[float, Plan, FittedCurve]]:
         """The plans that have a share in the value at `spread`, each after its share."""
+        return [(share, *self.plan_from(start)) for share, start in self._starts(spread)]
+
+    def shares(self, spread: float) -> list[tuple[float, Plan]]:
+        """The same, for another curve to be fitted."""
+        return [(share, self._unfitted(start)) for share, start in self._starts(spread)]
+
+    def _starts(self, spread: float) -> list[tuple[float, float]]:
         if not self.band_start < spread < self.band_start + BAND:
-            return [(1.0, *self.plan_from(spread))]
+            return [(1.0, spread)]
         share = float(share_of(self.band_start, spread))
-        return [(1 - share, *self.plan_from(spread)), (share, *self.plan_from(math.inf))]
+        return [(1 - share, spread), (share, math.inf)]
+
+    def _unfitted(self, spread: float) -> Plan:
+        plan = Plan.of(self.program_from(spread), *self._terms[1:])
+        assert plan is not None
+        return plan
 
     def roll(self, spread: float) -> tuple[float, float]:
         """The value, and the value without options."""

@@ -22,9 +22,9 @@ from lattice_fast.kernels.layouts.operations import (
     UNDISCOUNTED,
     Operations,
 )
-from lattice_fast.kernels.layouts.tape import FIRST_ROW, LAST_ROW, tape_marks
+from lattice_fast.kernels.layouts.tape import FIRST_ROW, LAST_ROW, LONGEST_TAPE, tape_marks
 from lattice_fast.lattice.interface import Method, is_textbook
-from lattice_fast.lattice.lattice import LONGEST_TAPE, curve_for
+from lattice_fast.lattice.lattice import curve_for
 from lattice_fast.lattice.methods import DEFAULT
 from lattice_fast.lattice.tree import Tree, arrays_of
 from lattice_fast.models.process import Model

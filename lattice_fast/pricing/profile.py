@@ -152,4 +152,5 @@ def _lives(instrument: Instrument, curve: Curve, maturity: Floats, times: Floats
     ends = np.append(times, flows.axis.years(np.array([flows.last_paid])))
     paid = flows.move(flows.sinking)
     shares = flows.sunk * (paid > flows.settlement + SAME_TIME) / flows.face
-    return ends - np.maximum(ends[:, None] - flows.axis.years(paid), 0.0) @ shares
+    lives: Floats = ends - np.maximum(ends[:, None] - flows.axis.years(paid), 0.0) @ shares
+    return lives

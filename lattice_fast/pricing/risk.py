@@ -2,6 +2,7 @@
 
 import contextlib
 import copy
+import datetime as dt
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -110,6 +111,7 @@ class Shifts(NamedTuple):
     """Of each key among them."""
     size: float | None
     par: bool
+    date: dt.date | None
 
     @classmethod
     def of(cls, keys: Iterable[TimeLike], shift: float | None, shift_rates: str, curve: Curve) -> "Shifts":
@@ -121,7 +123,13 @@ class Shifts(NamedTuple):
                 "use Curve.from_par_yields, or shift_rates='zero'"
             )
         keys = tuple(checks.sequence("keys", keys))
-        return cls(keys, *_sorted_keys(keys, curve), shift, par)
+        return cls(keys, *_sorted_keys(keys, curve), shift, par, curve.date)
+
+    def on(self, curve: Curve) -> "Shifts":
+        """For another curve."""
+        if curve.date == self.date and not self.par:
+            return self
+        return self.of(self.keys, self.size, "par" if self.par else "zero", curve)
 
 
 class Sensitivities(NamedTuple):

@@ -39,4 +39,4 @@ def compounding_code(compounding: float | str | None) -> float:
         else CONTINUOUS
         if compounding in (None, "continuous")
         else float(compounding)
-    )  # type: ignore[arg-type]
+    )

@@ -95,14 +95,17 @@ def price(
     93.78
     """
     spread, fitted = checks.rate("spread", spread), curve_for(model, curve)
-    plans = Plans(instrument, model, fitted, method, spread_compounding)
+    return valuation_of(Plans(instrument, model, fitted, method, spread_compounding), spread)
+
+
+def valuation_of(plans: Plans, spread: float) -> Valuation:
     program = plans.program
     if program.empty and program.quotation is not None:
         return Valuation(0.0, clean=0.0, dirty=0.0, accrued=0.0, straight=0.0, option_value=0.0)
     if program.empty:
         return Valuation(0.0, caplets=None if program.caplets is None else ())
     (value, straight), (plan, market) = plans.roll(spread), plans.plan_from(spread)
-    spread_rule = plan.spread_rule(spread_compounding)
+    spread_rule = plan.spread_rule(plans.compounding)
     if program.caplets is not None:
         parts = plan.gradient(market, spread, spread_rule).by_amount * plan.ops["amount"]
         return Valuation(value, caplets=tuple(parts[program.caplets(plan.ops, plan.times)].tolist()))
@@ -146,17 +149,17 @@ def oas(
     """
     checks.instance("bond", bond, Bond, "a Bond")
     clean_price, fitted = checks.positive("clean_price", clean_price), curve_for(model, curve)
-    plans = Plans(bond, model, fitted, method, spread_compounding)
-    if plans.program.empty:
-        raise InputError(f"the bond due {show(bond.maturity)} has been repaid, so it has no spread; drop it")
-    return solve_spread(plans, clean_price)
+    return oas_of(Plans(bond, model, fitted, method, spread_compounding), clean_price)
 
 
-def solve_spread(plans: Plans, clean_price: float) -> float:
+def oas_of(plans: Plans, clean_price: float) -> float:
     """Newton's method on the log of the price, which is nearly linear in the spread, inside a bracket.
 
     Near the root the secant through the last two prices is as good as the exact slope, at a quarter of the cost.
     """
+    if plans.program.empty:
+        due = plans.instrument.maturity  # type: ignore[attr-defined]
+        raise InputError(f"the bond due {show(due)} has been repaid, so it has no spread; drop it")
     # Most make-whole bonds trade above the band, where the larger plan is never made.
     spread = max(plans.band_start + 2 * BAND, 0.0) if math.isfinite(plans.band_start) else 0.0
     plan = plans.plan_from(spread)[0]

@@ -25,7 +25,9 @@ _INSTANT = 2e-5
 def write_bond(bond: Bond, context: Context) -> Program:
     axis, program = Axis.of(bond.maturity, context.curve.date, "maturity"), Program(context.spread_at_nodes)
     terms = np.array(encoded_bond(bond, axis), np.float64)
-    written, *quotation = compiled.write_bond(terms, axis.today, context.shortcuts, context.days_ahead)
+    written, settlement, face, accrued = compiled.write_bond(
+        terms, axis.today, context.shortcuts, context.days_ahead
+    )
     kind, instructions, modes, strikes, fineness, least_spread = written
     if kind == compiled.REPAID:
         program.quotation = Quotation(0.0, 0.0, 0.0, True)
@@ -34,7 +36,10 @@ def write_bond(bond: Bond, context: Context) -> Program:
     else:
         program.append(instructions)
         program.modes, program.fineness, program.least_spread = modes.tolist(), fineness, least_spread
-        program.quotation, program.only_cash = Quotation(*quotation, True), kind == compiled.ONLY_CASH
+        program.quotation, program.only_cash = (
+            Quotation(settlement, face, accrued, True),
+            kind == compiled.ONLY_CASH,
+        )
         if kind >= compiled.DATES_WITH_NOTICE:
             program.strikes, program.has_window = strikes, kind == compiled.WINDOWED
             program.has_notice = (bond.call or bond.put).notice_days > 0  # type: ignore[union-attr]

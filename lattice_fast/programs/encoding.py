@@ -21,10 +21,10 @@ def _point(time: Any) -> float:
 def encoded_exercise(exercise: Exercise) -> tuple[float, ...]:
     terms, price, spread, par_call = vars(exercise), exercise.price, math.nan, math.inf
     if isinstance(price, MakeWhole):
-        price, spread, par_call = (
-            None,
+        spread, par_call, price = (
             price.spread,
             math.inf if price.par_call is None else _point(price.par_call),
+            None,
         )
     listed = (exercise.at,) if isinstance(exercise, European) else terms.get("dates") or ()
     return (

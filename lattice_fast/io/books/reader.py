@@ -23,6 +23,7 @@ _TOTAL = re.compile(r"(?:grand |sub ?)?(?:totals?|sum|summe|gesamt|average|mean|
 _NOTE = re.compile(r"(?:sources?|notes?|generated|exported|printed|created|page|end of|disclaimer)\b|.*:(?: |$)")
 _UNIT_CELL = re.compile(r"[^\d]{0,14}|\W*(?:per 100|% of \w+)\W*")
 _USUAL_PRICES = 2, 500
+_CURVE_HEADINGS = ("curve", "curvename", "curveid", "discountcurve", "benchmarkcurve")
 # A heading with these words, in a book with none of these terms, likely holds one of them.
 _TELLING = (
     (
@@ -64,7 +65,8 @@ def read_book(
 
     A bond needs `coupon` and `maturity` (a date, or years). A call needs `call_start`, and is American at par
     unless `call_style` and `call_price` say otherwise. A bad row keeps its place, with its cause in
-    `Book.errors`. Other columns pass through as text in `Book.columns`, and `spread` as decimals.
+    `Book.errors`. Other columns pass through as text in `Book.columns`, and `spread` as decimals. One headed
+    `curve` also gives `Book.curves`.
 
     The keywords settle what the whole file leaves open: `units` is "percent", "decimal" or "bp", for rates
     with no unit of their own; `decimal` is "." or ",".
@@ -138,7 +140,9 @@ def load_book(
         f"code page {table.code_page}" if table.code_page else "",
         f"skipped as notes: {listing(map(table.place, skipped), 4)}" if skipped else "",
     ]
-    book = Book(instruments, ids=ids, prices=prices, columns=passed, errors=errors)
+    named = next((cells for name, cells in passed.items() if key(name) in _CURVE_HEADINGS), None)
+    curves = named and [None if is_missing(name or "") else name for name in named]
+    book = Book(instruments, ids=ids, prices=prices, columns=passed, errors=errors, curves=curves)
     return Reading(book, f"Read {table.name}: {'; '.join(filter(None, phrases))}.", places)
 
 

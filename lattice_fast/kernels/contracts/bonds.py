@@ -9,7 +9,7 @@ from lattice_fast.dates.periods import bends
 from lattice_fast.dates.points import merged, rank
 from lattice_fast.dates.times import DAYS_A_YEAR
 from lattice_fast.jit.policy import kernel
-from lattice_fast.jit.primitives import int64, zeros
+from lattice_fast.jit.primitives import boolean, int64, zeros
 from lattice_fast.kernels.contracts.flows import (
     DAY,
     EARNED,
@@ -205,7 +205,7 @@ def one_row_program(flows: Flows, shortcuts: int, days_ahead: int) -> Written:
     if not flows.face or terms[APART]:
         kind = ROWS_APART if flows.face else REPAID
     elif sign and math.isnan(terms[CALLED]):  # An announced call is the end of the matter.
-        points, paid, found = exercise_days(flows, exercise, np.bool_(True))
+        points, paid, found = exercise_days(flows, exercise, boolean(True))
         if not found or (notice and not (shortcuts & CLOSED_NOTICE and notice <= LONGEST_NOTICE)):
             kind = ROWS_APART if found else NO_DATES
         elif not math.isnan(exercise[WHOLE_SPREAD]):
@@ -230,7 +230,7 @@ def one_row_program(flows: Flows, shortcuts: int, days_ahead: int) -> Written:
                 kind = ROWS_APART
     if kind == ONLY_CASH:
         if points.size and is_window:
-            block = stacked(block, bond_window(flows, exercise, points, sign, -sign, np.bool_(False), days_ahead))
+            block = stacked(block, bond_window(flows, exercise, points, sign, -sign, boolean(False), days_ahead))
             op = block[block.shape[0] - 1]
             op[ROW], op[SOURCE], op[OTHER], op[EXTRA] = FLOWS, FLOWS, _ADDED_ROW if rows > 2 else NONE, rows
             kind, rows, strikes = WINDOWED, rows + 1, _strike_table(flows, exercise, points, sign)

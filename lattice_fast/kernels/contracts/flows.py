@@ -92,7 +92,7 @@ def accrued(flows: Flows) -> float:
     if flows.settlement <= periods[EDGE, k]:
         return 0.0
     if flows.settlement >= periods[EDGE, k + 1]:
-        return 0.0 if flows.ex_coupon else 100 * periods[RATE, k + 1] * periods[ACCRUAL, k + 1]  # type: ignore[no-any-return]
+        return 0.0 if flows.ex_coupon else 100 * periods[RATE, k + 1] * periods[ACCRUAL, k + 1]
     return 100 * interest_at(flows, flows.settlement)
 
 

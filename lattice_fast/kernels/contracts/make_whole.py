@@ -67,7 +67,7 @@ def whole_fineness(call: Floats) -> float:
     """The kinks can meet. An American's boundary lies on the one at par, and its notice must span a few steps."""
     if call[STYLE] != ANY_TIME:
         return 2.0
-    return min(max(48 / call[NOTICE_DAYS], 1.6), 16.0) if call[NOTICE_DAYS] else 1.6  # type: ignore[no-any-return]
+    return min(max(48 / call[NOTICE_DAYS], 1.6), 16.0) if call[NOTICE_DAYS] else 1.6
 
 
 @kernel

@@ -10,7 +10,7 @@ from lattice_fast.dates.periods import accrual_extremes, cycle
 from lattice_fast.dates.points import merged, pair, rank, step_value
 from lattice_fast.dates.times import DAYS_A_YEAR
 from lattice_fast.jit.policy import kernel
-from lattice_fast.jit.primitives import int64, zeros
+from lattice_fast.jit.primitives import boolean, int64, zeros
 from lattice_fast.kernels.contracts.terms import (
     ANY_TIME,
     END,
@@ -68,7 +68,7 @@ def open_days(
     points = exercise[LISTED : int(exercise[PRICES])]
     if not points.size:
         if exercise[TIMES_A_YEAR]:
-            usual = cycle(year > 1, start, int(exercise[TIMES_A_YEAR]), start, end, np.bool_(True))
+            usual = cycle(year > 1, start, int(exercise[TIMES_A_YEAR]), start, end, boolean(True))
         points = usual[rank(usual, start - SAME_TIME) : rank(usual, end + SAME_TIME)]
     paid = all_moved(calendar, points)
     low, high = rank(paid, first - SAME_TIME), rank(points, last + SAME_TIME)

@@ -6,14 +6,12 @@ notional at the end, on any lattice.
 
 import math
 
-import numpy as np
-
 from lattice_fast.base.numerics import SAME_TIME, Floats
 from lattice_fast.dates.business_days import all_moved
 from lattice_fast.dates.periods import accruals, periods_of
 from lattice_fast.dates.points import rank, step_value
 from lattice_fast.jit.policy import inner, kernel
-from lattice_fast.jit.primitives import int64, zeros
+from lattice_fast.jit.primitives import boolean, int64, zeros
 from lattice_fast.kernels.contracts.rights import open_days
 from lattice_fast.kernels.contracts.terms import (
     ANY_TIME,
@@ -158,11 +156,11 @@ def write_swaption(terms: Floats, today: float) -> Floats:
 
     Its exercise follows its legs in `terms`.
     """
-    fixed, floating = leg_of(terms, np.bool_(False))[0], leg_of(terms, np.bool_(True))[0]
+    fixed, floating = leg_of(terms, boolean(False))[0], leg_of(terms, boolean(True))[0]
     exercise, year, row = terms[int(terms[SWAP_TERMS]) :], terms[YEAR], int64(OPTION + 1)
     if fixed.shape[1] < 2 or floating.shape[1] < 2 or exercise[STYLE] == ANY_TIME or exercise[NOTICE_DAYS]:
         return fixed[:0]
-    (_, paid, _), too_late = entry_days(terms, fixed, floating, exercise, today, np.bool_(False))
+    (_, paid, _), too_late = entry_days(terms, fixed, floating, exercise, today, boolean(False))
     block, plain = zeros((paid.size, COLUMNS)), paid.size > 0 and math.isnan(too_late)
     for n in range(paid.size):
         time = (paid[n] - today) / year

@@ -2,14 +2,12 @@
 
 import math
 
-import numpy as np
-
 from lattice_fast.base.numerics import SAME_TIME, Floats
 from lattice_fast.dates.periods import ACTUAL_ICMA, ACTUAL_ISDA, fraction
 from lattice_fast.dates.points import merged, pair, rank
 from lattice_fast.dates.times import DAYS_A_YEAR
 from lattice_fast.jit.policy import inner, kernel
-from lattice_fast.jit.primitives import int64, zeros
+from lattice_fast.jit.primitives import boolean, int64, zeros
 from lattice_fast.kernels.contracts.bonds import exercise_days
 from lattice_fast.kernels.contracts.flows import (
     EARNED,
@@ -124,7 +122,7 @@ def _elapsed(flows: Flows, point: float) -> float:
 @kernel
 def yield_days(flows: Flows, exercise: Floats) -> Floats:
     """The open dates that have a yield. Of an American's: the ends of its window, coupon dates and steps in price."""
-    days, start = exercise_days(flows, exercise, np.bool_(True))[0], _elapsed(flows, flows.settlement)
+    days, start = exercise_days(flows, exercise, boolean(True))[0], _elapsed(flows, flows.settlement)
     # A make-whole price is not known in advance, so only the par call has a yield.
     whole = not math.isnan(exercise[WHOLE_SPREAD])
     if exercise[STYLE] == ANY_TIME and days.size:
@@ -177,7 +175,7 @@ def compounded(rate: float, frequency: float) -> float:
 @kernel
 def fill_yields(flows: Flows, dirty: float, out: Floats) -> None:
     """At a `dirty` price in currency, compounded at the bond's frequency. A yield that there is not is NaN."""
-    terms, table, no = flows.terms, due_flows(flows, np.bool_(False)), np.bool_(False)
+    terms, table, no = flows.terms, due_flows(flows, boolean(False)), boolean(False)
     call, frequency, count = terms[int(terms[EXERCISE_TERMS]) :], terms[FREQUENCY], table.shape[1] - 1
     worst = yield_to(flows, call, math.nan, table, dirty, no, 0.0) if table[WHEN, count - 1] > 0 else math.nan
     out[TO_MATURITY], out[WORST_POINT] = compounded(worst, frequency), flows.end

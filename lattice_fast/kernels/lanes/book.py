@@ -37,6 +37,9 @@ from lattice_fast.kernels.layouts.books import (
 )
 from lattice_fast.kernels.layouts.stages import workspace
 
+TYPICAL_LIFE = 7.0
+"""Curves are put in order by their zero rates at this time."""
+
 
 @inner
 def _next_eight(

@@ -3,12 +3,10 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from lattice_fast.base.numerics import Floats, Ints
 from lattice_fast.curves.evaluation import fill_log_discounts
 from lattice_fast.jit.policy import inner, kernel
-from lattice_fast.jit.primitives import int64
+from lattice_fast.jit.primitives import boolean, int64
 from lattice_fast.kernels.contracts.bonds import (
     ANY_SHORTCUT,
     CLOSED_NOTICE,
@@ -45,12 +43,14 @@ PRICE, SPREAD, VALUE, ACCRUED, OPTION_VALUE, VEGA, Z_SPREAD, DONE, FIGURES = ran
 # What is wanted. Each includes those before it.
 SPREADS, RISKS, YIELDS = range(3)
 
+LEFT_OUT = -1
+
 _BONDS_A_CALL = 64
 """Some hundredths of a second. Python sees an interrupt only between calls."""
 
 
 class Bonds(NamedTuple):
-    """Bond n has its `terms` from `starts[n]`, or none; a row of `settings`; and the curve `curves[n]`."""
+    """Bond n has its `terms` from `starts[n]`, a row of `settings`, and the curve `curves[n]` unless that is LEFT_OUT."""
 
     terms: Floats
     starts: Ints
@@ -59,12 +59,12 @@ class Bonds(NamedTuple):
 
 
 class Markets(NamedTuple):
-    """Curve c has its `pieces` and `jumps` from its two `starts`, and is dated on the day number `todays[c]`."""
+    """Curve c has its `pieces` and `jumps` from its two `starts`. All are of the day number `today`."""
 
     pieces: Floats
     jumps: Floats
     starts: Ints
-    todays: Floats
+    today: float
 
 
 @inner
@@ -133,7 +133,7 @@ def _measure(
     figures[SPREAD], figures[ACCRUED], figures[OPTION_VALUE] = spread, interest, (value - straight) * scale
     figures[PRICE] = figures[PRICE] if solves else value * scale - interest
     if wanted == YIELDS:
-        dirty, table = (figures[PRICE] + interest) * flows.face / 100, due_flows(flows, np.bool_(True))
+        dirty, table = (figures[PRICE] + interest) * flows.face / 100, due_flows(flows, boolean(True))
         fill_log_discounts(pieces, table[WHEN], table[LOG_DISCOUNT])
         figures[Z_SPREAD] = solve_rate(compounding, table, table.shape[1] - 1, dirty, spread)
         fill_yields(flows, dirty, figures)
@@ -155,9 +155,9 @@ def measure_bonds(
     stop = min(n + _BONDS_A_CALL, bonds.curves.size)
     for k in range(n, stop):
         terms, c = bonds.terms[bonds.starts[k] : bonds.starts[k + 1]], bonds.curves[k]
-        if not terms.size:
+        if c == LEFT_OUT:
             continue
-        flows = flows_of(terms, markets.todays[c] if terms[YEAR] > 1 else 0.0)
+        flows = flows_of(terms, markets.today if terms[YEAR] > 1 else 0.0)
         pieces = markets.pieces[markets.starts[c, 0] : markets.starts[c + 1, 0]]
         jumps = markets.jumps[markets.starts[c, 1] : markets.starts[c + 1, 1]]
         if flows.face:

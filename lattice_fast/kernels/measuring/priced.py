@@ -9,7 +9,7 @@ from lattice_fast.base.numerics import Floats, Ints
 from lattice_fast.curves.evaluation import log_discounts
 from lattice_fast.dates.points import pair
 from lattice_fast.jit.policy import inner, kernel
-from lattice_fast.jit.primitives import int64, zeros
+from lattice_fast.jit.primitives import boolean, int64, zeros
 from lattice_fast.jit.simd import LANES
 from lattice_fast.kernels.contracts.bonds import DATES_WITH_NOTICE, Written
 from lattice_fast.kernels.induction.fit import FITTED, fill_alphas, fill_scales
@@ -87,7 +87,7 @@ def priced_of(
         first_decision(ops, levels),
     )
     if not solved:
-        fill_notices(stages, fit, ops, priced.coefficients, np.bool_(True))
+        fill_notices(stages, fit, ops, priced.coefficients, boolean(True))
     return priced, length < LONGEST_TAPE and (not solved or refit(priced, solved))
 
 

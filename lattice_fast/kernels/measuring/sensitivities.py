@@ -2,12 +2,10 @@
 
 import math
 
-import numpy as np
-
 from lattice_fast.base.numerics import Floats
 from lattice_fast.dates.points import pair
 from lattice_fast.jit.policy import kernel
-from lattice_fast.jit.primitives import int64, zeros
+from lattice_fast.jit.primitives import boolean, int64, zeros
 from lattice_fast.kernels.layouts.spreads import spread_slopes
 from lattice_fast.kernels.layouts.stages import NORMAL
 from lattice_fast.kernels.layouts.tape import NOTHING
@@ -67,7 +65,7 @@ def sensitivities(priced: Priced, spread: float, value: float, keys: Floats, out
         True,
         priced.tape,
         solved,
-        np.bool_(True),
+        boolean(True),
     )
     by_spread, unmoved = 0.0, zeros(times.size)
     for n in range(times.size):

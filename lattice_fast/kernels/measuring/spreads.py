@@ -109,7 +109,7 @@ def solve_spread(
             break
         settled = abs(step) < _SETTLED and (taped or not keeps)
         # With no tape to make, the search can stop where the secant and the parabola agree.
-        if (settled and not math.isnan(last)) or (not keeps and abs(bend) < 1e-10 and abs(step) < 1e-7):
+        if (settled and not math.isnan(last)) or (not keeps and abs(bend) < 1e-11 and abs(step) < 3e-8):
             return spread + step, spread, value, straight
         last_run, older_miss = math.nan if math.isnan(last) else run, last_miss
         last, last_miss, slope = spread, miss, 1 / run

@@ -340,7 +340,7 @@ def _through_fit(
         by_scale = sums[k, _COMMON] + total(common) + multiplier
         by_knot[k] += by_scale
         by_knot[k + 1] -= by_scale
-    return by_volatility  # type: ignore[no-any-return]
+    return by_volatility
 
 
 @inner

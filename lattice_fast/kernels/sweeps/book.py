@@ -8,7 +8,7 @@ import numpy as np
 from lattice_fast.base.numerics import Floats, Ints
 from lattice_fast.curves.evaluation import fill_log_discounts
 from lattice_fast.jit.policy import inline, inner, kernel
-from lattice_fast.jit.primitives import int64, zeros
+from lattice_fast.jit.primitives import boolean, int64, zeros
 from lattice_fast.jit.simd import LANES, store
 from lattice_fast.kernels.induction.fit import FITTED, fill_alphas
 from lattice_fast.kernels.layouts.books import (
@@ -77,7 +77,7 @@ def _fill_trade(
                 continue
         _clear(work)
         fill_factors(ops, logs, log_spreads, coefficients)
-        fill_notices(stages, fit, ops, coefficients, np.bool_(True))
+        fill_notices(stages, fit, ops, coefficients, boolean(True))
         spread = spreads[s] if at_nodes else 0.0
         flows, option, _ = run(
             stages, table, fit, ops, coefficients, spread, True, modes, work, tape, int64(NOTHING)

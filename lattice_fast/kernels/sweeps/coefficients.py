@@ -1,10 +1,8 @@
 """What a sweep needs of each operation, worked out beforehand: none of it waits for a row, and some is reused."""
 
-import numpy as np
-
 from lattice_fast.base.numerics import Floats
 from lattice_fast.jit.policy import inline, inner, kernel
-from lattice_fast.jit.primitives import int64, zeros
+from lattice_fast.jit.primitives import boolean, int64, zeros
 from lattice_fast.jit.simd import LANES, exp_by_lane, item, load, store
 from lattice_fast.kernels.layouts.operations import EXPECTED_PART, OWED, Operations
 from lattice_fast.kernels.layouts.stages import NORMAL, Stages
@@ -65,7 +63,7 @@ def coefficients_of(
     coefficients = no_coefficients(ops)
     fill_factors(ops, log_discounts, log_spreads, coefficients)
     if notices is not None:
-        fill_notices(stages, fit, ops, coefficients, np.bool_(True))
+        fill_notices(stages, fit, ops, coefficients, boolean(True))
     return coefficients
 
 

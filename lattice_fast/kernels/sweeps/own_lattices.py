@@ -1,14 +1,14 @@
 """The loop over scenarios that each need a lattice of their own: the steps of `Plan.of` on the default grid."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from lattice_fast.base.numerics import Floats, Ints
 from lattice_fast.curves.evaluation import log_discounts
 from lattice_fast.jit.policy import inline, kernel
-from lattice_fast.jit.primitives import int64, zeros
+from lattice_fast.jit.primitives import boolean, int64, zeros
 from lattice_fast.kernels.building.decisions import on_date, with_decisions
 from lattice_fast.kernels.building.placing import place
 from lattice_fast.kernels.induction.fit import FITTED, fit_alphas, fit_scales
@@ -70,8 +70,8 @@ def fill_on_own_lattices(
 ) -> int:
     """Fill `values`, but where a spread is NaN or the cell fails. Takes and returns the count of cells `done`."""
     nothing, budget = zeros(0), WORK_A_CALL
-    yes: Any = np.bool_(True)
-    no: Any = np.bool_(False)
+    yes = boolean(True)
+    no = boolean(False)
     # Like scenarios often have the same date, and the same levels, so what follows from those is kept.
     last_age, last_jumps, last_levels = math.nan, nothing, nothing
     outline, order = contract.instructions, zeros(0, np.int64)

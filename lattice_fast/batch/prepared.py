@@ -1,0 +1,243 @@
+"""`prepare`: a book that is valued on arrays of discount factors, from Python, from Numba and from C."""
+
+import ctypes
+import datetime as dt
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numba.extending import overload_method
+from numpy.typing import ArrayLike
+
+from lattice_fast.base import checks
+from lattice_fast.base.errors import FitError, InputError, LatticeError
+from lattice_fast.base.numerics import SAME_TIME, Floats
+from lattice_fast.base.terms import show
+from lattice_fast.batch.inputs import (
+    BookLike,
+    Models,
+    Numbers,
+    as_book,
+    as_models,
+    as_spreads,
+    check_method,
+    check_spread,
+    instrument_at,
+)
+from lattice_fast.batch.packing import Packed, join_plans, pack
+from lattice_fast.curves.curve import Curve
+from lattice_fast.dates.times import DateLike, TimeLike, as_date, as_years
+from lattice_fast.instruments.base import Instrument
+from lattice_fast.jit.foreign import HandleType, address_of, array_at, call_entry
+from lattice_fast.kernels.lanes.prepared import ARRAYS, ENTRY_AT, INSTRUMENTS, TIME_COUNT, values_entry
+from lattice_fast.lattice.interface import Method
+from lattice_fast.lattice.lattice import curve_for
+from lattice_fast.lattice.methods import DEFAULT
+from lattice_fast.models.process import Model
+from lattice_fast.pricing.plans import Plans
+from lattice_fast.pricing.spreads import SpreadRule
+from lattice_fast.pricing.valuation import price
+
+_CELLS_A_CALL = 2**16
+"""About a second. Python sees an interrupt only between calls."""
+
+_ANY_RATE = 0.04
+"""A plan is made on a curve, though it takes only its date and its pillars."""
+
+
+class _PreparedType(HandleType):
+    pass
+
+
+@dataclass(frozen=True, repr=False)
+class Prepared:
+    """What `prepare` gives. Any number of threads may use it at once.
+
+    Pass it to a function of your own under `numba.njit`, and call `values` there as in Python. For C, `function` is
+    the address of `int64_t f(const void *handle, const double *discount_factors, int64_t scenarios, double *values)`,
+    and `handle` its first argument. That returns how many values it has found, and leaves NaN in the others. Both
+    addresses hold for as long as this object lives.
+    """
+
+    ids: tuple[str, ...]
+    times: tuple[float, ...]
+    date: dt.date | None
+    _trades: tuple[tuple[Instrument, Model, float], ...]
+    _method: Method
+    _compounding: int | str | None
+
+    _numba_type_ = _PreparedType("lattice_fast.Prepared")
+
+    def __post_init__(self) -> None:
+        curve = self._curve(np.exp(-_ANY_RATE * np.array(self.times)))
+        parts = sorted(self._parts(curve), key=lambda part: not part[0].in_lanes)
+        plans, tables = (
+            join_plans([part[0] for part in parts], [part[1] for part in parts])
+            if parts
+            else ([np.zeros(0)] * 8, None)
+        )
+        uses = np.array([part[2] for part in parts], np.float64).reshape(-1, 3)
+        arrays, entry = (
+            (*plans, np.zeros(0) if tables is None else tables, np.array(self.times), uses),
+            values_entry(),
+        )
+        head = (
+            ctypes.cast(entry, ctypes.c_void_p).value,
+            len(self.times),
+            len(self.ids),
+            sum(part[0].in_lanes for part in parts),
+        )
+        table = np.array(
+            [*head, *(entry for array in arrays for entry in (array.ctypes.data, len(array)))], np.int64
+        )
+        self.__dict__.update(_entry=entry, _table=table, _arrays=arrays)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """The addresses are of one process, so a copy is prepared again."""
+        return Prepared, (self.ids, self.times, self.date, self._trades, self._method, self._compounding)
+
+    def __repr__(self) -> str:
+        return f"Prepared({len(self.ids)} instruments, {len(self.times)} times)"
+
+    @property
+    def function(self) -> int:
+        return int(vars(self)["_table"][ENTRY_AT])
+
+    @property
+    def handle(self) -> int:
+        return int(vars(self)["_table"].ctypes.data)
+
+    def values(self, discount_factors: ArrayLike, on_error: str = "raise") -> Floats:
+        """The `value` of each instrument, by scenario, from the discount factors at `times`, by scenario.
+
+        A value that cannot be found raises an error that says why, or with `on_error="nan"` is NaN.
+        """
+        checks.choice("on_error", on_error, ("raise", "nan"))
+        try:
+            factors = np.ascontiguousarray(discount_factors, np.float64)
+        except (TypeError, ValueError):
+            raise InputError(
+                f"discount_factors is {show(discount_factors)[:80]}; pass a matrix of numbers"
+            ) from None
+        if factors.ndim != 2 or factors.shape[1] != len(self.times):
+            raise InputError(
+                f"discount_factors has shape {factors.shape}; pass a row of {len(self.times)} for each scenario"
+            )
+        out, height = (
+            np.full((len(factors), len(self.ids)), np.nan),
+            max(_CELLS_A_CALL // (len(self.ids) + 1), 256),
+        )
+        for top in range(0, len(factors), height):
+            rows = factors[top : top + height]
+            found = vars(self)["_entry"](self.handle, rows.ctypes.data, len(rows), out[top:].ctypes.data)
+            if found < len(rows) * len(self.ids) and on_error == "raise":
+                s, n = np.argwhere(np.isnan(out))[0]
+                raise self._failure(factors[s], s, n)
+        return out
+
+    def _curve(self, factors: Floats) -> Curve:
+        return Curve.from_discount_factors(self.times, factors, date=self.date)
+
+    def _parts(self, curve: Curve) -> Iterable[tuple[Packed, SpreadRule, tuple[float, ...]]]:
+        for n, (instrument, model, spread) in enumerate(self._trades):
+            try:
+                plans = Plans(instrument, model, curve_for(model, curve), self._method, self._compounding)
+                for share, plan in () if plans.program.empty else plans.shares(spread):
+                    if (packed := pack(plan)) is None:
+                        raise InputError(
+                            f"{type(model).__name__} on {self._method} builds a tree for each curve; use reprice"
+                        )
+                    yield packed, plan.spread_rule(self._compounding), (n, share, spread)
+            except LatticeError as error:
+                raise type(error)(f"{self.ids[n]!r} cannot be prepared: {error}") from None
+
+    def _failure(self, factors: Floats, s: int, n: int) -> LatticeError:
+        (instrument, model, spread), place = self._trades[n], f"in scenario {s}, {self.ids[n]!r} has no value"
+        try:
+            price(
+                instrument,
+                model,
+                self._curve(factors),
+                spread=spread,
+                method=self._method,
+                spread_compounding=self._compounding,
+            )
+        except LatticeError as error:
+            return type(error)(f"{place}: {error} (on_error='nan' keeps the other values)")
+        return FitError(f"{place}; use reprice for it, or pass on_error='nan'")
+
+
+@overload_method(_PreparedType, "values")
+def _values_in_numba(self, discount_factors, on_error="raise"):  # type: ignore[no-untyped-def]
+    def values(self, discount_factors, on_error="raise"):  # type: ignore[no-untyped-def]
+        head = array_at(address_of(self), ARRAYS, np.int64)
+        if discount_factors.shape[1] != head[TIME_COUNT]:
+            raise InputError("discount_factors has the wrong count of columns; pass one for each of the times")
+        if on_error != "raise" and on_error != "nan":
+            raise InputError("on_error is unknown; pass 'raise' or 'nan'")
+        factors, out = (
+            np.empty(discount_factors.shape),
+            np.full((len(discount_factors), head[INSTRUMENTS]), np.nan),
+        )
+        for s in range(factors.shape[0]):
+            for k in range(factors.shape[1]):
+                factors[s, k] = discount_factors[s, k]
+        if call_entry(head[ENTRY_AT], self, factors, out) < out.size and on_error == "raise":
+            raise FitError(
+                "a value cannot be found; call values from Python for the cause, or pass on_error='nan'"
+            )
+        return out
+
+    return values if getattr(discount_factors, "ndim", None) == 2 else None
+
+
+def prepare(
+    book: BookLike,
+    model: Models,
+    times: Iterable[TimeLike],
+    *,
+    date: DateLike | None = None,
+    spreads: Numbers | None = None,
+    method: Method = DEFAULT,
+    spread_compounding: int | str | None = None,
+) -> Prepared:
+    """Resolve a book and build its lattices once, for curves of `date` that are log-linear between `times`.
+
+    `model` and `spreads` are as in `reprice`. A row that cannot be valued is refused here.
+
+    >>> from lattice_fast import Bond, HullWhite
+    >>> prepared = prepare([Bond(2, 0), Bond(10, 0)], HullWhite(0.03, 0.01), [2, 10])
+    >>> prepared.values([[0.92, 0.65], [0.9, 0.6]]).round(9).tolist()
+    [[92.0, 65.0], [90.0, 60.0]]
+    """
+    book, compounding, day = (
+        as_book(book),
+        check_method(method, spread_compounding),
+        None if date is None else as_date("date", date),
+    )
+    if len(names := set(book.curves) - {None}) > 1:
+        raise InputError(
+            f"the book names the curves {sorted(map(str, names))}, and a scenario is one curve; prepare a book for each"
+        )
+    models, trades = as_models(model, book.ids), []
+    for n, spread in enumerate(as_spreads(spreads, book.ids).tolist()):
+        try:
+            trades.append(
+                (
+                    instrument_at(book, n),
+                    models if isinstance(models, Model) else models.each[n],
+                    check_spread(spread),
+                )
+            )
+        except InputError as error:
+            raise InputError(f"{book.ids[n]!r} cannot be prepared: {error}") from None
+    years = as_years("times", checks.sequence("times", times), day)
+    return Prepared(
+        book.ids,
+        tuple(np.where(np.abs(years) <= SAME_TIME, 0.0, years).tolist()),
+        day,
+        tuple(trades),
+        method,
+        compounding,
+    )

@@ -1,0 +1,219 @@
+"""`report`: the nightly job."""
+
+import dataclasses
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lattice_fast.base.errors import InputError
+from lattice_fast.base.numerics import Floats
+from lattice_fast.base.tables import Column, render
+from lattice_fast.batch.inputs import (
+    BookLike,
+    Models,
+    Numbers,
+    as_book,
+    as_scenario,
+    as_spreads,
+    by_instrument,
+    check_method,
+)
+from lattice_fast.batch.measures import key_label, result_frame, shifts_of
+from lattice_fast.batch.measuring import Measuring
+from lattice_fast.batch.results import CellError, row_errors
+from lattice_fast.batch.workers import Progress, Workers
+from lattice_fast.curves.curve import Curve
+from lattice_fast.curves.market import Market
+from lattice_fast.dates.times import Axis, TimeLike
+from lattice_fast.instruments.bonds import Bond
+from lattice_fast.kernels.contracts import yields
+from lattice_fast.kernels.measuring import book as loop
+from lattice_fast.lattice.interface import Method
+from lattice_fast.lattice.methods import DEFAULT
+from lattice_fast.models.process import volatility_of
+from lattice_fast.pricing.risk import BASIS_POINT, KEYS, risk_figures
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Report:
+    """`report[name]` is a column, with an entry for each instrument. `print` shows the whole.
+
+    A figure that a row does not have is NaN, as are all those of a row in `errors`. Rates are decimals. Prices,
+    `accrued` and `option_value` are per 100, and `value`, `dv01` and `vega` in currency.
+
+    Every figure stands at `spread`. That is the `oas` of a bond with a market `price`; `clean` is that price, or else
+    the model's. `vega` is the gain in value if sigma rises by `vega_move`. `duration` and `convexity` are effective.
+    """
+
+    columns: Mapping[str, Any]
+    errors: tuple[CellError, ...]
+    ids: tuple[str, ...]
+    keys: tuple[Any, ...]
+
+    def __getitem__(self, name: str) -> Any:
+        return self.columns[name]
+
+    def __repr__(self) -> str:
+        return f"Report({len(self.ids)} instruments, {len(self.errors)} errors)"
+
+    def __str__(self) -> str:
+        return "\n".join(map(render, tables_of(self))).rstrip("\n")
+
+    @property
+    def value(self) -> float:
+        """Of the whole book. Like the other totals, it is NaN if any row failed: see `without_errors`."""
+        return float(self["value"].sum())
+
+    @property
+    def dv01(self) -> float:
+        return float(self["dv01"].sum())
+
+    @property
+    def duration(self) -> float:
+        """Weighted by value. A trade with no duration, such as a swap, counts by its DV01."""
+        weighted = np.where(
+            np.isnan(self["duration"]), self["dv01"] / BASIS_POINT, self["duration"] * self["value"]
+        )
+        return float(weighted.sum()) / self.value if self.value else np.nan
+
+    @property
+    def key_rate_dv01s(self) -> Floats:
+        return np.array([self[f"dv01_{key_label(key)}"].sum() for key in self.keys])
+
+    def without_errors(self) -> "Report":
+        """The rows that did not fail."""
+        kept = np.delete(np.arange(len(self.ids)), [error.instrument for error in self.errors])
+        columns = {name: cells[kept] for name, cells in self.columns.items()}
+        return dataclasses.replace(self, columns=columns, errors=(), ids=tuple(self.ids[n] for n in kept))
+
+    def to_pandas(self) -> Any:
+        """A DataFrame by id, with every column and `error`."""
+        return result_frame(dict(self.columns), self.errors, self.ids)
+
+
+def report(
+    book: BookLike,
+    model: Models,
+    curve: Curve | Market | None = None,
+    clean_prices: Numbers | None = None,
+    *,
+    spreads: Numbers | None = None,
+    keys: Iterable[TimeLike] = KEYS,
+    method: Method = DEFAULT,
+    spread_compounding: int | str | None = None,
+    threads: int | None = None,
+    executor: Any = None,
+    progress: Progress | None = None,
+) -> Report:
+    """Each bond's yields and option-adjusted spread at `clean_prices`, or else at the book's own, and its risk there.
+
+    A bond with no price, and any other trade, stands at its entry in `spreads`, by default zero. `model` and `curve`
+    may differ by trade, and the work is run, as in `reprice`.
+
+    >>> from lattice_fast import Bermudan, HullWhite
+    >>> found = report([Bond(30, 0.05, call=Bermudan(start=5))], HullWhite(0.03, 0.01), Curve.flat(0.045), [90])
+    >>> round(1e4 * float(found["oas"][0])), round(found.duration, 1)
+    (43, 9.9)
+    """
+    book, compounding = as_book(book), check_method(method, spread_compounding)
+    scenario = as_scenario(model, curve, book)
+    prices = by_instrument("clean_prices", book.prices if clean_prices is None else clean_prices, book.ids)
+    solves = ~np.isnan(prices) & np.array([isinstance(trade, Bond) for trade in book], bool)
+    if spreads is not None and solves.size and solves.all():
+        raise InputError("spreads has no use, as every row is a bond with a price; drop it")
+    shifts, held = shifts_of(scenario, keys), as_spreads(spreads, book.ids)
+    work = Measuring(book, scenario, method, compounding, loop.YIELDS, shifts, prices, held, solves)
+    figures, slopes, relative, _, causes = work.run(Workers(threads, executor, progress))
+    risks, failed = (
+        risk_figures(figures[:, loop.VALUE], slopes, relative, shifts),
+        np.isnan(figures[:, loop.VALUE]),
+    )
+    moves = np.array([volatility_of(scenario.model_at(n)).small_move for n in range(len(book))])
+    worst_dates = np.full(len(book), None)
+    for n in np.flatnonzero(np.isfinite(figures[:, yields.TO_WORST])).tolist():
+        dated = not isinstance(book.instruments[n].maturity, float)  # type: ignore[union-attr]
+        worst_dates[n] = Axis(dated, 0.0).time(figures.item(n, yields.WORST_POINT))
+    columns = {
+        "price": np.where(failed, np.nan, prices),
+        "clean": figures[:, loop.PRICE],
+        "accrued": figures[:, loop.ACCRUED],
+        "yield_to_maturity": figures[:, yields.TO_MATURITY],
+        "yield_to_worst": figures[:, yields.TO_WORST],
+        "worst_date": worst_dates,
+        "modified_duration": figures[:, yields.MODIFIED],
+        "macaulay_duration": figures[:, yields.MACAULAY],
+        "z_spread": figures[:, loop.Z_SPREAD],
+        "oas": np.where(solves, figures[:, loop.SPREAD], np.nan),
+        "spread": figures[:, loop.SPREAD],
+        "option_value": figures[:, loop.OPTION_VALUE],
+        "value": figures[:, loop.VALUE],
+        **{name: risks[name] for name in ("duration", "convexity", "dv01")},
+        "vega": figures[:, loop.VEGA] * moves,
+        "vega_move": np.where(np.isnan(figures[:, loop.VEGA]), np.nan, moves),
+    }
+    for name in ("duration", "dv01"):
+        columns |= {
+            f"{name}_{key_label(key)}": risks[f"key_rate_{name}s"][:, k] for k, key in enumerate(shifts.keys)
+        }
+    return Report(columns, row_errors(causes, book.ids), book.ids, shifts.keys)
+
+
+def tables_of(found: Report) -> list[list[Column]]:
+    """Yields, then risk, then key rates, and last the book's totals."""
+
+    def column(heading: str, name: str, spec: str, scale: float = 1.0, spare: bool = False) -> Column:
+        return Column(heading, (found[name] * scale).tolist(), spec, spare)
+
+    ids, failed, labels = (
+        Column("id", found.ids),
+        {e.instrument for e in found.errors},
+        list(map(key_label, found.keys)),
+    )
+    moves = set(found["vega_move"][np.isfinite(found["vega_move"])].tolist())
+    by_move = [
+        Column(f"vega {_move(move)}", np.where(found["vega_move"] == move, found["vega"], np.nan).tolist(), ",.4f")
+        for move in sorted(moves)
+    ]
+    at_price = [
+        column("price", "price", ",.3f"),
+        Column("model", np.where(np.isnan(found["price"]), found["clean"], np.nan).tolist(), ",.3f"),
+        column("accrued", "accrued", ".3f"),
+        column("YTM %", "yield_to_maturity", ".3f", 100),
+        column("YTW %", "yield_to_worst", ".3f", 100),
+        column("modified", "modified_duration", ".2f"),
+        column("Macaulay", "macaulay_duration", ".2f"),
+        column("Z bp", "z_spread", ".1f", 1e4),
+    ]
+    at_spread = [
+        column("OAS bp", "oas", ".1f", 1e4),
+        Column("at bp", np.where(np.isnan(found["oas"]), 1e4 * found["spread"], np.nan).tolist(), ".1f"),
+        column("option", "option_value", ".3f"),
+        column("duration", "duration", ".3f"),
+        column("convexity", "convexity", ".1f"),
+        column("DV01", "dv01", ",.4f"),
+        *by_move,
+        Column("", ["failed" if n in failed else None for n in range(len(found.ids))]),
+        column("value", "value", ",.2f", spare=True),
+    ]
+    by_key = [column(label, f"duration_{label}", ".2f") for label in labels]
+    good = found.without_errors() if found.errors else found
+    whole = f"the {len(good.ids):,} that did not fail" if found.errors else "the book"
+    totals = [
+        Column("value", [good.value], ",.2f"),
+        Column("DV01", [good.dv01], ",.4f"),
+        Column("duration", [good.duration], ".3f"),
+    ]
+    book_keys = [
+        Column(label, [dv01], ",.4f") for label, dv01 in zip(labels, good.key_rate_dv01s.tolist(), strict=True)
+    ]
+    tables = [[ids, *at_price], [ids, *at_spread], [Column("key durations", found.ids), *by_key]]
+    shown = [
+        table for table in tables if any(cell == cell and cell is not None for c in table[1:] for cell in c.cells)
+    ]
+    return [*shown, [Column("key", ["DV01"]), *book_keys], [Column("total", [whole]), *totals]]
+
+
+def _move(size: float) -> str:
+    return f"{1e4 * size:g}bp" if size < 0.01 else f"{100 * size:g}%"

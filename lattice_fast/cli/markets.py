@@ -1,0 +1,83 @@
+"""The curves and the models of a book whose rows have their own."""
+
+import dataclasses
+import datetime as dt
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import lattice_fast as lf
+from lattice_fast.base.errors import InputError, warn
+from lattice_fast.cli.running import flag, refuse, say
+from lattice_fast.cli.setting import CurveFlags, ModelAndCurve
+from lattice_fast.io.books.models import model_columns, own_models
+from lattice_fast.io.tables.options import listing
+from lattice_fast.models.equilibrium import Equilibrium
+from lattice_fast.models.process import Model
+
+UNNAMED = "--curve"
+"""The name, in a market, of the curve of the rows that name none."""
+
+
+class _MarketHistory(Mapping[dt.date, lf.Market]):
+    """The days that every curve has. A market is built when it is asked for, so a bad day fails alone."""
+
+    def __init__(self, histories: dict[str, Any]) -> None:
+        self._histories = histories
+        self._days = sorted(set.intersection(*map(set, histories.values())))
+
+    def __getitem__(self, day: dt.date | str) -> lf.Market:
+        return lf.Market({name: history[day] for name, history in self._histories.items()})
+
+    def __iter__(self) -> Iterator[dt.date]:
+        return iter(self._days)
+
+    def __len__(self) -> int:
+        return len(self._days)
+
+
+def load_market(
+    entries: list[str], book: lf.Book, flags: CurveFlags, model: Model, every_day: bool
+) -> ModelAndCurve:
+    """Each entry is NAME=FILE, or a file whose columns are the book's other curves."""
+    if isinstance(model, Equilibrium):
+        refuse(f"{type(model).__name__} implies its own curve", market=entries)
+    if not book.curves:
+        raise InputError("--market has no use, as no row names its curve; add a column curve, or pass --curve")
+    sources = {} if flags.curve is None else {UNNAMED: flags}
+    for name, _, path in (entry.partition("=") for entry in entries if "=" in entry):
+        if name in sources or not (name and path):
+            raise InputError(f"--market has {f'{name}={path}'!r}; pass each curve once, as NAME=FILE")
+        sources[name] = dataclasses.replace(flags, curve=path)
+    if len(shared := [entry for entry in entries if "=" not in entry]) > 1:
+        raise InputError(
+            f"--market has {shared[1]!r} and {shared[0]!r} with no name; pass all but one as NAME=FILE"
+        )
+    for path in shared:
+        refuse("the book's curves name the columns of --market", column=flags.column)
+        names = [name for name in dict.fromkeys(book.curves) if name is not None and name not in sources]
+        sources |= {name: dataclasses.replace(flags, curve=path, column=name) for name in names}
+    history = _MarketHistory({name: source.history(every_day=every_day) for name, source in sources.items()})
+    if not history:
+        raise InputError("the curves of --market have no day in common; pass files that share the valuation date")
+    return flags.on_date(model, history)
+
+
+def row_models(book: lf.Book, model: Model, guessed: list[str], asked: bool) -> tuple[Any, dict[int, str]]:
+    """The model, or one for each row; and the causes of the rows that have none.
+
+    The columns serve where they are `asked` for, or where the flags left a parameter to be `guessed`.
+    """
+    columns = model_columns(book)
+    headings = listing(repr(heading) for some in columns.values() for heading in some)
+    if lacking := [name for name in guessed if name not in columns]:
+        raise InputError(f"{type(model).__name__} needs {' and '.join(map(flag, lacking))}; pass a value for each")
+    if not (asked or guessed):
+        if columns.keys() - {"model", "shift"}:
+            warn(
+                f"the flags give every row's model, so {headings} only passes through; pass --book-models to use it"
+            )
+        return model, {}
+    if not columns:
+        raise InputError("--book-models has no use, as the book has no column model, a, sigma or shift; drop it")
+    say(f"Each row's model is read from {headings}.")
+    return own_models(book, model, guessed)

@@ -1,0 +1,137 @@
+"""`read_models`: a model for each row of a book, from its columns."""
+
+import dataclasses
+import re
+from collections.abc import Collection
+from typing import Any
+
+from lattice_fast.base import checks
+from lattice_fast.base.errors import InputError
+from lattice_fast.instruments.bonds import Bond, Floating
+from lattice_fast.instruments.book import Book
+from lattice_fast.io.books.columns import key
+from lattice_fast.io.tables.numbers import as_decimal, decimal_mark, is_missing, parse_number, unit_named
+from lattice_fast.io.tables.options import quoted
+from lattice_fast.models.equilibrium import Equilibrium
+from lattice_fast.models.process import Model, library_models, volatility_of
+from lattice_fast.models.traits import Volatility
+
+LEAST_DOUBTED_A, LEAST_RELATIVE_SIGMA = 1, 0.02
+"""A bare number beyond these is more often a slip of units than meant."""
+
+_TERMS = {"model": "model", "a": "a", "meanreversion": "a", "reversion": "a", "shift": "shift"}
+_TERMS |= dict.fromkeys(("sigma", "σ", "vol", "volatility", "oasvol", "oasvolatility"), "sigma")
+_INITIALS = {"hw": "hullwhite", "bk": "blackkarasinski", "bdt": "blackdermantoy", "kwf": "kalotaywilliamsfabozzi"}
+
+
+def read_models(book: Book, model: Model) -> list[Model]:
+    """A model for each row, from the book's columns `model`, `a`, `sigma` and `shift`. `model` fills in the rest.
+
+    A number is a decimal, unless it or its heading has a unit, as in "85bp" or "sigma (%)".
+
+    >>> from lattice_fast import HullWhite
+    >>> book = Book([Bond(10, 0.05)] * 2, columns={"sigma (bp)": ["85", None]})
+    >>> read_models(book, HullWhite(0.03, 0.01))
+    [HullWhite(a=0.03, sigma=0.0085), HullWhite(a=0.03, sigma=0.01)]
+    """
+    checks.instance("book", book, Book, "a Book, as read_book gives")
+    checks.instance("model", model, Model, "a model, such as HullWhite(a=0.03, sigma=0.01)")
+    if not model_columns(book):
+        raise InputError("the book has no column model, a, sigma or shift; add one, or use the model as it is")
+    models, causes = own_models(book, model)
+    for n, cause in causes.items():
+        raise InputError(f"in the row of {book.ids[n]!r}, {cause}")
+    return models
+
+
+def model_columns(book: Book) -> dict[str, list[str]]:
+    """The headings of each term that some row fills in."""
+    found: dict[str, list[str]] = {}
+    for heading, cells in book.columns.items():
+        if key(heading) in _TERMS and any(map(_text, cells)):
+            found.setdefault(_TERMS[key(heading)], []).append(heading)
+    return found
+
+
+def own_models(book: Book, default: Model, guessed: Collection[str] = ()) -> tuple[list[Model], dict[int, str]]:
+    """The models, and the causes of the rows that have none. Only a plain bond may take what is `guessed`."""
+    headings = {}
+    for term, (headings[term], *others) in model_columns(book).items():
+        if others:
+            raise InputError(f"the columns {headings[term]!r} and {others[0]!r} both give {term}; rename one")
+    columns = {term: list(map(_text, book.columns[heading])) for term, heading in headings.items()}
+    mark = decimal_mark(cell for term, cells in columns.items() if term != "model" for cell in set(cells)) or "."
+    units = {term: unit_named(heading) for term, heading in headings.items()}
+    models, causes, known = [default] * len(book), {}, dict[tuple[Any, ...], Model]()
+    for n, (trade, *cells) in enumerate(zip(book, *columns.values(), strict=True)):
+        plain = isinstance(trade, Bond) and not (
+            trade.call or trade.put or trade.delivery_option or isinstance(trade.coupon, Floating)
+        )
+        try:
+            if trade is not None and (plain, *cells) not in known:
+                filled = {term: cell for term, cell in zip(columns, cells, strict=True) if cell}
+                known[plain, *cells] = _model(filled, headings, units, mark, default, () if plain else guessed)
+            models[n] = known.get((plain, *cells), default)
+        except InputError as error:
+            causes[n] = str(error)
+    return models, causes
+
+
+def _text(cell: object) -> str:
+    return "" if cell is None or is_missing(str(cell)) else str(cell)
+
+
+def _model(
+    cells: dict[str, str],
+    headings: dict[str, str],
+    units: dict[str, str | None],
+    mark: str,
+    default: Model,
+    guessed: Collection[str],
+) -> Model:
+    kind: Any = _kind(cells.pop("model"), headings["model"]) if "model" in cells else type(default)
+    fields = {field.name: field for field in dataclasses.fields(kind)}
+    # A sigma means something else in a model of another kind.
+    alike = volatility_of(kind) is volatility_of(default)
+    terms = {
+        name: value
+        for name, value in vars(default).items()
+        if name in fields and name not in guessed and (alike or name == "a")
+    }
+    for term, text in cells.items():
+        try:
+            if (value := _number(term, text, units[term], mark, kind)) and term not in fields:
+                raise InputError(f"{kind.__name__} has no {term}; clear it")
+        except InputError as error:
+            raise InputError(f"column {headings[term]!r}: {error}") from None
+        terms |= {term: value} if term in fields else {}
+    for name, field in fields.items():
+        if name not in terms and (field.default is dataclasses.MISSING or name == "sigma"):
+            raise InputError(f"column {headings.get(name, name)!r}: {kind.__name__} needs {name}; fill it in")
+    return kind(**terms)  # type: ignore[no-any-return]
+
+
+def _kind(text: str, heading: str) -> type[Model]:
+    kinds = {name.lower(): kind for name, kind in library_models().items() if not issubclass(kind, Equilibrium)}
+    bare = re.sub(r"[\W_]", "", text.lower())
+    if (kind := kinds.get(_INITIALS.get(bare, bare))) is None:
+        raise InputError(
+            f"column {heading!r}: {quoted(text)} is not a model that fits a curve; write one such as hull-white or black-karasinski"
+        )
+    return kind
+
+
+def _number(term: str, text: str, unit: str | None, mark: str, kind: type[Model]) -> float:
+    number = parse_number(text, mark)
+    value, volatility = as_decimal(number.value, number.unit or unit or "decimal"), volatility_of(kind)
+    doubted = abs(value) >= LEAST_DOUBTED_A
+    if term == "sigma":
+        doubted = value > volatility.highest or (
+            volatility is Volatility.LOGNORMAL and 0 < value <= LEAST_RELATIVE_SIGMA
+        )
+    if doubted and not (number.unit or unit):
+        raise InputError(
+            f"{quoted(text)} would be {100 * value:g}%, an unlikely {term} in {kind.__name__}; write its unit, as in "
+            f"20% or 85bp, or head the column as in '{term} (%)'"
+        )
+    return value
