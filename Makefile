@@ -21,7 +21,7 @@ lint: .venv/has-test .venv/has-lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: .venv/has-bench .venv-financepy/ready .venv-release/ready
+bench: .venv/has-bench .venv-financepy/ready .venv-ore/ready .venv-release/ready
 	$(BIN)/python -m benchmarks.report
 
 $(BIN)/python:
@@ -35,11 +35,16 @@ $(BIN)/python:
 	$(BIN)/python -m pip install -q -e '.[$*]'
 	touch $@
 
-# The benchmarks compare repricing with release 0.1.0.
+# The benchmarks compare with release 0.1.0.
 .venv-release/ready:
 	$(PYTHON) -m venv .venv-release
 	git archive --output .venv-release/source.tar 91101d3
 	.venv-release/bin/python -m pip install -q .venv-release/source.tar
+	touch $@
+
+.venv-ore/ready:
+	$(PYTHON) -m venv .venv-ore
+	.venv-ore/bin/python -m pip install -q open-source-risk-engine==1.8.17.0
 	touch $@
 
 # FinancePy pins an older Numba.

@@ -40,12 +40,14 @@ class FinancePy(subprocess.Popen):
 
 
 class Side(NamedTuple):
-    worker: FinancePy
+    """A request to a peer's worker, which times itself."""
+
+    worker: subprocess.Popen
     line: str
 
     def timed(self):
         print(self.line, file=self.worker.stdin, flush=True)
         reply = self.worker.stdout.readline()
         if not reply:
-            raise RuntimeError(f"FinancePy failed; run {' '.join(COMMAND)} on this line to see why: {self.line}")
+            raise RuntimeError(f"the peer failed; run {self.worker.args} on this line to see why: {self.line}")
         return Timed(*json.loads(reply))

@@ -12,13 +12,11 @@ from benchmarks.repricings import BONDS, MODELS
 CURVE = market_book.market_curve()
 
 
-def priced(model, size=BONDS, seed=1):
-    """The market book, each bond's spread, and its price there to three decimals, as a vendor would quote it."""
-    _, bonds, spreads = zip(*market_book.market_book(size, seed), strict=True)
-    prices = [
-        round(lf.price(bond, model, CURVE, spread=s).clean, 3) for bond, s in zip(bonds, spreads, strict=True)
+def prices_in(model):
+    """Of the market book at its spreads, to three decimals, as a vendor would quote them."""
+    return [
+        round(lf.price(bond, model, CURVE, spread=s).clean, 3) for _, bond, s in market_book.market_book(BONDS)
     ]
-    return bonds, prices
 
 
 def timed(model, prices, together=False, first=0, method=None):
@@ -67,7 +65,7 @@ def _row(bond):
 
 
 def write_files(folder, model, size):
-    """book.csv, with a market price for each bond, and curve.csv."""
+    """book.csv, with a market price for each bond, and par-yields.csv."""
     _, bonds, spreads = zip(*market_book.market_book(size), strict=True)
     prices = lf.report(bonds, model, CURVE, spreads=spreads)["clean"]
     headings = "id coupon maturity price day_count call_start call_style call_frequency notice_days call_schedule"
@@ -77,6 +75,6 @@ def write_files(folder, model, size):
         for n, (bond, price) in enumerate(zip(bonds, prices, strict=True)):
             writer.writerow({"id": f"B{n:06}", "price": f"{price:.3f}", **_row(bond)})
     yields = market_book.PAR_YIELDS
-    (folder / "curve.csv").write_text(
+    (folder / "par-yields.csv").write_text(
         f"Date,{','.join(yields)}\n{market_book.TODAY},{','.join(map(str, yields.values()))}\n"
     )

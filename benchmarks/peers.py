@@ -25,7 +25,7 @@ def _value(instrument, model, method=None):
     return lambda: lf.price(instrument, model, CURVE, method=method).value
 
 
-def _row(work, ours, peer, truth=None):
+def row(work, ours, peer, truth=None):
     errors = ("", "") if truth is None else (error(ours.value - truth), error(peer.value - truth))
     times = duration(ours.seconds), duration(peer.seconds)
     return work, times[0], errors[0], times[1], errors[1], figure(peer.seconds / ours.seconds)
@@ -39,7 +39,7 @@ def callable_bond(financepy, rounds=5):
         for label, timed in zip(
             (f"`{type(methods[0]).__name__}(4800)`", "`SecondOrder(4800)`", "default"), ours, strict=True
         ):
-            yield _row(f"{name}, {label}", timed, peer, converged(BOND, model))
+            yield row(f"{name}, {label}", timed, peer, converged(BOND, model))
 
 
 def quantlib():
@@ -51,7 +51,7 @@ def quantlib():
                 reached[timed.seconds] = f"{engine} {settings}", side
                 break
     label, side = reached[min(reached)]
-    yield _row(
+    yield row(
         f"5-into-25 Bermudan swaption; its fastest engine to reach 0.001: {label}",
         *race(_value(SWAPTION, HULL_WHITE), side),
         truth,
@@ -60,12 +60,12 @@ def quantlib():
     ours, peer = race(partial(lf.oas, BOND, HULL_WHITE, CURVE, 90.0), quantlib_peer.oas(500, 90.0))
     truth = lf.oas(BOND, HULL_WHITE, CURVE, 90.0, method=lf.SecondOrder(20_000))
     in_bp = (timed._replace(value=1e4 * timed.value) for timed in (ours, peer))
-    yield _row("OAS of the callable, against 500 steps; errors in bp", *in_bp, 1e4 * truth)
+    yield row("OAS of the callable, against 500 steps; errors in bp", *in_bp, 1e4 * truth)
 
     for strip in (calibration.LONG, calibration.SHORT):
         ours, peer = race(partial(calibration.ours, strip), partial(calibration.quantlib, strip))
         gap = np.abs(np.divide(ours.value, peer.value) - 1).max()
-        yield _row(
+        yield row(
             f"Hull-White fitted to ten swaptions ending in year {strip.last}; a and σ agree to {error(gap)}",
             ours,
             peer,
@@ -87,7 +87,7 @@ def book_by_curves(financepy, bonds=1000, scenarios=1000, sampled=60):
         truths = np.array([converged(instruments[n], model, curves[s], 4000) for s, n in cells])
         ours = Timed(one.seconds / one.value.size, np.abs([one.value[cell] for cell in cells] - truths).max())
         peer = Timed(np.mean([p.seconds for p in peers]), np.abs([p.value for p in peers] - truths).max())
-        yield _row(f"{name}, a cell", ours, peer, 0.0)
+        yield row(f"{name}, a cell", ours, peer, 0.0)
 
 
 def _reprice(instruments, model, curves):
@@ -99,20 +99,18 @@ def small_work(financepy):
     straight = lf.Bond(30, BOND.coupon)
     truth = 100 * (BOND.coupon / 2 * CURVE.discount(np.arange(1, 61) / 2).sum() + CURVE.discount(30))
     sides = _value(straight, HULL_WHITE), quantlib_peer.straight_bond()
-    yield _row("Straight bond; QuantLib's discounting engine", *race(*sides), truth)
+    yield row("Straight bond; QuantLib's discounting engine", *race(*sides), truth)
     european = lf.Swaption(SWAPTION.swap, lf.European(5))
     sides = _value(european, HULL_WHITE), quantlib_peer.swaption("Jamshidian", european=True)
-    yield _row("European swaption; QuantLib's closed form", *race(*sides), converged(european, HULL_WHITE))
+    yield row("European swaption; QuantLib's closed form", *race(*sides), converged(european, HULL_WHITE))
     sides = _value(BOND, HULL_WHITE, lf.Trinomial(60)), financepy.side(BOND, HULL_WHITE, CURVE, 60)
-    yield _row(
-        "The callable on `Trinomial(60)`; FinancePy at 60 steps", *race(*sides), converged(BOND, HULL_WHITE)
-    )
+    yield row("The callable on `Trinomial(60)`; FinancePy at 60 steps", *race(*sides), converged(BOND, HULL_WHITE))
 
 
 def yield_volatility_fit(financepy):
     model = lf.BlackDermanToy(yield_vols={1: 0.2, 30: 0.12})
     ours = partial(lf.build_tree, model, CURVE, 30, lf.Binomial(2000))
     peer = financepy.side(BOND, cases.BLACK_DERMAN_TOY, CURVE, 2000, build_only=True)
-    yield _row(
+    yield row(
         "Black-Derman-Toy fitted to yield volatilities, 2,000 steps; FinancePy's build at one σ", *race(ours, peer)
     )

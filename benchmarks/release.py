@@ -1,4 +1,4 @@
-"""Repricing, against release 0.1.0 in an environment of its own."""
+"""Repricing and the nightly job, against release 0.1.0 in an environment of its own."""
 
 import contextlib
 import json
@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 import lattice_fast as lf
+from benchmarks import nightly
 from benchmarks.costs import bare_stencil
 from benchmarks.market_book import KINDS
 from benchmarks.processes import RELEASE, ROOT
@@ -19,15 +20,17 @@ from lattice_fast.pricing.plans import Plans
 _SIDES = "A cell", "Error", "0.1.0", "Its error", "Times faster"
 BOOK_HEADER = "Bonds", *_SIDES, "ns a node", "Bare stencil"
 OWN_HEADER = "Each scenario has its own", *_SIDES
+NIGHTLY_HEADER = "Work", "A bond", "Errors", "0.1.0", "Its errors", "Times faster"
 THREADS_HEADER = "Work", "One thread", "Two threads", "Times faster"
 
 _ROUNDS, _FEW, _CHECKED = 2, 10, 40
 
 
 @contextlib.contextmanager
-def _release():
-    """`timed`, as the release runs it. The clone comes last on its path, for the benchmarks alone."""
-    code = f"import sys; sys.path.append({str(ROOT)!r}); from benchmarks.repricings import serve; serve()"
+def _release(module="repricings"):
+    """A module's `timed`, as the release runs it. The clone comes last on its path, for the benchmarks alone."""
+    code = f"import sys; sys.path.append({str(ROOT)!r}); from benchmarks import repricings, {module}; "
+    code += f"repricings.serve({module}.timed)"
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     with subprocess.Popen([RELEASE, "-I", "-c", code], **pipes) as worker:
 
@@ -102,3 +105,33 @@ def threads():
             duration(two),
             figure(one / two),
         )
+
+
+def nightly_job(size=100):
+    """The sides take turns on `size` bonds at a time, and each keeps its best for those bonds."""
+    calls = {"`book_oas`, then `book_risk`": False, "`report`": True}
+    with _release("nightly") as release:
+        for model in MODELS:
+            prices = nightly.prices_in(MODELS[model])
+            sides = [release, *(partial(nightly.timed, together=together) for together in calls.values())]
+            for side in sides:
+                side(model, prices[:size])
+            turns = [
+                [[side(model, prices[first : first + size], first=first)[0] for side in sides] for _ in range(3)]
+                for first in range(0, BONDS, size)
+            ]
+            theirs, *ours = np.min(turns, axis=1).sum(axis=0) / BONDS
+            fine = nightly.timed(model, prices[:_CHECKED], method=lf.SecondOrder(4000))
+            gaps = [
+                np.abs(np.subtract(side(model, prices[:_CHECKED])[1:], fine[1:])).max(axis=1) for side in sides
+            ]
+            errors = [f"{error(1e4 * spread)} bp, {error(life)}" for spread, life in gaps]
+            for call, seconds, our_errors in zip(calls, ours, errors[1:], strict=True):
+                yield (
+                    f"{model}: {call}",
+                    duration(seconds),
+                    our_errors,
+                    duration(theirs),
+                    errors[0],
+                    figure(theirs / seconds),
+                )

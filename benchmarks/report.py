@@ -8,7 +8,7 @@ import sys
 from importlib.metadata import version
 from pathlib import Path
 
-from benchmarks import convergence, costs, peers, pictures, processes, release
+from benchmarks import convergence, costs, ore_peer, peers, pictures, processes, release
 from benchmarks.financepy_peer import PYTHON, FinancePy
 
 DOCS = Path(__file__).parents[1] / "docs"
@@ -67,13 +67,17 @@ def error_against_time(financepy):
 
 SECTIONS = {
     "machine": machine,
+    "nightly": lambda _: table(release.NIGHTLY_HEADER, release.nightly_job()),
+    "job": lambda _: table(processes.JOB_HEADER, processes.whole_job()),
     "normal": lambda _: table(release.BOOK_HEADER, release.books("Hull-White")),
     "lognormal": lambda _: table(release.BOOK_HEADER, release.books("Black-Karasinski")),
     "own": lambda _: table(release.OWN_HEADER, release.own_settings()),
     "threads": lambda _: table(release.THREADS_HEADER, release.threads()),
     "callable": lambda peer: table(peers.HEADER, peers.callable_bond(peer)),
     "picture": error_against_time,
-    "others": lambda peer: table(peers.HEADER, peers.quantlib(), peers.yield_volatility_fit(peer)),
+    "others": lambda peer: table(
+        peers.HEADER, ore_peer.swaption(), peers.quantlib(), peers.yield_volatility_fit(peer)
+    ),
     "book": lambda peer: table(peers.HEADER, peers.book_by_curves(peer)),
     "small": lambda peer: table(peers.HEADER, peers.small_work(peer)),
     "costs": lambda _: table(costs.HEADER, costs.against_price()),

@@ -55,7 +55,7 @@ def timed(name, model, own=None, *, scenarios=SCENARIOS, bonds=BONDS, threads=1)
     return seconds, result.values[:2].tolist()
 
 
-def serve():
+def serve(function):
     for line in sys.stdin:
         arguments, keywords = json.loads(line)
-        print(json.dumps(timed(*arguments, **keywords)), flush=True)
+        print(json.dumps(function(*arguments, **keywords)), flush=True)

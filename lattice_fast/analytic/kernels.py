@@ -186,3 +186,41 @@ def positive_regions(
                 used += 1
         first = last
     return positions[:used], ends[:, :used]
+
+
+_REACH = 39.0
+"""Standard deviations, beyond which a normal tail underflows."""
+
+
+@kernel
+def gaussian_options(
+    breaks: Floats,
+    a: Floats,
+    sigma: Floats,
+    expiries: Floats,
+    owners: Ints,
+    times: Floats,
+    amounts: Floats,
+    logs: Floats,
+) -> Floats:
+    """The values of `options.FlowOptions`, whose flows have these `logs` of their discount factors."""
+    variances, terms = gaussian_moments(breaks, a, sigma, expiries)[0], zeros((4, times.size))
+    for k in range(times.size):
+        terms[0, k] = expiries[owners[k]]
+    # The state is standard normal under the expiry's measure, and has the mean −b under a flow's.
+    b, values = gaussian_loadings(breaks, a, terms[0], times), zeros(expiries.size)
+    for k in range(times.size):
+        b[k] *= math.sqrt(variances[owners[k]])
+        terms[1, k], terms[2, k], terms[3, k] = logs[k] - 0.5 * b[k] * b[k], -_REACH - b[k], _REACH - b[k]
+    flows, ends = positive_regions(owners, amounts, terms[1], b, terms[2], terms[3])
+    for n in range(flows.size):
+        k = flows[n]
+        low, high = ends[0, n] + b[k], ends[1, n] + b[k]
+        # An interval in the upper tail is mirrored, so that a small probability keeps its digits.
+        scale = math.copysign(math.sqrt(0.5), low)
+        values[owners[k]] += (
+            amounts[k] * math.exp(logs[k]) * 0.5 * abs(math.erfc(high * scale) - math.erfc(low * scale))
+        )
+    for n in range(values.size):
+        values[n] = max(values[n], 0.0)
+    return values

@@ -12,7 +12,11 @@ from numpy.typing import ArrayLike
 from lattice_fast.analytic.affine import Affine, affine
 from lattice_fast.analytic.arrays import flatten, not_before, numbers, result, side
 from lattice_fast.analytic.chi_square import ChiSquare
-from lattice_fast.analytic.kernels import gaussian_loadings, gaussian_moments, positive_regions, square_root_terms
+from lattice_fast.analytic.kernels import (
+    gaussian_options,
+    positive_regions,
+    square_root_terms,
+)
 from lattice_fast.base import checks
 from lattice_fast.base.errors import InputError
 from lattice_fast.base.numerics import SAME_TIME, Floats, Ints
@@ -22,7 +26,6 @@ from lattice_fast.models.process import GaussianState, Model, closed_forms_of
 from lattice_fast.models.traits import ClosedForms
 
 # A normal probability beyond this many standard deviations is too small for a float.
-_REACH = 39.0
 
 
 class FlowOptions(NamedTuple):
@@ -56,25 +59,11 @@ def _values(setting: Affine, options: FlowOptions) -> Floats:
             "only where a and sigma are numbers; use price with a BondOption"
         )
     logs = log_discount(setting.curve, options.times)
-    odds = _gaussian_odds if isinstance(setting.process, GaussianState) else _square_root_odds
-    flows, probabilities = odds(setting, options, logs)
+    if isinstance(setting.process, GaussianState):
+        return gaussian_options(*setting.steps(options.times), *options, logs)
+    flows, probabilities = _square_root_odds(setting, options, logs)
     parts = (options.amounts * np.exp(logs))[flows] * probabilities
     return np.maximum(np.bincount(options.owners[flows], parts, options.expiries.size), 0.0)
-
-
-def _gaussian_odds(setting: Affine, options: FlowOptions, logs: Floats) -> tuple[Ints, Floats]:
-    from scipy.special import ndtr
-
-    expiries, owners, times, amounts = options
-    breaks, a, sigma = setting.steps(times)
-    deviations = np.sqrt(gaussian_moments(breaks, a, sigma, expiries)[0])
-    # The state is standard normal under the expiry's measure, and has the mean −b under a flow's.
-    b = gaussian_loadings(breaks, a, expiries[owners], times) * deviations[owners]
-    flows, ends = positive_regions(owners, amounts, logs - 0.5 * b * b, b, -_REACH - b, _REACH - b)
-    ends = ends + b[flows]
-    # An interval in the upper tail is mirrored, so that a small probability keeps its digits.
-    tails = ndtr(ends * np.copysign(1.0, -ends[0]))
-    return flows, np.abs(tails[1] - tails[0])
 
 
 def _square_root_odds(setting: Affine, options: FlowOptions, logs: Floats) -> tuple[Ints, Floats]:

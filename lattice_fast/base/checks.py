@@ -11,12 +11,19 @@ from lattice_fast.base.errors import InputError, warn
 from lattice_fast.base.numerics import Floats
 from lattice_fast.base.terms import show
 
+# A union that is written in place is built anew at each call.
+_FLAGS, _NOT_NUMBERS, _NOT_LISTS = (
+    bool | np.bool_,
+    str | bytes | bool | np.bool_ | np.timedelta64,
+    str | bytes | Mapping,
+)
+
 
 def number(name: str, value: object) -> float:
     """`value` as a finite float."""
     if type(value) is not float:
         try:
-            if isinstance(value, str | bytes | bool | np.bool_ | np.timedelta64) or np.ndim(value) != 0:  # type: ignore[arg-type]
+            if type(value) is not int and (isinstance(value, _NOT_NUMBERS) or np.ndim(value) != 0):  # type: ignore[arg-type]
                 raise TypeError
             value = float(value)  # type: ignore[arg-type]
         except (TypeError, ValueError, OverflowError):
@@ -52,6 +59,8 @@ def rate(name: str, value: object) -> float:
 
 
 def integer(name: str, value: object, low: int, high: int) -> int:
+    if type(value) is int and low <= value <= high:
+        return value
     whole = isinstance(value, numbers.Integral) or (isinstance(value, float) and value.is_integer())
     if isinstance(value, bool) or not whole or not low <= value <= high:  # type: ignore[operator]
         raise InputError(f"{name} is {show(value)}; pass a whole number from {low:,} to {high:,}")
@@ -59,7 +68,7 @@ def integer(name: str, value: object, low: int, high: int) -> int:
 
 
 def flag(name: str, value: object) -> bool:
-    if not isinstance(value, bool | np.bool_):
+    if not isinstance(value, _FLAGS):
         raise InputError(f"{name} is {show(value)}; pass True or False")
     return bool(value)
 
@@ -79,7 +88,7 @@ def sequence(name: str, values: Any) -> list[Any]:
     """`values` as a list. Text is refused, which would otherwise split into letters, and so is a mapping,
     which would lose its values.
     """
-    if not isinstance(values, str | bytes | Mapping):
+    if type(values) in (list, tuple) or not isinstance(values, _NOT_LISTS):
         try:
             return list(values)
         except TypeError:

@@ -1,4 +1,4 @@
-"""The types of arrays, and when two times are one."""
+"""The types of arrays, the length of a year, and when two times are one."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,3 +8,5 @@ Ints = NDArray[np.int64]
 
 SAME_TIME = 1e-10
 """Times that are closer than this, in years or in days, differ only by rounding."""
+
+DAYS_A_YEAR = 365.0

@@ -7,14 +7,15 @@ import numpy as np
 from lattice_fast.analytic.caps import caplets
 from lattice_fast.analytic.options import FlowOptions
 from lattice_fast.base.errors import InputError
-from lattice_fast.base.numerics import SAME_TIME, Floats
-from lattice_fast.curves.curve import Curve, log_discount
-from lattice_fast.dates.times import DAYS_A_YEAR, Axis, point
+from lattice_fast.base.numerics import DAYS_A_YEAR, SAME_TIME, Floats
+from lattice_fast.curves.curve import Curve, log_discount, projection_basis
+from lattice_fast.dates.times import Axis
 from lattice_fast.instruments.bonds import BondOption
-from lattice_fast.instruments.exercise import European
 from lattice_fast.instruments.swaps import Cap, Floor, Swaption
+from lattice_fast.kernels.contracts.swaps import european_flows
+from lattice_fast.programs.encoding import encoded_exercise, encoded_legs
 from lattice_fast.programs.flows import BondFlows
-from lattice_fast.programs.legs import SwapFlows, move
+from lattice_fast.programs.legs import SwapFlows
 from lattice_fast.programs.program import Context
 
 SIGN, EXPIRY, FORWARD, STRIKE, WEIGHT = range(5)
@@ -48,29 +49,20 @@ def _single(terms: tuple[float, ...], times: Floats, amounts: Floats, axis: Axis
 
 
 def of_swaption(swaption: Swaption, name: str, curve: Curve) -> Europeans:
-    context, exercise = Context(curve), swaption.exercise
-    assert isinstance(exercise, European)
-    swap = SwapFlows(swaption.swap, context)
-    axis, fixed, floating = swap.axis, swap.fixed, swap.floating
-    paid = move(swaption.swap, np.array([point(exercise.at)]))
-    expiry = axis.years(paid)[0] - exercise.notice_days / DAYS_A_YEAR
-    i, j = (int(leg.schedule.edges.searchsorted(paid[0] - SAME_TIME)) for leg in (fixed, floating))
-    ends, resets = axis.years(fixed.schedule.edges[i + 1 :]), axis.years(floating.schedule.edges[j:])
-    if expiry < -SAME_TIME or not ends.size or resets.size < 2:
+    swap, axis, basis = swaption.swap, Axis.of(swaption.swap.maturity, curve.date, "maturity"), np.empty(0)
+    if projection_basis(curve) is not None:
+        resets = np.maximum(axis.years(SwapFlows(swap, Context(curve)).floating.schedule.edges), 0.0)
+        basis = Context(curve).basis(resets[:-1], resets[1:])
+    encoded = np.array(encoded_legs(swap, axis) + encoded_exercise(swaption.exercise), np.float64)
+    paid, flows = european_flows(encoded, axis.today, basis)
+    expiry = paid - swaption.exercise.notice_days / DAYS_A_YEAR
+    if expiry < -SAME_TIME or not flows.size:
         raise _expired(name)
-    times = np.concatenate((ends, resets[:-1], resets[1:]))
-    amounts = np.concatenate(
-        (
-            (fixed.known * fixed.accruals)[i:],
-            floating.indexed[j:] * context.basis(resets[:-1], resets[1:]),
-            (floating.known * floating.accruals - floating.indexed)[j:],
-        )
-    )
-    discounts, sign = np.exp(log_discount(curve, times)), 1.0 if swaption.swap.side == "payer" else -1.0
-    annuity = (fixed.notionals * fixed.accruals)[i:] @ discounts[: ends.size]
-    rates = sign * amounts * discounts / annuity
-    terms = sign, max(expiry, 0.0), rates[ends.size :].sum(), -rates[: ends.size].sum(), float(annuity)
-    return _single(terms, times, amounts, axis)
+    whole, fixed, annuity = (flows[1:] @ np.exp(log_discount(curve, flows[0]))).tolist()
+    sign, expiry = 1.0 if swap.side == "payer" else -1.0, max(expiry, 0.0)
+    terms = sign, expiry, sign * (whole - fixed) / annuity, -sign * fixed / annuity, annuity
+    options = FlowOptions(np.array([expiry]), np.zeros(flows.shape[1], np.int64), flows[0], flows[1])
+    return Europeans(np.array(terms)[:, None], options, axis)
 
 
 def of_bond_option(option: BondOption, name: str, curve: Curve) -> Europeans:

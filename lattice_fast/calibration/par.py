@@ -25,7 +25,7 @@ def par_rate(instrument: Swap | Swaption | Cap | Floor, curve: Curve) -> float:
     >>> round(par_rate(Swap("payer", 5, 10, 0.0), Curve.flat(0.04, compounding=2)), 10)
     0.04
     """
-    checks.instance("instrument", instrument, Swap | Swaption | Cap | Floor, "a Swap, Swaption, Cap or Floor")
+    checks.instance("instrument", instrument, (Swap, Swaption, Cap, Floor), "a Swap, Swaption, Cap or Floor")
     checks.instance("curve", curve, Curve, "a Curve")
     if is_european(instrument):
         terms = europeans_of(instrument, "the instrument", curve).terms

@@ -1,5 +1,6 @@
 """The `lattice-fast` command."""
 
+import gc
 from typing import Annotated
 
 import typer
@@ -46,4 +47,6 @@ for _function in (
 
 
 def main() -> None:
+    # A large book is millions of objects that all stay. By default a quarter of its reading would go on searching them.
+    gc.set_threshold(200_000)
     app(prog_name="lattice-fast")

@@ -7,9 +7,8 @@ import numpy as np
 
 from lattice_fast.base import checks
 from lattice_fast.base.errors import InputError
-from lattice_fast.base.numerics import Floats
+from lattice_fast.base.numerics import DAYS_A_YEAR, Floats
 from lattice_fast.base.terms import show
-from lattice_fast.dates.times import DAYS_A_YEAR
 
 _MOST_DAYS = 36_525
 

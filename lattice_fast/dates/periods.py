@@ -5,10 +5,9 @@
 
 import math
 
-from lattice_fast.base.numerics import SAME_TIME, Floats
+from lattice_fast.base.numerics import DAYS_A_YEAR, SAME_TIME, Floats
 from lattice_fast.dates.day_numbers import _calendar_years, _month_of, _month_start
 from lattice_fast.dates.points import merged, pair, rank
-from lattice_fast.dates.times import DAYS_A_YEAR
 from lattice_fast.jit.policy import inner, kernel
 from lattice_fast.jit.primitives import boolean, zeros
 

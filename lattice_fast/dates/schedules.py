@@ -35,6 +35,8 @@ _COUNTS = {
 
 
 def as_day_count(name: str, value: object) -> str:
+    if type(value) is str and value in _COUNTS:
+        return value
     key = re.sub(r"[\W_]", "", str(value).upper().replace("ACTUAL", "ACT").replace("E+", "EPLUS"))
     # QuantLib's day counters print as their name and "day counter".
     return _SPELLINGS.get(key.removesuffix("DAYCOUNTER")) or checks.choice(name, value, DAY_COUNTS)

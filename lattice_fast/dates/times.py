@@ -10,7 +10,7 @@ import numpy as np
 
 from lattice_fast.base import checks
 from lattice_fast.base.errors import InputError
-from lattice_fast.base.numerics import SAME_TIME, Floats
+from lattice_fast.base.numerics import DAYS_A_YEAR, SAME_TIME, Floats
 from lattice_fast.base.terms import show
 from lattice_fast.dates.day_numbers import add_months
 
@@ -19,7 +19,6 @@ DateLike = dt.date | str | np.datetime64
 TimeLike = float | DateLike
 
 MAX_YEARS = 200.0
-DAYS_A_YEAR = 365.0
 
 _TENOR = re.compile(r"\s*(\d+(?:\.\d+)?)\s*([DWMY])\s*", re.IGNORECASE)
 
@@ -40,7 +39,9 @@ def as_date(name: str, value: object) -> dt.date:
 
 
 def as_time(name: str, value: object) -> Time:
-    if isinstance(value, dt.date | str | np.datetime64):
+    if type(value) is dt.date:
+        return value
+    if type(value) is not float and isinstance(value, DateLike):
         return as_date(name, value)
     years = checks.number(name, value)
     if abs(years) > MAX_YEARS:
@@ -56,8 +57,8 @@ def point(time: Any) -> float:
 
 
 def increasing_times(name: str, values: object) -> tuple[Time, ...]:
-    times = tuple(as_time(name, value) for value in checks.sequence(name, values))
-    one_form((name, time) for time in times)
+    times = tuple([as_time(name, value) for value in checks.sequence(name, values)])
+    one_form([(name, time) for time in times])
     for earlier, later in itertools.pairwise(times):
         if point(later) - point(earlier) <= SAME_TIME:
             raise InputError(f"{name} has {show(later)} after {show(earlier)}; sort the times and remove repeats")
@@ -66,7 +67,10 @@ def increasing_times(name: str, values: object) -> tuple[Time, ...]:
 
 def one_form(named_times: Iterable[tuple[str, object]]) -> bool:
     """Whether the times are dates. A mix of dates and years is refused."""
-    seen = {isinstance(time, dt.date): (name, time) for name, time in named_times if time is not None}
+    seen = {}
+    for named in named_times:
+        if named[1] is not None:
+            seen[isinstance(named[1], dt.date)] = named
     if len(seen) == 2:
         raise InputError(
             f"{seen[True][0]} is the date {show(seen[True][1])} but {seen[False][0]} is "
@@ -78,7 +82,10 @@ def one_form(named_times: Iterable[tuple[str, object]]) -> bool:
 def require_order(early_name: str, early: object, late_name: str, late: object, *, strict: bool) -> None:
     if early is None or late is None:
         return
-    one_form([(early_name, early), (late_name, late)])
+    if type(early) is not type(late):
+        one_form([(early_name, early), (late_name, late)])
+    elif type(early) is dt.date and early < late:  # type: ignore[operator]
+        return
     if point(late) - point(early) < (SAME_TIME if strict else -SAME_TIME):
         raise InputError(
             f"{early_name} is {show(early)} but {late_name} is {show(late)}; "

@@ -146,6 +146,9 @@ class Bond(Instrument):
         self._check_options()
 
     def _check_stubs(self) -> None:
+        if self.first_coupon is self.last_coupon is self.called is None:
+            require_order("issue", self.issue, "maturity", self.maturity, strict=True)
+            return
         if self.first_coupon is not None and self.issue is None:
             raise InputError(f"first_coupon is {show(self.first_coupon)} but there is no issue; pass issue too")
         for early, late, strict in (
@@ -164,6 +167,8 @@ class Bond(Instrument):
             require_on_cycle(self.first_coupon, anchor, self.frequency)
 
     def _check_sinking(self) -> None:
+        if self.sinking is None and not self.delivery_option:
+            return
         given: Any = () if self.sinking is None else self.sinking
         try:
             given = [(time, percent) for time, percent in (given.items() if hasattr(given, "items") else given)]
@@ -193,7 +198,7 @@ class Bond(Instrument):
             if exercise is None:
                 continue
             check_exercise(name, exercise, "maturity", self.maturity)
-            for term, time in exercise._dates():
+            for term, time in () if self.issue is None else exercise._dates():
                 require_order("issue", self.issue, f"{name} {term}", time, strict=False)
             if exercise.dirty and isinstance(exercise, American) and isinstance(self.coupon, Floating):
                 raise InputError(

@@ -62,24 +62,25 @@ class Exercise(Terms):
     dirty: bool
 
     def _validate(self, **times: object) -> None:
-        self._store(
-            notice_days=checks.integer("notice_days", self.notice_days, 0, 3660),
-            dirty=checks.flag("dirty", self.dirty),
-            **{name: optional_time(name, time) for name, time in times.items()},
-        )
+        terms = self.__dict__
+        terms["notice_days"] = checks.integer("notice_days", self.notice_days, 0, 3660)
+        terms["dirty"] = checks.flag("dirty", self.dirty)
+        for name, time in times.items():
+            terms[name] = optional_time(name, time)
         if isinstance(self.price, MakeWhole):
             if self.dirty:
                 raise InputError("dirty is True, but a make-whole price is clean by its terms; drop dirty")
         elif self.price is not None:
             self._store(price=piecewise.checked("exercise price", self.price, _price))
         one_form(self._times())
-        require_order("start", getattr(self, "start", None), "end", getattr(self, "end", None), strict=False)
+        require_order("start", terms.get("start"), "end", terms.get("end"), strict=False)
 
     def _dates(self) -> NamedTimes:
         """The times that say when the option is exercised."""
-        named = [(name, getattr(self, name, None)) for name in ("at", "start", "end")]
-        named += [("dates", time) for time in getattr(self, "dates", None) or ()]
-        return [(name, time) for name, time in named if time is not None]
+        terms = self.__dict__
+        if terms.get("dates"):
+            return [("dates", time) for time in terms["dates"]]
+        return [(name, terms[name]) for name in ("at", "start", "end") if terms.get(name) is not None]
 
     @property
     def _first(self) -> object:
@@ -88,8 +89,9 @@ class Exercise(Terms):
         return terms["dates"][0] if terms.get("dates") else terms.get("at", terms.get("start"))
 
     def _times(self) -> NamedTimes:
-        par_call = self.price.par_call if isinstance(self.price, MakeWhole) else None
-        return [*self._dates(), *piecewise.named_times("a price's time", self.price), ("par_call", par_call)]
+        if isinstance(self.price, MakeWhole):
+            return [*self._dates(), ("par_call", self.price.par_call)]
+        return self._dates() + piecewise.named_times("a price's time", self.price)
 
 
 @dataclass(frozen=True, repr=False)
@@ -166,6 +168,8 @@ class American(Exercise):
 def check_exercise(name: str, exercise: Exercise, last_name: str, last: object, *, up_to: bool = False) -> None:
     """Refuse an exercise that begins at or after `last`, or runs past it. `up_to` allows a beginning at it."""
     checks.instance(name, exercise, Exercise, "a European, a Bermudan or an American")
-    one_form([(last_name, last), *((f"{name} {term}", time) for term, time in exercise._times())])
+    for term, time in exercise._times():
+        if time is not None and type(time) is not type(last):
+            one_form([(last_name, last), (f"{name} {term}", time)])
     for k, (term, time) in enumerate(exercise._dates()):
         require_order(f"{name} {term}", time, last_name, last, strict=k == 0 and term != "end" and not up_to)

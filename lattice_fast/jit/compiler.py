@@ -10,6 +10,7 @@ Importing this module fails where Numba lacks a hook that it uses.
 
 import contextlib
 import functools
+import gc
 from types import BuiltinFunctionType, FunctionType, SimpleNamespace
 from typing import Any
 
@@ -20,7 +21,7 @@ from numba.core.compiler import Compiler
 from lattice_fast.jit.hooks import MISSING_HOOK, require
 from lattice_fast.jit.stand_ins import with_stand_ins
 
-require(JITCodeLibrary, "_optimize_final_module", "_finalize_final_module", "_get_module_for_linking")
+require(JITCodeLibrary, "_optimize_final_module", "finalize", "get_pointer_to_function", "codegen")
 require(JITCodeLibrary, "_optimize_functions")
 require(Compiler, "compile_extra", "define_pipelines")
 
@@ -37,19 +38,39 @@ class _Library(JITCodeLibrary):  # type: ignore[misc]
 
 
 class _Part(_Library):
-    def _optimize_final_module(self) -> None:
-        pass
+    """It gets no machine code, and does not take in its own parts: the whole takes each of them once."""
 
-    def _finalize_final_module(self) -> None:
+    def finalize(self) -> None:
         self._finalized = True
-        self._get_module_for_linking()  # Keeps a copy for the callers.
-        for function in self._final_module.functions:
-            if not function.is_declaration:
-                function.linkage = Linkage.available_externally
-        super()._finalize_final_module()
+
+    def get_pointer_to_function(self, name: str) -> int:
+        return 0
+
+    @property
+    def codegen(self) -> Any:
+        return _Unloaded(self._codegen)
+
+
+class _Unloaded:
+    """A code generator for a library that is never loaded, and so has no variable to set."""
+
+    def __init__(self, codegen: Any) -> None:
+        self._codegen = codegen
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._codegen, name)
+
+    def set_env(self, name: str, environment: Any) -> None:
+        pass
 
 
 class _Whole(_Library):
+    def finalize(self) -> None:
+        for library in self._linking_libraries:  # It grows as it is read.
+            parts = library._linking_libraries if isinstance(library, _Part) else ()
+            self._linking_libraries.extend(part for part in parts if part not in self._linking_libraries)
+        super().finalize()
+
     def _optimize_final_module(self) -> None:
         for function in self._final_module.functions:
             if function.linkage == Linkage.linkonce_odr and "lattice_fast" in function.name:
@@ -105,6 +126,13 @@ class KernelCompiler(Compiler):  # type: ignore[misc]
         self._tuned = functools.partial(_Tuned, *arguments, **keywords)
 
     def compile_extra(self, function: Any) -> Any:
-        with contextlib.suppress(*MISSING_HOOK):
-            return self._tuned().compile_extra(function)
-        return super().compile_extra(function)
+        # Compiling makes millions of small objects, and searching them for cycles would take a tenth of its time.
+        collects = gc.isenabled()
+        gc.disable()
+        try:
+            with contextlib.suppress(*MISSING_HOOK):
+                return self._tuned().compile_extra(function)
+            return super().compile_extra(function)
+        finally:
+            if collects:
+                gc.enable()

@@ -18,6 +18,7 @@ from lattice_fast.lattice.interface import Method, is_textbook
 from lattice_fast.lattice.lattice import curve_for
 from lattice_fast.lattice.methods import DEFAULT
 from lattice_fast.models.process import Model
+from lattice_fast.pricing.direct import direct_figures
 from lattice_fast.pricing.plan import Plan
 from lattice_fast.pricing.plans import Plans
 from lattice_fast.pricing.spreads import SpreadRule
@@ -95,6 +96,12 @@ def price(
     93.78
     """
     spread, fitted = checks.rate("spread", spread), curve_for(model, curve)
+    if (
+        method is DEFAULT
+        and spread_compounding is None
+        and (figures := direct_figures(instrument, model, fitted, spread))
+    ):
+        return Valuation(*figures)  # type: ignore[arg-type]
     return valuation_of(Plans(instrument, model, fitted, method, spread_compounding), spread)
 
 
@@ -104,13 +111,15 @@ def valuation_of(plans: Plans, spread: float) -> Valuation:
         return Valuation(0.0, clean=0.0, dirty=0.0, accrued=0.0, straight=0.0, option_value=0.0)
     if program.empty:
         return Valuation(0.0, caplets=None if program.caplets is None else ())
-    (value, straight), (plan, market) = plans.roll(spread), plans.plan_from(spread)
+    value, straight = plans.roll(spread)
+    if program.caplets is None and program.quotation is None:
+        return Valuation(value)
+    plan, market = plans.plan_from(spread)
     spread_rule = plan.spread_rule(plans.compounding)
     if program.caplets is not None:
         parts = plan.gradient(market, spread, spread_rule).by_amount * plan.ops["amount"]
         return Valuation(value, caplets=tuple(parts[program.caplets(plan.ops, plan.times)].tolist()))
-    if plan.program.quotation is None:
-        return Valuation(value)
+    assert plan.program.quotation is not None
     scale, accrued = price_scale(plan, spread, spread_rule), plan.program.quotation.accrued
     dirty = value * scale
     return Valuation(

@@ -36,10 +36,7 @@ def write_bond(bond: Bond, context: Context) -> Program:
     else:
         program.append(instructions)
         program.modes, program.fineness, program.least_spread = modes.tolist(), fineness, least_spread
-        program.quotation, program.only_cash = (
-            Quotation(settlement, face, accrued, True),
-            kind == compiled.ONLY_CASH,
-        )
+        program.quotation = Quotation(settlement, face, accrued, True)
         if kind >= compiled.DATES_WITH_NOTICE:
             program.strikes, program.has_window = strikes, kind == compiled.WINDOWED
             program.has_notice = (bond.call or bond.put).notice_days > 0  # type: ignore[union-attr]

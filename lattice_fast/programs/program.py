@@ -91,7 +91,7 @@ class Program:
         """If it serves later dates too, the years by which its times draw nearer in each year: one, or none."""
         self.strikes: Floats | None = None
         """Those of its window, if it is one option on one row of cash and needs `with_decisions`."""
-        self.has_window = self.has_notice = self.only_cash = False
+        self.has_window = self.has_notice = False
         self._blocks: list[Floats | Callable[[Program, Floats], None]] = []
 
     def new_rows(self, count: int = 1, mode: int = WITH_SPREAD) -> int:

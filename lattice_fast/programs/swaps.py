@@ -39,7 +39,10 @@ def write_swap(swap: Swap, context: Context) -> Program:
 def write_swaption(swaption: Swaption, context: Context) -> Program:
     program, axis = Program(), Axis.of(swaption.swap.maturity, context.curve.date, "maturity")
     terms = np.array(encoded_legs(swaption.swap, axis) + encoded_exercise(swaption.exercise), np.float64)
-    if projection_basis(context.curve) is None and (block := compiled.write_swaption(terms, axis.today)).size:
+    if (
+        projection_basis(context.curve) is None
+        and (block := compiled.write_swaption(terms, axis.today, False)).size
+    ):
         program.new_rows()
         program.append(block)
     else:

@@ -33,10 +33,13 @@ def find_dialect(
     for term, column in cells.items():
         if term in TIMES:
             listed = term.endswith("dates")
-            times += [time for cell in column if cell for time, _ in (entries(cell) if listed else [(cell, "")])]
+            times += (
+                [time for cell in column if cell for time, _ in entries(cell)] if listed else filter(None, column)
+            )
         elif term in (*RATES, *SPREADS, *PRICES, *AMOUNTS):
-            values[term] = [cell for cell in column if cell and not is_schedule(cell)]
-            pairs = [pair for cell in column if is_schedule(cell) for pair in entries(cell)]
+            schedules = {cell: entries(cell) for cell in set(column) if is_schedule(cell)}
+            values[term] = [cell for cell in column if cell and cell not in schedules]
+            pairs = [pair for cell in column for pair in schedules.get(cell, ())]
             values[term] += [value or time for time, value in pairs]
             times += [time for time, value in pairs if value]
 

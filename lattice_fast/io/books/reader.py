@@ -108,7 +108,7 @@ def load_book(
     end = table.header_end(header.row)
     trades: list[tuple[Instrument | None, float | None, float | None]] = []
     errors = {}
-    for n, k in enumerate(body):
+    for n, (k, *row) in enumerate(zip(body, *cells.values(), strict=True)):
         try:
             if any(table.rows[k][end:]):
                 stray = (
@@ -116,7 +116,7 @@ def load_book(
                 )
                 raise RowError(f"#{end + 1}", stray)
             trades.append(
-                _trade({term: column[n] for term, column in cells.items() if column[n]}, dialect, default)
+                _trade({term: cell for term, cell in zip(cells, row, strict=True) if cell}, dialect, default)
             )
         except RowError as error:
             trades.append((None, None, None))
@@ -180,6 +180,9 @@ def _body(table: Table, header: Header, first: int) -> tuple[list[int], list[int
     skipped: list[int] = []
     for k in range(first, len(rows)):
         row = rows[k]
+        if any(is_date(row[c]) for c in ends) and len(row) - row.count("") > 1:
+            body.append(k)
+            continue
         filled = [cell.lower() for cell in row if cell]
         opening = filled[0]
         # "Total" is a company too, so a row with a trade's terms is a total only if it says nothing more.
@@ -248,7 +251,9 @@ def _cells(table: Table, header: Header, columns: dict[str, int], body: list[int
     """Each term's cells, with every spelling of a missing value made empty."""
 
     def column(c: int) -> list[str]:
-        return ["" if is_missing(cell := table.rows[k][c]) else cell for k in body]
+        written = [table.rows[k][c] for k in body]
+        missing = set(filter(is_missing, set(written))) - {""}
+        return ["" if cell in missing else cell for cell in written] if missing else written
 
     cells = {term: [table.rows[k][c] for k in body] if term == "id" else column(c) for term, c in columns.items()}
     for term, pairs in header.numbered.items():

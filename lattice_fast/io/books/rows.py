@@ -39,6 +39,9 @@ _FREQUENCIES = {
     for word in spellings.split()
 }
 _FLAGS = dict.fromkeys(("true", "yes", "y", "1"), True) | dict.fromkeys(("false", "no", "n", "0"), False)
+_MOST_KNOWN = 2**17
+_PAIRED = re.compile("[=:@]")
+_PLAIN_PAIRS = re.compile(r"[\d./-]+=[\d.]+(?:; ?[\d./-]+=[\d.]+)*")
 _THIRTY_SECONDS = re.compile(r"(\d{1,3})[-:']([0-2]\d|3[01])([+0-7]?)", re.ASCII)
 
 
@@ -56,15 +59,15 @@ def entries(text: str) -> list[tuple[str, str]]:
     >>> entries("2030-06-15=102; 2031-06-15: 101")
     [('2030-06-15', '102'), ('2031-06-15', '101')]
     """
-    text = re.sub(r"[ T]00:00:00|[\"'{}\[\]]", "", text) if re.search("[=:@]", text) else text.strip("[]")
+    if _PLAIN_PAIRS.fullmatch(text):
+        return [part.strip().partition("=")[::2] for part in text.split(";")]
+    text = re.sub(r"[ T]00:00:00|[\"'{}\[\]]", "", text) if _PAIRED.search(text) else text.strip("[]")
     parts = re.split(r"[;|\n]", text)
-    if len(parts) == 1 and (len(re.findall("[=:@]", text)) > 1 or not (re.search("[=:@]", text) or is_date(text))):
+    if len(parts) == 1 and (len(_PAIRED.findall(text)) > 1 or not (_PAIRED.search(text) or is_date(text))):
         parts = (
-            [text]
-            if is_number(text)
-            else re.split(r", |,(?=[^,]*[=:@])" if re.search("[=:@]", text) else ",", text)
+            [text] if is_number(text) else re.split(r", |,(?=[^,]*[=:@])" if _PAIRED.search(text) else ",", text)
         )
-    pairs = [re.split("[=:@]", part, maxsplit=1) for part in parts if part.strip()]
+    pairs = [_PAIRED.split(part, maxsplit=1) for part in parts if part.strip()]
     return [(pair[0].strip(), pair[1].strip() if pair[1:] else "") for pair in pairs]
 
 
@@ -75,10 +78,12 @@ def is_schedule(text: str) -> bool:
 def _remembered(read: Callable[["Dialect", str, str], Value]) -> Callable[["Dialect", str, str], Value]:
     @functools.wraps(read)
     def remembering(dialect: "Dialect", term: str, text: str) -> Value:
-        key = read, term, text, type(text)
-        value: Value | None = dialect.known.get(key)
+        key, known = (read, term, text, type(text)), dialect.known
+        value: Value | None = known.get(key)
         if value is None:
-            value = dialect.known[key] = read(dialect, term, text)
+            if len(known) >= _MOST_KNOWN:
+                known.clear()
+            value = known[key] = read(dialect, term, text)
         return value
 
     return remembering
@@ -99,16 +104,17 @@ class Dialect:
 
     @_remembered
     def time(self, term: str, text: str) -> Time:
-        if is_number(text) and not is_date(text):
+        if is_date(text):
+            return parse_date(text, self.day_first, pivot=60 if term in PAST_TIMES else 100)
+        if is_number(text):
             number = parse_number(text, self.decimal)
             years = number.value / A_YEAR.get(self.units.get(term, ""), 1)
             if number.unit is None and abs(years) <= MAX_YEARS:
                 return years
-        elif not is_date(text) and (label := parse_label(text)):
-            if isinstance(label.key, str) and not label.family and not label.convention:
-                return tenor_years(label.key)
-        elif is_date(text):
-            return parse_date(text, self.day_first, pivot=60 if term in PAST_TIMES else 100)
+        elif (
+            (label := parse_label(text)) and isinstance(label.key, str) and not (label.family or label.convention)
+        ):
+            return tenor_years(label.key)
         raise InputError(f"{quoted(text)} is neither a date nor a number of years; write 2030-06-15, 10 or 10Y")
 
     @_remembered
@@ -147,6 +153,7 @@ class Dialect:
             raise InputError(f"{quoted(text)} is not a price per 100 of face; write one such as 101.5")
         return price
 
+    @_remembered
     def whole(self, term: str, text: str) -> int:
         value = self.amount(term, re.sub(r"(?i) ?d(?:ays?)?$", "", text) if term.endswith("days") else text)
         if not value.is_integer():
@@ -174,9 +181,10 @@ class Row:
         self.cells, self.dialect = cells, dialect
 
     def take(self, term: str, read: Callable[[str, str], Value]) -> Value | None:
-        text = self.cells.pop(term, None)
+        if term not in self.cells:
+            return None
         try:
-            return None if text is None else read(term, text)
+            return read(term, self.cells.pop(term))
         except InputError as error:
             raise RowError(term, str(error)) from None
 
@@ -200,6 +208,8 @@ class Row:
 
     def schedule(self, term: str, read: Callable[[str, str], float]) -> list[tuple[Time, float]]:
         """The (time, value) pairs of a term, in order of time."""
+        if term not in self.cells:
+            return []
 
         def pairs(term: str, text: str) -> list[tuple[Time, float]]:
             found = entries(text)

@@ -2,8 +2,7 @@
 
 import datetime as dt
 import re
-from collections.abc import Callable, Collection, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Collection
 from functools import lru_cache
 from typing import Any
 
@@ -78,8 +77,11 @@ def build(row: Row, default: str) -> Instrument:
                 if word in allowed:
                     row.cells.setdefault(term, word)
     flagged = row.cells.pop("callable", "").lower() in ("y", "yes", "true", "1", "callable")
-    with _blaming(list(row.cells), "maturity"):
+    filled = list(row.cells)
+    try:
         instrument = (_bond if kind in BONDS else _swap if "swap" in kind else _strip)(row, kind)
+    except InputError as error:
+        raise _blamed(error, filled, "maturity") from None
     if isinstance(instrument, Bond) and instrument.call is None and (flagged or _CALLABLE.search(written)):
         raise RowError(
             "callable" if flagged else "type", "the bond is callable but has no call; fill in call_start"
@@ -90,18 +92,14 @@ def build(row: Row, default: str) -> Instrument:
     return instrument
 
 
-@contextmanager
-def _blaming(terms: Collection[str], fallback: str, prefix: str = "") -> Iterator[None]:
+def _blamed(error: InputError, terms: Collection[str], fallback: str, prefix: str = "") -> RowError:
     """Pin an instrument's own error on the term that its message names first."""
-    try:
-        yield
-    except RowError:
-        raise
-    except InputError as error:
-        message = re.sub(r"\b(call|put) (start|at|end|dates)\b", r"\1_\2", str(error)).replace("_at ", "_start ")
-        named = (prefix + word for word in re.findall(r"[a-z_]+", message.partition(";")[0]))
-        near = (term for word in named for term in (word, f"{word.partition('_')[0]}_schedule") if term in terms)
-        raise RowError(next(near, fallback), message) from None
+    if isinstance(error, RowError):
+        return error
+    message = re.sub(r"\b(call|put) (start|at|end|dates)\b", r"\1_\2", str(error)).replace("_at ", "_start ")
+    named = (prefix + word for word in re.findall(r"[a-z_]+", message.partition(";")[0]))
+    near = (term for word in named for term in (word, f"{word.partition('_')[0]}_schedule") if term in terms)
+    return RowError(next(near, fallback), message)
 
 
 def _word(allowed: dict[str, str]) -> Callable[[str, str], str]:
@@ -197,7 +195,7 @@ def _exercise(row: Row, prefix: str, start_term: str, default: str, *, priced: b
             f"already open, or clear {given[0]}",
         )
     style = style or ("bermudan" if dates or "frequency" in terms else default)
-    with _blaming(given, given[0] if given else "make_whole", prefix):
+    try:
         if style in ("bermudan", "listed"):
             return Bermudan(None if dates and start in dates[:1] else start, price, dates=dates, **terms)
         unusable = ["dates"] * bool(dates) + [
@@ -213,6 +211,8 @@ def _exercise(row: Row, prefix: str, start_term: str, default: str, *, priced: b
         if start is None:
             raise RowError(start_term, f"{start_term} is missing, which a european option needs; fill it in")
         return European(start, price, **terms)
+    except InputError as error:
+        raise _blamed(error, given, given[0] if given else "make_whole", prefix) from None
 
 
 def _exercise_price(row: Row, prefix: str, start: Time | None, whole: bool) -> tuple[Any, list[Time]]:
@@ -313,7 +313,8 @@ def _bond(row: Row, kind: str) -> Bond:
         terms["face"] = face
     if "exercise_style" in row.cells and "call_start" in row.cells and "call_style" not in row.cells:
         row.cells["call_style"] = row.cells.pop("exercise_style")
-    call, put = (_exercise(row, side, f"{side}start", "american", priced=True) for side in ("call_", "put_"))
+    call = _exercise(row, "call_", "call_start", "american", priced=True)
+    put = _exercise(row, "put_", "put_start", "american", priced=True) if row.cells else None
     row.take("notice_days", read.whole)
     sinking = row.schedule("sinking", read.amount) or None
     return Bond(maturity, coupon, issue=issue, call=call, put=put, sinking=sinking, **terms)

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import re
+from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
 
@@ -35,6 +36,7 @@ _MONTHS = {
 _ERAS = {"s": 1925, "h": 1988, "r": 2018}
 _EXCEL_EPOCH = dt.date(1899, 12, 30)
 
+_STANDARD = re.compile(r"(?:19|2[0-3])\d\d-\d\d-\d\d", re.ASCII)
 _CLOCK = re.compile(r"[t ]\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]m)? ?(?:z|utc|[-+]\d\d:?\d\d)?$")
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 _YEAR_FIRST = re.compile(r"(\d{4})(?:[-/. ]|[年년] ?)(\d\d?)(?:[-/. ]|[月월] ?)(\d\d?)[日일]?", re.ASCII)
@@ -82,8 +84,18 @@ def _date(text: str, day_first: bool, pivot: int = 60) -> dt.date | None:
     return None
 
 
+def _standard(text: str) -> dt.date | None:
+    """A date such as 2030-06-15, which most cells are, at a tenth of the cost."""
+    try:
+        return dt.date.fromisoformat(text) if _STANDARD.fullmatch(text) else None
+    except ValueError:
+        return None
+
+
 def is_date(text: str) -> bool:
     """Whether a cell is a date in one order or the other. A number of five digits is Excel's serial date."""
+    if _standard(text):
+        return True
     text = _bare(text)
     return bool(_date(text, True) or _date(text, False))
 
@@ -94,6 +106,8 @@ def parse_date(text: str, day_first: bool | None = None, *, pivot: int = 60) -> 
     >>> parse_date("15-Jun-30"), parse_date("45926")
     (datetime.date(2030, 6, 15), datetime.date(2025, 9, 26))
     """
+    if date := _standard(text):
+        return date
     bare = _bare(text)
     date = _date(bare, bool(day_first), pivot)
     if date and day_first is not None:
@@ -122,15 +136,14 @@ def date_order(cells: Iterable[str], *, given: bool | None = None) -> bool | Non
         return checks.flag("day_first", given)
     shown: dict[bool, list[str]] = {True: [], False: []}
     open_cases = []
-    for text in cells:
-        bare = _bare(text)
-        if not _YEAR_LAST.fullmatch(bare):
+    for text, count in Counter(cells).items():
+        if _STANDARD.fullmatch(text) or not _YEAR_LAST.fullmatch(bare := _bare(text)):
             continue
         with_day, with_month = _date(bare, True), _date(bare, False)
         if with_day and with_month:
             open_cases += [text] * (with_day != with_month)
         elif with_day or with_month:
-            shown[bool(with_day)].append(text)
+            shown[bool(with_day)] += [text] * count
     fewer, more = sorted(shown.values(), key=len)
     # A stray date against the order of many is that row's fault.
     if fewer and len(more) < 10 * len(fewer):

@@ -115,8 +115,10 @@ def decimal_mark(
     likely: Counter[str] = Counter()
     for cells, is_small in ((small, True), (amounts, False)):
         for text, count in Counter(cell for cell in cells if not isinstance(cell, Stored)).items():
-            match = _written(text) if "." in text or "," in text else None
-            marks = _marks(match["digits"]) if match else []
+            if "." not in text and "," not in text:
+                continue
+            digits = text.lstrip("-") if _PLAIN.fullmatch(text) else (match := _written(text)) and match["digits"]
+            marks = _marks(digits) if digits else []
             if len(marks) == 1:
                 sure[marks[0]] += count
             elif marks and is_small:

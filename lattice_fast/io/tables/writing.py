@@ -1,15 +1,15 @@
 """Tables of results as CSV, JSON or Parquet."""
 
-import csv
 import datetime as dt
 import io
+import itertools
 import json
 import math
 import os
 import re
 import secrets
 import shutil
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import IO, Any
 
@@ -23,8 +23,10 @@ from lattice_fast.io.tables.text import FORMULA
 
 FORMATS = ("csv", "json", "parquet")
 
-Columns = dict[str, list[Any]]
+Columns = dict[str, Any]
 
+_ROWS_AT_ONCE = 4096
+_QUOTED = re.compile('[,"\r\n]')
 _NEGATIVE = re.compile(r"-(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?%?", re.ASCII)
 
 
@@ -43,8 +45,9 @@ def write_table(
     007,
     """
     format = table_format(target, format)
-    values = {
-        str(name): [_value(cell) for cell in checks.sequence(name, cells)] for name, cells in columns.items()
+    values: Columns = {
+        str(name): cells if isinstance(cells, np.ndarray) and cells.ndim == 1 else checks.sequence(name, cells)
+        for name, cells in columns.items()
     }
     lengths = {name: len(cells) for name, cells in values.items()}
     if len(set(lengths.values())) > 1:
@@ -53,16 +56,16 @@ def write_table(
     if isinstance(target, str | os.PathLike):
         replace_file(target, data)
     elif isinstance(target, io.RawIOBase | io.BufferedIOBase) or "b" in getattr(target, "mode", ""):
-        target.write(data)
+        target.writelines(data)
     elif hasattr(target, "buffer"):
         # The bytes are UTF-8 whatever the locale, as they are in a file.
         target.flush()
-        target.buffer.write(data)
+        target.buffer.writelines(data)
         target.buffer.flush()
     elif format == "parquet":
         raise InputError("Parquet is binary and the stream takes text; pass a path or a binary stream")
     else:
-        target.write(data.decode())
+        target.writelines(part.decode() for part in data)
 
 
 def table_format(target: object, format: str | None = None) -> str:
@@ -79,12 +82,13 @@ def table_format(target: object, format: str | None = None) -> str:
     return format
 
 
-def replace_file(target: str | os.PathLike[str], data: bytes) -> None:
+def replace_file(target: str | os.PathLike[str], data: bytes | Iterable[bytes]) -> None:
     """Write beside the file and then rename, so that a failure leaves the old file as it was."""
+    parts = [data] if isinstance(data, bytes) else data
     try:
         given = Path(os.path.expanduser(target))
         if given.exists() and not given.is_file():
-            given.write_bytes(data)  # A pipe or a device must not be renamed over.
+            given.write_bytes(b"".join(parts))  # A pipe or a device must not be renamed over.
             return
         path = Path(os.path.realpath(given))
         draft = path.with_name(f".{path.name[:40]}.{secrets.token_hex(6)}.tmp")
@@ -92,7 +96,7 @@ def replace_file(target: str | os.PathLike[str], data: bytes) -> None:
             with draft.open("xb") as stream:
                 if path.exists():
                     shutil.copymode(path, draft)
-                stream.write(data)
+                stream.writelines(parts)
                 stream.flush()
                 os.fsync(stream.fileno())
             os.replace(draft, path)
@@ -118,31 +122,42 @@ def _value(cell: object) -> object:
     return cell_text(cell) or None
 
 
-def _guarded(cell: object) -> object:
-    runs = isinstance(cell, str) and FORMULA.match(cell) and not _NEGATIVE.fullmatch(cell)
-    return f"'{cell}" if runs else cell
+def _values(cells: Any) -> list[Any]:
+    if isinstance(cells, np.ndarray) and cells.dtype.kind == "f":
+        return np.where(np.isfinite(cells), cells, None).tolist()  # type: ignore[call-overload, no-any-return]
+    return list(map(_value, cells))
 
 
-def _csv(columns: Columns) -> bytes:
-    lines = []
-    buffer = io.StringIO()
-    # With this line end the writer quotes both kinds of break; the file itself gets plain newlines.
-    writer = csv.writer(buffer, lineterminator="\r\n")
-    for row in (columns, *zip(*columns.values(), strict=True)):
-        writer.writerow(map(_guarded, row))
-        lines.append(buffer.getvalue()[:-2] + "\n")
-        buffer.seek(0)
-        buffer.truncate()
-    return "".join(lines).encode()
+def _blocks(columns: Columns) -> Iterator[list[list[Any]]]:
+    """The values of a few rows at a time, so that a long table takes little memory."""
+    for top in range(0, max(map(len, columns.values()), default=0), _ROWS_AT_ONCE):
+        yield [_values(cells[top : top + _ROWS_AT_ONCE]) for cells in columns.values()]
 
 
-def _json(columns: Columns) -> bytes:
+def _field(cell: object) -> str:
+    if not isinstance(cell, str):
+        return "" if cell is None else str(cell)
+    text = f"'{cell}" if FORMULA.match(cell) and not _NEGATIVE.fullmatch(cell) else cell
+    return '"' + text.replace('"', '""') + '"' if _QUOTED.search(text) else text
+
+
+def _csv(columns: Columns) -> Iterator[bytes]:
+    for block in itertools.chain([[[name] for name in columns]], _blocks(columns)):
+        fields = ([repr(cell) if type(cell) is float else _field(cell) for cell in cells] for cells in block)
+        # A blank line would be no row at all.
+        yield "".join([(",".join(row) or '""') + "\n" for row in zip(*fields, strict=True)]).encode()
+
+
+def _json(columns: Columns) -> Iterator[bytes]:
     encode = json.JSONEncoder(ensure_ascii=False, allow_nan=False, default=str).encode
-    rows = (encode(dict(zip(columns, row, strict=True))) for row in zip(*columns.values(), strict=True))
-    return ("[\n" + ",\n".join(rows) + "\n]\n").encode()
+    yield b"[\n"
+    for n, block in enumerate(_blocks(columns)):
+        rows = (encode(dict(zip(columns, row, strict=True))) for row in zip(*block, strict=True))
+        yield (",\n" * bool(n) + ",\n".join(rows)).encode()
+    yield b"\n]\n"
 
 
-def _parquet(columns: Columns) -> bytes:
+def _parquet(columns: Columns) -> Iterable[bytes]:
     pyarrow = parquet_library()
 
     def array(cells: list[Any]) -> Any:
@@ -152,5 +167,7 @@ def _parquet(columns: Columns) -> bytes:
             return pyarrow.array([None if cell is None else str(cell) for cell in cells])
 
     buffer = io.BytesIO()
-    pyarrow.parquet.write_table(pyarrow.table({name: array(cells) for name, cells in columns.items()}), buffer)
-    return buffer.getvalue()
+    pyarrow.parquet.write_table(
+        pyarrow.table({name: array(_values(cells)) for name, cells in columns.items()}), buffer
+    )
+    return [buffer.getvalue()]

@@ -4,10 +4,9 @@ import math
 
 import numpy as np
 
-from lattice_fast.base.numerics import SAME_TIME, Floats, Ints
+from lattice_fast.base.numerics import DAYS_A_YEAR, SAME_TIME, Floats, Ints
 from lattice_fast.dates.periods import bends
 from lattice_fast.dates.points import merged, rank
-from lattice_fast.dates.times import DAYS_A_YEAR
 from lattice_fast.jit.policy import kernel
 from lattice_fast.jit.primitives import boolean, int64, zeros
 from lattice_fast.kernels.contracts.flows import (
@@ -81,6 +80,7 @@ EXPECTED_PARTS = 4
 """Nor does a make-whole price that is set then. Its formula takes differences, which a fine grid drowns."""
 IDLE_CALLS = 8
 """Make-whole calls may go, if the program says from which spread they are never used."""
+EVERY_SHORTCUT = ANY_SHORTCUT | CLOSED_NOTICE | EXPECTED_PARTS | IDLE_CALLS
 
 # What becomes of a bond. The last two are left to Python: it has rows APART, or a right with no date.
 REPAID, ONLY_CASH, DATES, DATES_WITH_NOTICE, WINDOWED, ROWS_APART, NO_DATES = range(7)

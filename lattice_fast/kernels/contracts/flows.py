@@ -3,11 +3,10 @@
 import math
 from typing import NamedTuple
 
-from lattice_fast.base.numerics import SAME_TIME, Floats
+from lattice_fast.base.numerics import DAYS_A_YEAR, SAME_TIME, Floats
 from lattice_fast.dates.business_days import RULE, days_later, moved
 from lattice_fast.dates.periods import accruals, fraction, period_of, periods_of
 from lattice_fast.dates.points import rank, step_value
-from lattice_fast.dates.times import DAYS_A_YEAR
 from lattice_fast.jit.policy import inner, kernel
 from lattice_fast.jit.primitives import zeros
 from lattice_fast.kernels.contracts.terms import (

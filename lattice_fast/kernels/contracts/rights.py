@@ -4,11 +4,10 @@ import math
 
 import numpy as np
 
-from lattice_fast.base.numerics import SAME_TIME, Floats, Ints
+from lattice_fast.base.numerics import DAYS_A_YEAR, SAME_TIME, Floats, Ints
 from lattice_fast.dates.business_days import all_moved
 from lattice_fast.dates.periods import accrual_extremes, cycle
 from lattice_fast.dates.points import merged, pair, rank, step_value
-from lattice_fast.dates.times import DAYS_A_YEAR
 from lattice_fast.jit.policy import kernel
 from lattice_fast.jit.primitives import boolean, int64, zeros
 from lattice_fast.kernels.contracts.terms import (

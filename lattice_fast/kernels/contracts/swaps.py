@@ -7,9 +7,9 @@ notional at the end, on any lattice.
 import math
 
 from lattice_fast.base.numerics import SAME_TIME, Floats
-from lattice_fast.dates.business_days import all_moved
+from lattice_fast.dates.business_days import all_moved, moved
 from lattice_fast.dates.periods import accruals, periods_of
-from lattice_fast.dates.points import rank, step_value
+from lattice_fast.dates.points import merged, rank, step_value
 from lattice_fast.jit.policy import inner, kernel
 from lattice_fast.jit.primitives import boolean, int64, zeros
 from lattice_fast.kernels.contracts.rights import open_days
@@ -36,13 +36,18 @@ from lattice_fast.kernels.contracts.terms import (
 )
 from lattice_fast.kernels.layouts.blocks import put, stacked
 from lattice_fast.kernels.layouts.operations import (
+    AMOUNT,
     CASH,
     CLOSE,
     COLUMNS,
     COUPON,
     EXERCISE,
+    FLOWS,
+    NONE,
     OPTION,
     OTHER,
+    ROW,
+    SIGN,
     SOURCE,
     SPREAD_PAY,
 )
@@ -151,21 +156,25 @@ def ends_block(
 
 
 @kernel
-def write_swaption(terms: Floats, today: float) -> Floats:
+def write_swaption(terms: Floats, today: float, netted: bool) -> Floats:
     """Its instructions, which have the swap in a third row; or none, if it is left to Python.
 
-    Its exercise follows its legs in `terms`.
+    Its exercise follows its legs in `terms`. If `netted`, a Bermudan has one row: the opposite swap, with the right to
+    end it. The swaption is worth that row less its cash.
     """
     fixed, floating = leg_of(terms, boolean(False))[0], leg_of(terms, boolean(True))[0]
-    exercise, year, row = terms[int(terms[SWAP_TERMS]) :], terms[YEAR], int64(OPTION + 1)
+    exercise, year = terms[int(terms[SWAP_TERMS]) :], terms[YEAR]
     if fixed.shape[1] < 2 or floating.shape[1] < 2 or exercise[STYLE] == ANY_TIME or exercise[NOTICE_DAYS]:
         return fixed[:0]
     (_, paid, _), too_late = entry_days(terms, fixed, floating, exercise, today, boolean(False))
     block, plain = zeros((paid.size, COLUMNS)), paid.size > 0 and math.isnan(too_late)
+    row = int64(FLOWS if netted and paid.size > 1 else OPTION + 1)
     for n in range(paid.size):
         time = (paid[n] - today) / year
         put(block[n], EXERCISE, time, OPTION, 0.0, time)
         block[n, SOURCE], block[n, OTHER] = row, OPTION
+        if row == FLOWS:
+            block[n, ROW], block[n, OTHER], block[n, SIGN] = FLOWS, NONE, -1.0
         plain &= (
             _is_among(fixed[EDGE], paid[n])
             and _is_among(floating[EDGE], paid[n])
@@ -173,7 +182,45 @@ def write_swaption(terms: Floats, today: float) -> Floats:
         )
     if not plain:
         return fixed[:0]
+    starts, ends = (
+        starts_block(floating, today, year, row, paid[0]),
+        ends_block(terms, fixed, floating, today, row, row, paid[0]),
+    )
+    block = stacked(stacked(starts, block), ends)
+    if row == FLOWS:
+        for n in range(block.shape[0]):
+            block[n, AMOUNT] = 0.0 - block[n, AMOUNT]
+        return block
     closing = zeros((1, COLUMNS))
     put(closing[0], CLOSE, (paid[0] - today) / year, row, 0.0, 0.0)
-    ends = stacked(ends_block(terms, fixed, floating, today, row, row, paid[0]), closing)
-    return stacked(stacked(starts_block(floating, today, year, row, paid[0]), block), ends)
+    return stacked(block, closing)
+
+
+@kernel
+def european_flows(terms: Floats, today: float, basis: Floats) -> tuple[float, Floats]:
+    """The years until a European swaption is paid for; and by each later time, the whole amount that it delivers,
+    the fixed leg's, and the annuity's. There is no time if a leg has no period left.
+
+    `basis` multiplies the notional at the start of each floating period, unless it is empty.
+    """
+    fixed, floating = leg_of(terms, boolean(False))[0], leg_of(terms, boolean(True))[0]
+    paid = moved(terms[int(terms[LEG_CALENDAR]) :], terms[int(terms[SWAP_TERMS]) + LISTED])
+    i, j = rank(fixed[EDGE], paid - SAME_TIME), rank(floating[EDGE], paid - SAME_TIME)
+    points = merged(fixed[EDGE][i + 1 :], floating[EDGE][j:])
+    flows = zeros((4, points.size if i + 1 < fixed.shape[1] and j + 1 < floating.shape[1] else 0))
+    for n in range(flows.shape[1]):
+        flows[0, n] = (points[n] - today) / terms[YEAR]
+    for k in range(i, fixed.shape[1] - 1 if flows.size else 0):
+        n = rank(points, fixed[EDGE, k + 1] - SAME_TIME)
+        flows[1, n] = flows[2, n] = fixed[KNOWN, k] * fixed[ACCRUAL, k]
+        flows[3, n] = fixed[NOTIONAL, k] * fixed[ACCRUAL, k]
+    for k in range(j, floating.shape[1] - 1 if flows.size else 0):
+        # The index's two notionals are netted first, so that they leave no rounding in a coupon.
+        start, end = rank(points, floating[EDGE, k] - SAME_TIME), rank(points, floating[EDGE, k + 1] - SAME_TIME)
+        flows[1, start] += floating[INDEXED, k] * (basis[k] if basis.size else 1.0) - (
+            floating[INDEXED, k - 1] if k > j else 0.0
+        )
+        flows[1, end] += floating[KNOWN, k] * floating[ACCRUAL, k] - (
+            floating[INDEXED, k] if end == points.size - 1 else 0.0
+        )
+    return (paid - today) / terms[YEAR], flows

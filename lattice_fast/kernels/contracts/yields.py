@@ -2,10 +2,10 @@
 
 import math
 
-from lattice_fast.base.numerics import SAME_TIME, Floats
+from lattice_fast.base.numerics import DAYS_A_YEAR, SAME_TIME, Floats
+from lattice_fast.curves.evaluation import fill_log_discounts
 from lattice_fast.dates.periods import ACTUAL_ICMA, ACTUAL_ISDA, fraction
 from lattice_fast.dates.points import merged, pair, rank
-from lattice_fast.dates.times import DAYS_A_YEAR
 from lattice_fast.jit.policy import inner, kernel
 from lattice_fast.jit.primitives import boolean, int64, zeros
 from lattice_fast.kernels.contracts.bonds import exercise_days
@@ -16,8 +16,10 @@ from lattice_fast.kernels.contracts.flows import (
     RECEIVED,
     WORTH,
     Flows,
+    accrued,
     counted,
     first_due,
+    flows_of,
     outstanding,
     owed,
 )
@@ -95,7 +97,7 @@ def due_flows(flows: Flows, paid: bool) -> Floats:
     first = first_due(flows)
     table = zeros((3, flows.ledger.shape[1] - first + 2))
     table[WHEN, 0] = (flows.settlement - flows.today) / flows.terms[YEAR] if paid else 0.0
-    start = _elapsed(flows, flows.settlement)
+    start = 0.0 if paid else _elapsed(flows, flows.settlement)
     for n in range(1, table.shape[1] - 1):
         k = first + n - 1
         table[PAYMENT, n], table[WHEN, n] = (
@@ -105,6 +107,24 @@ def due_flows(flows: Flows, paid: bool) -> Floats:
         if not paid:
             table[WHEN, n] = max(_elapsed(flows, flows.ledger[EARNED, k]) - start, 0.0)
     return table
+
+
+@kernel
+def straight_price(
+    terms: Floats, today: float, pieces: Floats, compounding: float, spread: float
+) -> tuple[float, float, float]:
+    """The value, the dirty price and the accrued interest of a bond with no option. The value is NaN if it has none."""
+    flows = flows_of(terms, today)
+    if not flows.face:
+        return math.nan, 0.0, 0.0
+    table = due_flows(flows, boolean(True))
+    fill_log_discounts(pieces, table[WHEN], table[LOG_DISCOUNT])
+    worth, log = _worth(compounding, spread, table, table.shape[1] - 1)[0], table[LOG_DISCOUNT, 0]
+    return (
+        worth * math.exp(log + log_spread(compounding, spread, table[WHEN, 0], log)),
+        worth * (100 / flows.face),
+        accrued(flows),
+    )
 
 
 @inner

@@ -4,7 +4,7 @@ import math
 
 from lattice_fast.base.numerics import Floats
 from lattice_fast.jit.policy import inline, inner, kernel
-from lattice_fast.jit.primitives import int64, zeros
+from lattice_fast.jit.primitives import boolean, int64, zeros
 from lattice_fast.jit.simd import LANES, load, splat, store, total
 from lattice_fast.kernels.induction.roots import safeguard
 from lattice_fast.kernels.layouts.stages import (
@@ -130,7 +130,7 @@ def fill_alphas(stages: Stages, table: Floats, log_discounts: Floats, fit: Float
     """Fit to ln P at the stages' times. Returns FITTED, or the first stage that has no fit."""
     prices = work[FIRST_FREE_ROW]
     start_prices(stages[0], prices)
-    alpha, last_forward, trend, close = 0.0, 0.0, 1.0, False
+    alpha, last_forward, trend, close = 0.0, 0.0, 1.0, boolean(False)
     for k in range(stages.size - 1):
         stage = stages[k]
         growth = log_discounts[k] - log_discounts[k + 1]

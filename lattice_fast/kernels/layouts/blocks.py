@@ -23,16 +23,11 @@ from lattice_fast.kernels.layouts.operations import (
 
 
 @inner
-def _put(op: Floats, code: float, time: float, row: float, amount: float, pay: float) -> None:
+def put(op: Floats, code: int, time: float, row: int, amount: float, pay: float) -> None:
+    """Fill in a blank instruction that reads no row."""
     op[CODE], op[TIME], op[ROW], op[AMOUNT], op[PAY], op[SPREAD_PAY] = code, time, row, amount, pay, pay
     op[SOURCE] = op[OTHER] = op[EXTRA] = NONE
     op[SIGN] = op[WEIGHT] = 1.0
-
-
-@inner
-def put(op: Floats, code: int, time: float, row: int, amount: float, pay: float) -> None:
-    """Fill in a blank instruction that reads no row."""
-    _put(op, float(code), time, float(row), amount, pay)
 
 
 @kernel

@@ -8,9 +8,7 @@ from lattice_fast.curves.evaluation import fill_log_discounts
 from lattice_fast.jit.policy import inner, kernel
 from lattice_fast.jit.primitives import boolean, int64
 from lattice_fast.kernels.contracts.bonds import (
-    ANY_SHORTCUT,
-    CLOSED_NOTICE,
-    EXPECTED_PARTS,
+    EVERY_SHORTCUT,
     IDLE_CALLS,
     ONLY_CASH,
     WINDOWED,
@@ -97,7 +95,7 @@ def _measure(
         (flows.settlement - flows.today) / flows.terms[YEAR],
     )
     keeps = int64(NOTHING if wanted == SPREADS else OPERATIONS if setting[IS_NORMAL] else WITH_STAGES)
-    shortcuts, start, rolled = ANY_SHORTCUT | CLOSED_NOTICE | EXPECTED_PARTS | IDLE_CALLS, -math.inf, spread
+    shortcuts, start, rolled = int64(EVERY_SHORTCUT), -math.inf, spread
     if solves and (not target > 0 or _is_exercised_today(flows, target)):
         return False
     # A make-whole call is first taken to be idle. See `pricing.plans`.

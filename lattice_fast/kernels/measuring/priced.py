@@ -1,4 +1,4 @@
-"""A bond's plan on its curve, with the room to roll it back again and again."""
+"""A plan on its curve, with the room to roll it back again and again."""
 
 import math
 from typing import NamedTuple
@@ -13,10 +13,11 @@ from lattice_fast.jit.primitives import boolean, int64, zeros
 from lattice_fast.jit.simd import LANES
 from lattice_fast.kernels.contracts.bonds import DATES_WITH_NOTICE, Written
 from lattice_fast.kernels.induction.fit import FITTED, fill_alphas, fill_scales
+from lattice_fast.kernels.layouts.books import total_of
 from lattice_fast.kernels.layouts.operations import Operations
-from lattice_fast.kernels.layouts.spreads import fill_log_spreads, log_spread
+from lattice_fast.kernels.layouts.spreads import CONTINUOUS, fill_log_spreads, log_spread
 from lattice_fast.kernels.layouts.stages import NORMAL, Stages, workspace
-from lattice_fast.kernels.layouts.tape import FIRST_ROW, LONGEST_TAPE, tape_marks
+from lattice_fast.kernels.layouts.tape import FIRST_ROW, LONGEST_TAPE, NOTHING, tape_marks
 from lattice_fast.kernels.measuring.shifts import first_decision
 from lattice_fast.kernels.planning import NO_TABLE, default_plan
 from lattice_fast.kernels.sweeps.coefficients import fill_factors, fill_notices, no_coefficients
@@ -61,15 +62,17 @@ def priced_of(
     jumps: Floats,
     compounding: float,
     settlement: float,
-    taped: bool,
+    taped: bool | None,
 ) -> tuple[Priced, bool]:
-    """And whether it can be used. It has room for the adjoint if it is `taped`."""
+    """And whether it can be used. It has room for the adjoint if it is `taped`. None leaves out that code."""
     kind, instructions, modes, strikes, fineness, _ = written
     levels, ops, times, _, stages, fit = default_plan(
         instructions, modes, strikes, kind >= DATES_WITH_NOTICE, fineness, setting, jumps
     )
     work, solved = workspace(stages, modes.size), stages[0]["rule"] != NORMAL
-    length = tape_marks(stages, ops, solved)[ops.size, FIRST_ROW] if taped else 0
+    length = 0
+    if taped is not None and taped:
+        length = tape_marks(stages, ops, solved)[ops.size, FIRST_ROW]
     priced = Priced(
         stages,
         zeros((stages.size, 2)) if solved else fit,
@@ -86,7 +89,7 @@ def priced_of(
         log_discounts(pieces, pair(settlement, 0.0))[0],
         first_decision(ops, levels),
     )
-    if not solved:
+    if not solved and kind >= DATES_WITH_NOTICE:
         fill_notices(stages, fit, ops, priced.coefficients, boolean(True))
     return priced, length < LONGEST_TAPE and (not solved or refit(priced, solved))
 
@@ -98,8 +101,8 @@ def value_at(priced: Priced, spread: float, keeps: int) -> tuple[float, float]:
         return math.nan, math.nan
     fill_factors(priced.ops, priced.logs, priced.log_spreads, priced.coefficients)
     stages, fit, ops, _, _, _, coefficients, modes, work, tape = priced[:10]
-    flows, _, cash = run(stages, NO_TABLE, fit, ops, coefficients, 0.0, True, modes, work, tape, int64(keeps))
-    return flows if abs(flows) < 1e300 else math.nan, cash
+    flows, option, cash = run(stages, NO_TABLE, fit, ops, coefficients, 0.0, True, modes, work, tape, int64(keeps))
+    return total_of(flows, option, -math.inf), cash
 
 
 @inner
@@ -108,3 +111,13 @@ def to_settlement(priced: Priced, spread: float) -> float:
     return -priced.settlement_log - log_spread(
         priced.compounding, spread, priced.settlement, priced.settlement_log
     )
+
+
+@kernel
+def default_value(
+    written: Written, setting: Floats, pieces: Floats, jumps: Floats, settlement: float, spread: float
+) -> tuple[float, float, float]:
+    """What `value_at` gives at a continuous spread, and what turns those values into ones at `settlement`."""
+    priced, sound = priced_of(written, setting, pieces, jumps, CONTINUOUS, settlement, None)
+    value, straight = value_at(priced, spread, int64(NOTHING)) if sound else (math.nan, math.nan)
+    return value, straight, math.exp(to_settlement(priced, spread))

@@ -49,19 +49,15 @@ def _exponents(stage: Stage) -> tuple[float, float]:
 @kernel
 def set_series(stages: Stages) -> None:
     """Derive `first` and `growth` from the slopes."""
-    k = 0
-    while k < stages.size:
-        last_ratio, last_first = _exponents(stages[k])
-        growth, first = math.exp(last_ratio), math.exp(last_first)
+    last_ratio = last_first = growth = first = math.nan
+    for k in range(stages.size):
         # Equal steps repeat their exponents, but for rounding.
-        while True:
-            stages[k]["first"], stages[k]["growth"] = first, growth
-            k += 1
-            if k == stages.size:
-                break
-            log_ratio, log_first = _exponents(stages[k])
-            if not (abs(log_ratio - last_ratio) <= 2e-16 and abs(log_first - last_first) <= 2e-15):
-                break
+        log_ratio, log_first = _exponents(stages[k])
+        if not abs(log_ratio - last_ratio) <= 2e-16:
+            last_ratio, growth = log_ratio, math.exp(log_ratio)
+        if not abs(log_first - last_first) <= 2e-15:
+            last_first, first = log_first, math.exp(log_first)
+        stages[k]["first"], stages[k]["growth"] = first, growth
 
 
 @inner

@@ -1,0 +1,80 @@
+"""The short way to a price: from the terms of a bond or a swaption to its value, with no `Program` and no `Plan`.
+
+Those objects take as long to make as such a price does. The kernels are the same, and whatever is out of the
+ordinary, an error included, is left to the long way.
+"""
+
+import math
+
+import numpy as np
+
+from lattice_fast.curves.curve import Curve, has_formula, jump_times, pieces_of, projection_basis
+from lattice_fast.dates.times import Axis
+from lattice_fast.instruments.base import Instrument
+from lattice_fast.instruments.bonds import Bond, Floating
+from lattice_fast.instruments.swaps import Swaption
+from lattice_fast.kernels.contracts.bonds import DATES, EVERY_SHORTCUT, ONLY_CASH, WINDOWED, write_bond
+from lattice_fast.kernels.contracts.make_whole import BAND
+from lattice_fast.kernels.contracts.swaps import write_swaption
+from lattice_fast.kernels.contracts.yields import straight_price
+from lattice_fast.kernels.layouts.operations import WITH_SPREAD
+from lattice_fast.kernels.layouts.spreads import CONTINUOUS
+from lattice_fast.kernels.measuring.priced import default_value
+from lattice_fast.kernels.planning import IS_NORMAL
+from lattice_fast.lattice.methods import DEFAULT, default_setting
+from lattice_fast.models.process import Model, process_of
+from lattice_fast.programs.encoding import encoded_bond, encoded_exercise, encoded_legs
+
+_THREE_ROWS, _NO_STRIKES, _NO_JUMPS = np.full(3, WITH_SPREAD), np.empty((0, 0)), np.empty(0)
+
+
+def direct_figures(instrument: Instrument, model: Model, curve: Curve, spread: float) -> tuple[float, ...] | None:
+    """The fields of a `Valuation` on the default grid, at a continuous spread; or None."""
+    # A subclass may write another program.
+    if type(instrument) not in (Bond, Swaption) or has_formula(curve):
+        return None
+    setting = default_setting(DEFAULT, process_of(model, curve.date))
+    if setting is None:
+        return None
+    if isinstance(instrument, Bond):
+        figures = _bond(instrument, setting, curve, spread)
+    else:
+        figures = _swaption(instrument, setting, curve, spread)  # type: ignore[arg-type]
+    return figures if figures and math.isfinite(sum(figures)) else None
+
+
+def _bond(bond: Bond, setting: tuple[float, ...], curve: Curve, spread: float) -> tuple[float, ...]:
+    if bond.delivery_option or isinstance(bond.coupon, Floating) or (bond.call and bond.put):
+        return ()
+    axis = Axis.of(bond.maturity, curve.date, "maturity")
+    terms = np.array(encoded_bond(bond, axis), np.float64)
+    # A normal rate fits any curve, so a bond with no option needs no lattice in it.
+    if setting[IS_NORMAL] and not (bond.call or bond.put):
+        value, dirty, accrued = straight_price(terms, axis.today, pieces_of(curve), CONTINUOUS, spread)
+        return value, dirty - accrued, dirty, accrued, dirty - accrued, 0.0
+    written, settlement, face, accrued = write_bond(terms, axis.today, EVERY_SHORTCUT, 0)
+    if not (ONLY_CASH <= written[0] <= WINDOWED and written[1].size and spread >= written[5] + BAND):
+        return ()
+    jumps = np.array(jump_times(curve)) if written[0] == WINDOWED else _NO_JUMPS
+    value, straight, growth = default_value(
+        written, np.array(setting), pieces_of(curve), jumps, settlement, spread
+    )
+    scale = 100 / face * growth
+    return (
+        value,
+        value * scale - accrued,
+        value * scale,
+        accrued,
+        straight * scale - accrued,
+        (value - straight) * scale,
+    )
+
+
+def _swaption(swaption: Swaption, setting: tuple[float, ...], curve: Curve, spread: float) -> tuple[float, ...]:
+    axis = Axis.of(swaption.swap.maturity, curve.date, "maturity")
+    terms = np.array(encoded_legs(swaption.swap, axis) + encoded_exercise(swaption.exercise), np.float64)
+    if projection_basis(curve) is not None or not (instructions := write_swaption(terms, axis.today, True)).size:
+        return ()
+    written = DATES, instructions, _THREE_ROWS, _NO_STRIKES, 1.0, -math.inf
+    value, cash, _ = default_value(written, np.array(setting), pieces_of(curve), _NO_JUMPS, 0.0, spread)
+    return (max(value - cash, 0.0),)
