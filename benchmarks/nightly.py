@@ -1,6 +1,7 @@
 """The nightly job: each bond's OAS from its price, and its risk there. Release 0.1.0 runs this file too."""
 
 import csv
+import functools
 import time
 
 import numpy as np
@@ -12,16 +13,19 @@ from benchmarks.repricings import BONDS, MODELS
 CURVE = market_book.market_curve()
 
 
+@functools.cache
+def _drawn():
+    return market_book.market_book(BONDS)
+
+
 def prices_in(model):
     """Of the market book at its spreads, to three decimals, as a vendor would quote them."""
-    return [
-        round(lf.price(bond, model, CURVE, spread=s).clean, 3) for _, bond, s in market_book.market_book(BONDS)
-    ]
+    return [round(lf.price(bond, model, CURVE, spread=s).clean, 3) for _, bond, s in _drawn()]
 
 
 def timed(model, prices, together=False, first=0, method=None):
     """The seconds for the bonds from the `first` that have `prices`, from their terms; and the spreads and durations."""
-    bonds = [bond for _, bond, _ in market_book.market_book(first + len(prices))[first:]]
+    bonds = [bond for _, bond, _ in _drawn()[first : first + len(prices)]]
     terms, start = {"threads": 1, "method": method or lf.SecondOrder()}, time.perf_counter()
     book = lf.Book(bonds, prices=prices)
     if together:

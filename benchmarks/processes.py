@@ -8,13 +8,15 @@ import tempfile
 import time
 from pathlib import Path
 
-from benchmarks import financepy_peer
+from benchmarks import financepy_peer, nightly
 from benchmarks.cases import BOND, CURVE, HULL_WHITE
+from benchmarks.repricings import MODELS
 from benchmarks.timing import duration
 
 ROOT = Path(__file__).parents[1]
 RELEASE = ROOT / ".venv-release" / "bin" / "python"
 START_HEADER = "A new process to its first price", "Ours", "0.1.0", "FinancePy"
+JOB_HEADER = "From a CSV to its report, on two threads", "Time", "Peak memory"
 MEMORY_HEADER = "Work", "Time", "Memory added", "Of which the result"
 
 _FIRST_PRICE = (
@@ -35,6 +37,13 @@ open("/proc/self/clear_refs", "w").write("5")
 before, start = status("VmRSS"), time.perf_counter()
 result = {work}
 print(json.dumps([time.perf_counter() - start, status("VmHWM") - before, getattr(result, "nbytes", 0)]))
+"""
+# A child counts the memory of the process that it was forked from, so a small one starts it.
+_CHILD = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+subprocess.run(sys.argv[2:], cwd=sys.argv[1], check=True)
+print([time.perf_counter() - start, 1024 * resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss])
 """
 _CALLABLE_ROWS = """
 import json
@@ -92,6 +101,17 @@ def memory():
     for label, (set_up, work) in works.items():
         seconds, added, result = json.loads(_run(_python(_PEAK.format(set_up=set_up, work=work)))[1])
         yield label, duration(seconds), f"{added / 1e6:.0f} MB", f"{result / 1e6:.0f} MB" if result else ""
+
+
+def whole_job(size=100_000):
+    """The command `report`, from the start of its process to its end, with the kernels in the cache."""
+    for name, model in MODELS.items():
+        with tempfile.TemporaryDirectory() as folder:
+            nightly.write_files(Path(folder), model, size)
+            flags = f"--curve par-yields.csv --kind par --model {name.lower()} --a {model.a} --sigma {model.sigma}"
+            command = [sys.executable, "-m", "lattice_fast", *f"report book.csv {flags} --out report.csv".split()]
+            seconds, peak = min(json.loads(_run([*_python(_CHILD), folder, *command])[1]) for _ in range(2))
+        yield f"{size:,} bonds, {name}", duration(seconds), f"{peak / 1e6:.0f} MB"
 
 
 def on_avx2():

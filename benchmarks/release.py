@@ -107,7 +107,7 @@ def threads():
         )
 
 
-def nightly_job(size=100):
+def nightly_job(size=40):
     """The sides take turns on `size` bonds at a time, and each keeps its best for those bonds."""
     calls = {"`book_oas`, then `book_risk`": False, "`report`": True}
     with _release("nightly") as release:

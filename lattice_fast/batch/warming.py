@@ -2,10 +2,17 @@
 
 from lattice_fast import analytic
 from lattice_fast.batch.groups import FEW_SETTINGS
+from lattice_fast.batch.prepared import prepare
+from lattice_fast.batch.reports import report
 from lattice_fast.batch.repricing import reprice
 from lattice_fast.curves.curve import Curve
-from lattice_fast.instruments.bonds import Bond
-from lattice_fast.instruments.exercise import American, Bermudan
+from lattice_fast.dates.calendars import add_business_days
+from lattice_fast.dates.piecewise import Piecewise
+from lattice_fast.dates.times import point
+from lattice_fast.instruments.base import europeans_of
+from lattice_fast.instruments.bonds import Bond, Floating
+from lattice_fast.instruments.exercise import American, Bermudan, European, MakeWhole
+from lattice_fast.instruments.swaps import Swap, Swaption
 from lattice_fast.lattice.constructions import VariableStepBinomial
 from lattice_fast.lattice.methods import Binomial, Trinomial
 from lattice_fast.lattice.simulation import simulate
@@ -21,6 +28,7 @@ from lattice_fast.models.fitted import (
 )
 from lattice_fast.pricing.risk import risk
 from lattice_fast.pricing.valuation import oas, price
+from lattice_fast.pricing.yields import yields, z_spread
 
 
 def warm_up() -> None:
@@ -44,6 +52,25 @@ def warm_up() -> None:
         tree = build_tree(model, curve, 1)
         tree.rates(1), tree.probabilities(1), tree.state_prices(1), tree.zero_prices(1, 2)
         simulate(model, curve, [1.0], 2, seed=0)
+    # The last bond's program is written in Python, on kernels that the others use only as parts.
+    whole = American(price=MakeWhole(0.002), notice_days=30)
+    apart = Bond("2027-01-15", 0.05, call=whole, put=Bermudan(dates=["2026-01-15"]))
+    swap, floater = Swap("payer", 1, 2, 0.04), Bond(2, Floating(fixing=0.04), call=Bermudan(1), sinking={1: 50})
+    others = [
+        Bond(2, 0.05),
+        floater,
+        apart,
+        swap,
+        *(Swaption(swap, right) for right in (European(1), American(0.5))),
+    ]
+    report([dated, plain, *others], normal, curve, threads=1)
+    for trade in (dated, *others):
+        price(trade, normal, curve)
+    price(dated, HullWhite(0.1, Piecewise([1], [0.01, 0.02])), curve)
+    yields(dated, 99.0, date=curve.date), z_spread(dated, curve, 99.0)
+    add_business_days(point(curve.date), 1, None)
+    europeans_of(Swaption(swap, European(1)), "", curve)
+    prepare([plain], normal, [1.0])
     reprice([plain], normal, curve, method=Trinomial(4), threads=1)
     reprice([dated], None, [(curve, HullWhite(0.1, 0.01 + n / 1e4)) for n in range(FEW_SETTINGS + 1)], threads=1)
     price(plain, ExtendedCIR(0.1, 0.05), curve, spread=0.01, spread_compounding=2)

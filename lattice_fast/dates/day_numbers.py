@@ -8,16 +8,16 @@ from lattice_fast.jit.primitives import zeros
 @inner
 def _month_start(months: int) -> int:
     """The day number of the first of a month, with months counted from March of year 0."""
+    months = max(months, 0)  # The divisions then need no care for a sign.
     year = months // 12
     return 365 * year + year // 4 - year // 100 + year // 400 + (153 * (months % 12) + 2) // 5 - 305
 
 
 @inner
 def _month_of(day: int) -> int:
-    months = (day + 305) * 4800 // 146097 + 1
-    while _month_start(months) > day:
-        months -= 1
-    return months
+    quarters = 4 * max(day + 305, 0) + 3
+    century, in_century = quarters // 146097, quarters % 146097 | 3
+    return 12 * (100 * century + in_century // 1461) + (5 * (in_century % 1461 // 4) + 2) // 153
 
 
 @kernel

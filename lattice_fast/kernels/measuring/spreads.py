@@ -18,7 +18,7 @@ _MOST_ROLLS, _LONGEST_STEP = 40, 0.1
 _SETTLED = 3e-10
 """A last step so short moves a duration by some 1e-7 of itself, and leaves far less in the spread."""
 
-_MORE_DATES = 1.25
+_MORE_DATES = 1.35
 """Raises the volatility of the best single date, for the others. It only shortens the search."""
 
 
@@ -109,7 +109,7 @@ def solve_spread(
             break
         settled = abs(step) < _SETTLED and (taped or not keeps)
         # With no tape to make, the search can stop where the secant and the parabola agree.
-        if (settled and not math.isnan(last)) or (not keeps and abs(bend) < 1e-11 and abs(step) < 3e-8):
+        if (settled and not math.isnan(last)) or (not keeps and abs(bend) < 2e-10 and abs(step) < 3e-8):
             return spread + step, spread, value, straight
         last_run, older_miss = math.nan if math.isnan(last) else run, last_miss
         last, last_miss, slope = spread, miss, 1 / run

@@ -151,52 +151,57 @@ def step_back(stage: Stage, following: Stage, values: Floats, work: Floats, disc
 
 
 @inline
-def _branch_centred(
-    stage: Stage, following: Stage, prices: Floats, discounts: Floats, discounting: Discounting
+def _gathered(
+    down: Vector, middle: Vector, up: Vector, drift: Vector, variance: float, drift_slope: float
 ) -> Vector:
-    """Discount and branch in one pass. Returns the discounted prices, summed by lane."""
+    """What stays at each node, and what reaches it from its neighbours, whose drifts differ by `drift_slope`."""
+    sides = down + up
+    diffused = (variance + drift * drift) * (sides * 0.5 - middle) + sides * (
+        0.5 * drift_slope * (drift_slope - 1)
+    )
+    return middle + diffused + drift * (0.5 - drift_slope) * (down - up)
+
+
+@inline
+def _branch_centred(stage: Stage, following: Stage, prices: Floats) -> None:
     start, stop, drift, nothing = start_of(stage), stop_of(stage), _drifts(stage), splat(0.0)
-    (series, ratio), more, variance = _series(discounting), LANES * stage["drift_slope"], stage["variance"]
-    # A vector is stored once the next has sent it what falls.
-    mass = kept = fallen = risen = sunk = nothing
-    for i in range(start, stop, LANES):
-        price = load(prices, i) * (load(discounts, i) if discounting.from_row else series)
-        half, square = price * 0.5, variance + drift * drift
-        down, up = half * (square - drift), half * (square + drift)
-        if i == start:
-            sunk = above(nothing, down)
-        else:
-            store(prices, i - LANES, kept + above(fallen, down))
-        kept, fallen, risen = price - price * square + below(risen, up), down, up
-        mass, drift, series = mass + price, drift + more, series * ratio
+    last, drift_slope, variance = stop - LANES, stage["drift_slope"], stage["variance"]
+    bottom, top, top_drift = load(prices, start), load(prices, last), drift + (last - start) * drift_slope
     # What leaves the row at each end: the next level takes it if it is wider, and else the edge keeps it.
-    kept, spilled = kept + above(fallen, nothing), below(risen, nothing)
-    if stop <= following["hi"]:
-        store(prices, stop, spilled)
-    store(prices, stop - LANES, kept if stop <= following["hi"] else kept + above(nothing, spilled))
+    sunk = above(nothing, bottom * 0.5 * (variance + drift * drift - drift))
+    spilled = below(top * 0.5 * (variance + top_drift * top_drift + top_drift), nothing)
+    down = below(nothing, bottom)
+    for i in range(start, last, LANES):
+        price = _gathered(down, load(prices, i), load(prices, i + 1), drift, variance, drift_slope)
+        down, drift = load(prices, i + LANES - 1), drift + LANES * drift_slope
+        store(prices, i, price)
+    store(prices, last, _gathered(down, top, above(top, nothing), drift, variance, drift_slope))
     if start > following["lo"]:
         store(prices, start - LANES, sunk)
     else:
         store(prices, start, load(prices, start) + below(sunk, nothing))
+    if stop <= following["hi"]:
+        store(prices, stop, spilled)
+    else:
+        store(prices, last, load(prices, last) + above(nothing, spilled))
     for i in range(start_of(following), start - LANES, LANES):
         store(prices, i, 0.0)
     for i in range(stop + LANES, stop_of(following), LANES):
         store(prices, i, 0.0)
-    return mass
 
 
 @inner
 def step_forward(stage: Stage, following: Stage, prices: Floats, work: Floats, discounting: Discounting) -> float:
     """Returns the sum of the new state prices."""
     start, stop, discounts, from_row = start_of(stage), stop_of(stage), work[DISCOUNT], discounting.from_row
-    if stage["shape"] == CENTRED:
-        return total(_branch_centred(stage, following, prices, discounts, discounting))
     (series, ratio), mass = _series(discounting), splat(0.0)
     discounted = prices if stage["shape"] < GENERAL else work[SCRATCH]
     for i in range(start, stop, LANES):
         price = load(prices, i) * (load(discounts, i) if from_row else series)
         store(discounted, i, price)
         mass, series = mass + price, series * ratio
+    if stage["shape"] == CENTRED:
+        _branch_centred(stage, following, prices)
     if stage["shape"] >= GENERAL:
         for i in range(start_of(following), stop_of(following), LANES):
             store(prices, i, 0.0)
