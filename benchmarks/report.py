@@ -30,10 +30,12 @@ def machine(_):
         processor = f"{cpu['model name']} (family {cpu['cpu family']}, model {cpu['model']}) {vectors} AVX-512"
     code = "from importlib.metadata import version as v; print(v('financepy'), 'on Numba', v('numba'))"
     financepy = subprocess.run([PYTHON, "-c", code], capture_output=True, text=True, check=True).stdout.strip()
+    code = "from importlib.metadata import version; print(version('open-source-risk-engine'))"
+    ore = subprocess.run([ore_peer.PYTHON, "-c", code], capture_output=True, text=True, check=True).stdout.strip()
     return (
         f"{processor}, {len(os.sched_getaffinity(0))} cores. "
         f"Python {platform.python_version()}, NumPy {version('numpy')}, Numba {version('numba')}, "
-        f"QuantLib {version('QuantLib')}, FinancePy {financepy}."
+        f"QuantLib {version('QuantLib')}, FinancePy {financepy}, ORE {ore}."
     )
 
 

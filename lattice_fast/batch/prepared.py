@@ -46,10 +46,6 @@ _ANY_RATE = 0.04
 """A plan is made on a curve, though it takes only its date and its pillars."""
 
 
-class _PreparedType(HandleType):
-    pass
-
-
 @dataclass(frozen=True, repr=False)
 class Prepared:
     """What `prepare` gives. Any number of threads may use it at once.
@@ -67,7 +63,7 @@ class Prepared:
     _method: Method
     _compounding: int | str | None
 
-    _numba_type_ = _PreparedType("lattice_fast.Prepared")
+    _numba_type_ = HandleType("lattice_fast.Prepared")
 
     def __post_init__(self) -> None:
         curve = self._curve(np.exp(-_ANY_RATE * np.array(self.times)))
@@ -168,7 +164,7 @@ class Prepared:
         return FitError(f"{place}; use reprice for it, or pass on_error='nan'")
 
 
-@overload_method(_PreparedType, "values")
+@overload_method(HandleType, "values")
 def _values_in_numba(self, discount_factors, on_error="raise"):  # type: ignore[no-untyped-def]
     def values(self, discount_factors, on_error="raise"):  # type: ignore[no-untyped-def]
         head = array_at(address_of(self), ARRAYS, np.int64)

@@ -12,6 +12,7 @@ from lattice_fast.dates.times import point
 from lattice_fast.instruments.base import europeans_of
 from lattice_fast.instruments.bonds import Bond, Floating
 from lattice_fast.instruments.exercise import American, Bermudan, European, MakeWhole
+from lattice_fast.instruments.futures import BondFuture, FutureOption
 from lattice_fast.instruments.swaps import Swap, Swaption
 from lattice_fast.lattice.constructions import VariableStepBinomial
 from lattice_fast.lattice.methods import Binomial, Trinomial
@@ -63,6 +64,9 @@ def warm_up() -> None:
         swap,
         *(Swaption(swap, right) for right in (European(1), American(0.5))),
     ]
+    stubbed = Bond("2027-01-15", 0.05, issue="2024-12-01", first_coupon="2025-07-15", call=whole)
+    others += [stubbed, FutureOption("call", BondFuture(1, [Bond(3, 0.05)], [1.0]), European(0.5, 100))]
+    risk(stubbed, normal, curve)
     report([dated, plain, *others], normal, curve, threads=1)
     for trade in (dated, *others):
         price(trade, normal, curve)
@@ -78,4 +82,5 @@ def warm_up() -> None:
     price(plain, BlackDermanToy(yield_vols={2: 0.2}), curve, method=Binomial(4))
     build_tree(lognormal, curve, 2, VariableStepBinomial(4))
     for affine in (normal, square_root):
+        analytic.zero_price(affine, curve, 1, 2, 0.04)
         analytic.coupon_bond_option("call", affine, curve, 1, [2, 3], [5, 105], 100)

@@ -56,13 +56,14 @@ class OutputFlags:
                 raise InputError(f"--plot and --out are both {self.out!r}; pass two names")
             matplotlib_library()
 
-    def write(self, columns: Mapping[str, Sequence[Any]], *tables: Sequence[Column], note: str = "") -> None:
-        """`columns` are every figure, for a program. `tables` are the main ones, with a `note`, for a reader."""
+    def write(self, columns: Mapping[str, Sequence[Any]], *tables: Sequence[Column]) -> None:
+        """`columns` are every figure, for a program. `tables` are the main ones, for a reader."""
         if not self.as_table:
             write_table(columns, sys.stdout if self.out is None else self.out, self.format)
+        elif self.out is None:
+            sys.stdout.write("\n".join(map(render, tables)))
         else:
-            text = "\n".join(map(render, tables)) + (note and f"\n{note}\n")
-            sys.stdout.write(text) if self.out is None else replace_file(self.out, text.encode())
+            replace_file(self.out, "\n".join(map(render, tables)).encode())
         sys.stdout.flush()
         if self.out is not None:
             say(f"Wrote {self.out}.")

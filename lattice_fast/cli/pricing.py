@@ -17,7 +17,7 @@ from lattice_fast.cli import values
 from lattice_fast.cli.output import OutputFlags
 from lattice_fast.cli.running import progress_bar
 from lattice_fast.cli.setting import CurveFlags, MethodFlags, ModelFlags, Text, option
-from lattice_fast.cli.trades import HELD, BookFlags, LoadedBook, WorkFlags
+from lattice_fast.cli.trades import BookFlags, LoadedBook, WorkFlags
 from lattice_fast.models.equilibrium import Equilibrium
 from lattice_fast.pricing.risk import KEYS
 
@@ -63,9 +63,7 @@ def price(
     figures |= {"price": list(trades.book.prices), "spread_bp": _in_bp(trades.stated)}
     if yields:
         figures |= _yields(trades, scenario, figures["clean"])
-    at = "the spread shown, or else zero" if any(spreads) else "a spread of zero"
-    note = f"clean, option and value are at {at}" + (", not at the OAS." if any(solved) else ".")
-    output.write(trades.result(figures), _price_table(trades, figures), note=note)
+    output.write(trades.result(figures), _price_table(trades, figures))
     if output.plot is not None and found[0] is not None:
         trade: Any = trades.book[0]
         panels: list[Any] = [plot.shifts]
@@ -134,15 +132,17 @@ def _price_table(trades: LoadedBook, figures: dict[str, list[Any]]) -> list[Colu
     others = [
         value if clean is None else None for value, clean in zip(figures["value"], figures["clean"], strict=True)
     ]
+    # The OAS stands beside these figures, and must not be taken for their spread.
+    at = "@spread" if any(figures["spread_bp"]) else "@0bp"
     return [
         Column("id", trades.book.ids),
         Column("coupon", [100 * c if isinstance(c, float) else words.get(type(c)) for c in coupons], ".3f", True),
         Column("maturity", maturities, "g", True),
         Column("market", figures["price"], ",.3f"),
-        Column("spread bp", figures["spread_bp"], ".1f"),
-        Column("clean", figures["clean"], ".3f"),
-        Column("option", [value or None for value in figures["option_value"]], ".3f", True),
-        Column("value", others, ",.3f"),
+        Column("spread bp", [own or 0.0 if at == "@spread" else own for own in figures["spread_bp"]], ".1f"),
+        Column(f"clean{at}", figures["clean"], ".3f"),
+        Column(f"option{at}", [value or None for value in figures["option_value"]], ".3f", True),
+        Column(f"value{at}", others, ",.3f"),
         Column("OAS bp", figures["oas_bp"], ".1f"),
         Column("worst", figures.get("yield_to_worst", ()), ".2%"),
         Column("accrued", figures["accrued"], ".3f", True),
@@ -206,7 +206,6 @@ def risk(
             Column("", trades.marks()),
         ],
         [Column("key", [*labels, "all"]), Column(whole, [*good.key_rate_dv01s.tolist(), good.dv01], ",.4f")],
-        note=HELD,
     )
     output.draw(partial(plot.key_rates, good))
     return trades.status()

@@ -13,7 +13,7 @@ from lattice_fast.cli import values
 from lattice_fast.cli.output import MOST_ROWS, OutputFlags
 from lattice_fast.cli.running import progress_bar, reading, refuse, report_failures, say
 from lattice_fast.cli.setting import CurveFlags, MethodFlags, ModelFlags, Text, option
-from lattice_fast.cli.trades import HELD, BookFlags, LoadedBook, WorkFlags
+from lattice_fast.cli.trades import BookFlags, LoadedBook, WorkFlags
 from lattice_fast.io.shifts import load_shifts
 
 _MOST_ACROSS = 7
@@ -85,7 +85,7 @@ def reprice(
         sums = [float(row[~lost].sum()) if not lost.all() else np.nan for row in found.values]
         _write_totals(output, names, sums, float(today.values[0, ~lost].sum()), causes, lost)
     else:
-        _write_cells(output, trades, names, np.asarray(found.values), today.values[0], causes)
+        _write_cells(output, trades, names, np.asarray(found.values), today.values[0], causes, spreads)
     output.draw(lambda ax: plot.scenarios(found.without(instruments=lost.nonzero()[0].tolist()), ax=ax))
     # A row that could not be read is reported once, not once a scenario.
     failures = [(held.ids[n], cause) for n, cause in sorted(trades.errors.items())]
@@ -101,14 +101,19 @@ def _write_totals(
     output.write(
         {"scenario": names, "value": sums, "change": changes, "error": errors},
         _table([Column("scenario", names)], sums, changes, errors),
-        note=HELD,
     )
 
 
 def _write_cells(
-    output: OutputFlags, trades: LoadedBook, names: list[Any], table: Any, base: Any, causes: dict[Any, str]
+    output: OutputFlags,
+    trades: LoadedBook,
+    names: list[Any],
+    table: Any,
+    base: Any,
+    causes: dict[Any, str],
+    spreads: list[float],
 ) -> None:
-    ids = trades.book.ids
+    ids, held = trades.book.ids, [None if n in trades.errors else 1e4 * spread for n, spread in enumerate(spreads)]
     columns = {
         "scenario": [name for name in names for _ in ids],
         "id": list(ids) * len(names),
@@ -118,16 +123,19 @@ def _write_cells(
     }
     columns |= {name: cells * len(names) for name, cells in trades.passed(columns).items()}
     widest = max(len(f"{np.nanmax(np.abs(table), initial=0):,.3f}") + 1, *(len(str(name)) for name in names))
-    if len(names) <= _MOST_ACROSS and len(names) * (widest + 2) <= 60:
+    if len(names) <= _MOST_ACROSS and len(names) * (widest + 2) <= 53:
         across = [
             Column(printable(str(name)), row.tolist(), ",.3f") for name, row in zip(names, table, strict=True)
         ]
         marks = ["failed" if failed else None for failed in np.isnan(table).any(axis=0)]
-        shown = [Column("id", ids), *across, Column("", marks)]
+        shown = [Column("id", ids), Column("at bp", held, ".1f"), *across, Column("", marks)]
     else:
         cut = [f"{name:.19}~" if len(name) > 20 else name for name in map(str, columns["scenario"])]
-        shown = _table([Column("id", columns["id"]), Column("scenario", cut)], *map(columns.get, _FIGURES))
-    output.write(columns, shown, note=HELD)
+        shown = _table(
+            [Column("id", columns["id"]), Column("scenario", cut), Column("at bp", held * len(names), ".1f")],
+            *map(columns.get, _FIGURES),
+        )
+    output.write(columns, shown)
 
 
 def _table(keys: list[Column], found: Any, changes: Any, errors: Any) -> list[Column]:

@@ -21,9 +21,6 @@ from lattice_fast.lattice.interface import Method
 
 _CONNECTING_SECONDS = 10
 
-HELD = "Each row is at its own spread, or else at its OAS, or else at zero."
-"""What `LoadedBook.at_market` holds."""
-
 
 @dataclass(frozen=True)
 class BookFlags:

@@ -10,7 +10,6 @@ Importing this module fails where Numba lacks a hook that it uses.
 
 import contextlib
 import functools
-import gc
 from types import BuiltinFunctionType, FunctionType, SimpleNamespace
 from typing import Any
 
@@ -126,13 +125,6 @@ class KernelCompiler(Compiler):  # type: ignore[misc]
         self._tuned = functools.partial(_Tuned, *arguments, **keywords)
 
     def compile_extra(self, function: Any) -> Any:
-        # Compiling makes millions of small objects, and searching them for cycles would take a tenth of its time.
-        collects = gc.isenabled()
-        gc.disable()
-        try:
-            with contextlib.suppress(*MISSING_HOOK):
-                return self._tuned().compile_extra(function)
-            return super().compile_extra(function)
-        finally:
-            if collects:
-                gc.enable()
+        with contextlib.suppress(*MISSING_HOOK):
+            return self._tuned().compile_extra(function)
+        return super().compile_extra(function)

@@ -97,7 +97,7 @@ def price(
     """
     spread, fitted = checks.rate("spread", spread), curve_for(model, curve)
     if (
-        method is DEFAULT
+        (method is DEFAULT or method == DEFAULT)
         and spread_compounding is None
         and (figures := direct_figures(instrument, model, fitted, spread))
     ):

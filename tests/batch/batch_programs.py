@@ -1,8 +1,10 @@
 """What the tests run in processes of their own: `python batch_programs.py NAME [ARGUMENT]`."""
 
 import importlib
+import inspect
 import os
 import pkgutil
+import re
 import signal
 import sys
 import threading
@@ -107,7 +109,11 @@ def warm():
     compiled = {module for module, _ in kernels()}
     for name, module in list(sys.modules.items()):
         if name.startswith("lattice_fast.") and name not in compiled:
-            assert all(getattr(item, "signatures", True) for item in vars(module).values()), name
+            through = re.findall(r"\b(\w+)\.(\w+)\(", inspect.getsource(module) if module.__doc__ else "")
+            called = [getattr(vars(module).get(owner), member, None) for owner, member in through]
+            assert [
+                item for item in (*vars(module).values(), *called) if not getattr(item, "signatures", True)
+            ] == [], name
     frozen = np.linspace(0, 0.01, 12).reshape(3, 4)[:, ::2]
     frozen.flags.writeable = False
     for spreads in (0, [0, 0], np.float32([0.01, 0.02]), frozen, frozen[0], np.asfortranarray(frozen)):

@@ -360,7 +360,7 @@ def test_wide_characters_are_aligned():
     assert lines[2:] == ["国債  1", "ABCD  2"]
 
 
-@pytest.mark.parametrize("command", ["price", "risk", "reprice", "calibrate", "tree", "demo"])
+@pytest.mark.parametrize("command", ["report", "price", "risk", "reprice", "calibrate", "tree", "demo"])
 def test_help_has_an_example(command):
     assert "Example" in run(f"{command} --help").stdout
 
@@ -372,7 +372,11 @@ def test_the_version_and_the_demo_from_a_new_process():
         [sys.executable, "-m", "lattice_fast", "demo"], capture_output=True, text=True, env=environment
     )
     assert done.returncode == 0 and "made up" in done.stderr
-    assert "OAS bp" in done.stdout and len(done.stdout.splitlines()) == 11
+    lines = done.stdout.splitlines()
+    assert lines[0].split()[:3] == ["id", "price", "accrued"] and lines[-1].startswith("the book")
+    assert max(map(len, lines)) <= 80
+    # At no spread this bond's option is worth −10.3.
+    assert re.search(r"^HIYIELD-33 +281\.1 +-2\.1", done.stdout, re.MULTILINE)
 
 
 def test_the_manuals_commands_run_and_it_lists_every_flag():
@@ -380,7 +384,7 @@ def test_the_manuals_commands_run_and_it_lists_every_flag():
     manual = (Path(__file__).parents[2] / "docs/command-line.md").read_text(encoding="utf-8")
     Path("book.csv").unlink()
     lines = re.findall(r"^lattice-fast (.*)", manual, re.MULTILINE)
-    assert [run(line).exit_code for line in lines] == [0] * 7
+    assert [run(line).exit_code for line in lines] == [0] * 8
     parameters = [p for command in typer.main.get_command(app).commands.values() for p in command.params]
     flags = {flag for p in parameters for flag in (*p.opts, *p.secondary_opts) if flag.startswith("--")}
     assert flags == set(re.findall(r"--[a-z][\w-]*", manual)) - {"--help"}

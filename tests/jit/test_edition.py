@@ -90,9 +90,9 @@ def test_the_library_prices_without_its_sources(library):
     cache = library.folder / "cache" / "lattice_fast"
     cache.mkdir(parents=True)
     for path in own.glob("*.nbc"):
-        if "log_discounts" not in path.name:
+        if "write_bond" not in path.name:
             shutil.copy(path, cache)
     file, found = library.run(f"import lattice_fast as lf; print(lf.__file__, {call})")
     assert file == str(library.package / "__init__.pyc")
     assert float(found) == pytest.approx(expected, rel=1e-12)
-    assert list(cache.glob("*log_discounts*"))
+    assert list(cache.glob("*write_bond*"))
