@@ -60,7 +60,8 @@ def _values(setting: Affine, options: FlowOptions) -> Floats:
         )
     logs = log_discount(setting.curve, options.times)
     if isinstance(setting.process, GaussianState):
-        return gaussian_options(*setting.steps(options.times), *options, logs)
+        breaks, a, sigma = setting.steps(options.times)
+        return gaussian_options(breaks, a, sigma, *options, logs)
     flows, probabilities = _square_root_odds(setting, options, logs)
     parts = (options.amounts * np.exp(logs))[flows] * probabilities
     return np.maximum(np.bincount(options.owners[flows], parts, options.expiries.size), 0.0)

@@ -14,6 +14,7 @@ from lattice_fast.curves.curve import Curve, log_discount
 from lattice_fast.instruments.base import Instrument
 from lattice_fast.instruments.bonds import Bond
 from lattice_fast.kernels.contracts.make_whole import BAND
+from lattice_fast.kernels.layouts.spreads import HIGHEST_SPREAD, LOWEST_SPREAD
 from lattice_fast.lattice.interface import Method, is_textbook
 from lattice_fast.lattice.lattice import curve_for
 from lattice_fast.lattice.methods import DEFAULT
@@ -22,8 +23,6 @@ from lattice_fast.pricing.direct import direct_figures
 from lattice_fast.pricing.plan import Plan
 from lattice_fast.pricing.plans import Plans
 from lattice_fast.pricing.spreads import SpreadRule
-
-LOWEST_SPREAD, HIGHEST_SPREAD = -0.9, 100.0
 
 
 @dataclass(frozen=True, repr=False)

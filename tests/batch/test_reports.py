@@ -181,6 +181,25 @@ def test_cases_that_the_loop_leaves_to_oas():
         lf.book_oas([lf.Bond(10, 0.06, call=lf.American())], NORMAL, FLAT, [100])
 
 
+def test_a_price_that_oas_refuses_fails_in_a_book():
+    called = lf.Bond(10, 0.06, call=lf.American(notice_days=30))
+    with pytest.raises(lf.FitError, match="no spread gives"):
+        lf.oas(called, NORMAL, FLAT, 125)
+    assert "no spread gives" in lf.book_oas([called], NORMAL, FLAT, [125]).errors[0].cause
+
+
+def test_an_american_price_has_no_jump_that_gives_two_spreads():
+    bond, model = (
+        lf.Bond("2035-09-27", 0.04, call=lf.American("2026-09-27", notice_days=7)),
+        lf.HullWhite(0.03, 0.01),
+    )
+    falls = np.diff([lf.price(bond, model, CURVE, spread=s).clean for s in np.linspace(4e-4, 4.4e-4, 41)])
+    assert falls == approx(falls.mean(), rel=1e-3)
+    assert lf.book_oas([bond], model, CURVE, [94.82]).spreads[0] == approx(
+        lf.oas(bond, model, CURVE, 94.82), abs=1e-9
+    )
+
+
 def test_many_keys_still_fit_the_page():
     text = str(lf.report(callables(2), NORMAL, FLAT, keys=np.arange(1.0, 31)))
     assert max(map(len, text.splitlines())) <= 80 and text.count("key durations") > 1

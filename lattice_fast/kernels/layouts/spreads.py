@@ -8,6 +8,8 @@ from lattice_fast.jit.primitives import zeros
 
 # Any other compounding is its periods a year.
 CONTINUOUS, SIMPLE = 0.0, -1.0
+LOWEST_SPREAD, HIGHEST_SPREAD = -0.9, 100.0
+"""The range in which an option-adjusted spread is sought."""
 
 
 @inline

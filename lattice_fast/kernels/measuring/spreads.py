@@ -7,7 +7,13 @@ from lattice_fast.jit.policy import inner, kernel
 from lattice_fast.jit.primitives import int64
 from lattice_fast.kernels.induction.roots import safeguard
 from lattice_fast.kernels.layouts.operations import AMERICAN, CASH, EXERCISE, FLOWS, NONE
-from lattice_fast.kernels.layouts.spreads import fill_log_spreads, spread_slopes
+from lattice_fast.kernels.layouts.spreads import (
+    HIGHEST_SPREAD,
+    LOWEST_SPREAD,
+    SIMPLE,
+    fill_log_spreads,
+    spread_slopes,
+)
 from lattice_fast.kernels.layouts.stages import NORMAL
 from lattice_fast.kernels.layouts.tape import NOTHING
 from lattice_fast.kernels.measuring.priced import Priced, to_settlement, value_at
@@ -96,6 +102,7 @@ def solve_spread(
     spread, slope = _first_guess(priced, target, start, setting[REVERSION])
     last = last_miss = older_miss = last_run = math.nan
     low, high, step = -math.inf, math.inf, math.inf
+    lowest = LOWEST_SPREAD / (priced.times.max() + 1 if priced.compounding == SIMPLE else 1)
     for _ in range(_MOST_ROLLS):
         # A rollback that is taped takes longer, and is seldom the last after a long step.
         taped = abs(step) < 3e-5
@@ -105,7 +112,7 @@ def solve_spread(
         run = 1 / slope if math.isnan(last) or miss == last_miss else (spread - last) / (miss - last_miss)
         bend = (run - last_run) / (miss - older_miss) * miss * last_miss if miss != older_miss else math.nan
         step = -miss * run + (bend if abs(bend) < 0.5 * abs(miss * run) else 0.0)
-        if not -1e3 < run < 0:
+        if not (-1e3 < run < 0 and lowest < spread < HIGHEST_SPREAD):
             break
         settled = abs(step) < _SETTLED and (taped or not keeps)
         # With no tape to make, the search can stop where the secant and the parabola agree.

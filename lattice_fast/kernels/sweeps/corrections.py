@@ -135,10 +135,10 @@ def boundary_correction(
     by_kappa = u * u * u + 0.5 * variance * rest * (rest * rest - 3 * variance)
     kappa = (2.0 * far * here - root * there) / (far * (root * far * far - 2.0 * by_kappa))
     finer = u * (u * (in_gamma + kappa * u) - 2.0 * (here + kappa * by_kappa) / root)
-    # The limit vanishes where the boundary meets a node, so the price has no jump there.
-    limit = 3 * variance * gamma * u * rest
-    finer = at_most(at_least(finer, 0.0 - limit), limit)
-    return select(across * variance - cost, correction + finer, correction)
+    # The limit vanishes where the boundary meets a node, and where γ meets its bound, so the price has no jump.
+    room = across * variance - cost
+    limit = 3.0 * at_most(variance * gamma * u * rest, room)
+    return select(room, correction + at_most(at_least(finer, 0.0 - limit), limit), correction)
 
 
 @inner
