@@ -14,7 +14,7 @@ from lattice_fast.base import checks
 from lattice_fast.base.errors import InputError
 from lattice_fast.base.terms import show
 from lattice_fast.curves.curve import Curve
-from lattice_fast.curves.market import Market, curve_named
+from lattice_fast.curves.market import Market
 from lattice_fast.dates.times import TimeLike, as_date, as_years
 from lattice_fast.pricing.risk import KEYS
 
@@ -100,10 +100,10 @@ def historical(
         raise InputError(f"history has {len(curves)} days; a change over {days} needs at least {days + 1}")
     dates = sorted(curves)
     if isinstance(curve, Market) and all(isinstance(past, Market) for past in curves.values()):
+        for day, name in ((day, name) for day in dates for name in curve if name not in curves[day]):
+            raise InputError(f"history[{show(day)}] has no curve {name!r}; add it, or drop it from the market")
         moved = {
-            name: historical(
-                one, {day: curve_named(past, name) for day, past in curves.items()}, days=days, tenors=years
-            )
+            name: historical(one, {day: past[name] for day, past in curves.items()}, days=days, tenors=years)
             for name, one in curve.items()
         }
         return {day: Market({name: moved[name][day] for name in curve}) for day in dates[days:]}

@@ -57,7 +57,7 @@ def check_method(method: Method, spread_compounding: int | str | None) -> int | 
 def as_models(model: Any, ids: tuple[str, ...]) -> Model | OwnModels:
     if isinstance(model, Model | OwnModels):
         return model
-    if isinstance(model, str | bytes) or not isinstance(model, Iterable):
+    if isinstance(model, str | bytes | set | frozenset) or not isinstance(model, Iterable):
         raise InputError(f"model is {show(model)}; pass {_A_MODEL}")
     models = tuple(by_id("model", model, ids))
     if len(models) != len(ids):
@@ -77,6 +77,8 @@ def as_scenario(model: Any, curve: Any, book: Book) -> Scenario:
 def _scenario(model: Any, curve: Any, book: Book) -> Scenario:
     """What no row could use is refused here. A row that alone cannot use it fails alone."""
     models = as_models(model, book.ids)
+    if isinstance(curve, dict):
+        raise InputError("curve is a dict; pass a Curve, or for curves by name Market(curves)")
     if isinstance(curve, Market) and len(curve) > 1 and len(book) and not book.curves:
         raise InputError(
             f"the market has {len(curve)} curves, and the book names none; pass Book(..., curves=names)"

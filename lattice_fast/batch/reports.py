@@ -1,7 +1,7 @@
 """`report`: the nightly job."""
 
 import dataclasses
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -54,6 +54,9 @@ class Report:
 
     def __getitem__(self, name: str) -> Any:
         return self.columns[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.columns)
 
     def __repr__(self) -> str:
         return f"Report({len(self.ids)} instruments, {len(self.errors)} errors)"
@@ -163,8 +166,8 @@ def report(
 def tables_of(found: Report) -> list[list[Column]]:
     """Yields, then risk, then key rates, and last the book's totals."""
 
-    def column(heading: str, name: str, spec: str, scale: float = 1.0, spare: bool = False) -> Column:
-        return Column(heading, (found[name] * scale).tolist(), spec, spare)
+    def column(heading: str, name: str, spec: str, scale: float = 1.0) -> Column:
+        return Column(heading, (found[name] * scale).tolist(), spec)
 
     ids, failed, labels = (
         Column("id", found.ids),
@@ -195,7 +198,7 @@ def tables_of(found: Report) -> list[list[Column]]:
         column("DV01", "dv01", ",.4f"),
         *by_move,
         Column("", ["failed" if n in failed else None for n in range(len(found.ids))]),
-        column("value", "value", ",.2f", spare=True),
+        column("value", "value", ",.2f"),
     ]
     by_key = [column(label, f"duration_{label}", ".2f") for label in labels]
     good = found.without_errors() if found.errors else found

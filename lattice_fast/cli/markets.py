@@ -9,7 +9,7 @@ import lattice_fast as lf
 from lattice_fast.base.errors import InputError, warn
 from lattice_fast.cli.running import flag, refuse, say
 from lattice_fast.cli.setting import CurveFlags, ModelAndCurve
-from lattice_fast.io.books.models import model_columns, own_models
+from lattice_fast.io.books.models import model_columns, names_other_model, own_models
 from lattice_fast.io.tables.options import listing
 from lattice_fast.models.equilibrium import Equilibrium
 from lattice_fast.models.process import Model
@@ -52,11 +52,17 @@ def load_market(
         raise InputError(
             f"--market has {shared[1]!r} and {shared[0]!r} with no name; pass all but one as NAME=FILE"
         )
+    histories = {name: source.history(every_day=every_day) for name, source in sources.items()}
     for path in shared:
         refuse("the book's curves name the columns of --market", column=flags.column)
-        names = [name for name in dict.fromkeys(book.curves) if name is not None and name not in sources]
-        sources |= {name: dataclasses.replace(flags, curve=path, column=name) for name in names}
-    history = _MarketHistory({name: source.history(every_day=every_day) for name, source in sources.items()})
+        for name in dict.fromkeys(name for name in book.curves if name is not None and name not in sources):
+            try:
+                histories[name] = dataclasses.replace(flags, curve=path, column=name).history(every_day=every_day)
+            except InputError as error:
+                warn(f"the rows on {name!r} fail: {str(error).partition('; pass --column')[0]}")
+    if not histories:
+        raise InputError("--market gives none of the book's curves; mend its file, or pass each as NAME=FILE")
+    history = _MarketHistory(histories)
     if not history:
         raise InputError("the curves of --market have no day in common; pass files that share the valuation date")
     return flags.on_date(model, history)
@@ -72,7 +78,7 @@ def row_models(book: lf.Book, model: Model, guessed: list[str], asked: bool) -> 
     if lacking := [name for name in guessed if name not in columns]:
         raise InputError(f"{type(model).__name__} needs {' and '.join(map(flag, lacking))}; pass a value for each")
     if not (asked or guessed):
-        if columns.keys() - {"model", "shift"}:
+        if columns.keys() - {"model", "shift"} or names_other_model(book, model):
             warn(
                 f"the flags give every row's model, so {headings} only passes through; pass --book-models to use it"
             )

@@ -68,7 +68,7 @@ def report(
     good = found.without_errors() if found.errors else found
     output.write(trades.result(figures), *(tables_of(found) if output.as_table else ()))
     if not output.as_table:
-        whole = f"The {len(good.ids):,} rows that did not fail" if found.errors else "The book"
+        whole = f"The rows that did not fail ({len(good.ids):,})" if found.errors else "The book"
         say(f"{whole}: value {good.value:,.2f}, DV01 {good.dv01:,.4f}, duration {good.duration:.3f}.")
     output.draw(partial(plot.key_rates, good))
     return trades.status()

@@ -155,7 +155,7 @@ def test_a_books_columns():
         ("sigma", "0.85", "would be 85%"),
         ("a", "3", "would be 300%"),
         ("model,sigma", "bk,0.01", "unlikely sigma in BlackKarasinski"),
-        ("model", "bk", "needs sigma"),
+        ("call_start,model", "2030-06-15,bk", "needs sigma"),
         ("model,a", "ho-lee,0.1", "has no a"),
         ("model", "vasicek", "not a model that fits a curve"),
         ("sigma,vol", "0.01,0.02", "both give sigma"),

@@ -205,6 +205,13 @@ def test_many_keys_still_fit_the_page():
     assert max(map(len, text.splitlines())) <= 80 and text.count("key durations") > 1
 
 
+def test_a_wide_report_keeps_its_values():
+    found = lf.report(
+        [lf.Swap("payer", 0, 10, 0.04, notional=5e9), lf.Bond(10, 0.05, face=2e9)], NORMAL, FLAT, [None, 99]
+    )
+    assert "oas" in found and all(f"{value:,.2f}" in str(found) for value in found["value"])
+
+
 def test_an_empty_book_and_needless_spreads():
     assert (lf.report([], NORMAL, FLAT).value, lf.book_risk([], [], FLAT).dv01) == (0, 0)
     with pytest.raises(lf.InputError, match="no use"):

@@ -50,7 +50,7 @@ def test_the_report_has_the_librarys_figures():
 def test_bad_rows_fail_alone_and_the_totals_say_so():
     Path("book.csv").write_text(BOOK + BAD_ROWS)
     result = run(f"report book.csv {HULL_WHITE} --out report.csv")
-    assert result.exit_code == 1 and "The 3 rows that did not fail: value" in result.stderr
+    assert result.exit_code == 1 and "The rows that did not fail (3): value" in result.stderr
     assert "line 6, column 'price'" in result.stderr and len(Path("report.csv").read_text().splitlines()) == 7
 
 
@@ -95,6 +95,35 @@ def test_a_row_with_no_curve_or_sigma_fails_alone(own):
         and "no curve" in errors[5]
     )
     assert rows(f"report own.csv {MARKET} --curve curve.csv", status=1)[5]["error"] is None
+
+
+def test_a_mistyped_curve_fails_alone_in_a_shared_file(own):
+    Path("own.csv").write_text(OWN + "D,5,2035-06-15,,100,TYPO,\n")
+    found = rows(f"report own.csv --market both.csv --date {DAY} --model hull-white --a 0.03", status=1)
+    assert [row["oas_bp"] for row in found[:3]] == approx(1e4 * own["oas"], abs=1e-5) and "'TYPO'" in found[3][
+        "error"
+    ]
+
+
+@pytest.mark.parametrize("headings", ["benchmark curve,discount curve", "discount curve,benchmark curve"])
+def test_the_order_of_two_curve_columns_does_not_count(headings):
+    Path("two.csv").write_text(f"coupon,maturity,{headings}\n5,2035-06-15,{headings}\n")
+    with pytest.warns(lf.LatticeWarning, match="read from 'discount curve'"):
+        assert lf.read_book("two.csv").curves == ("discount curve",)
+
+
+def test_a_column_of_models_is_not_ignored_in_silence():
+    for cell, told in (("BK", True), ("HW", False), ("desk's own", False)):
+        Path("own.csv").write_text(f"coupon,maturity,model\n5,2035-06-15,{cell}\n")
+        assert ("--book-models" in run(f"price own.csv {HULL_WHITE}").stderr) == told
+
+
+def test_a_plain_bond_needs_no_sigma_and_a_lognormal_one_fails_a_normal_row():
+    Path("own.csv").write_text(
+        "coupon,maturity,call_start,model,sigma\n4,2045-06-01,,BK,\n4,2045-06-01,2030-06-01,HW,15%\n"
+    )
+    plain, slip = rows("report own.csv --curve curve.csv --model hull-white --a 0.03", status=1)
+    assert plain["error"] is None and "1,500 bp a year" in slip["error"]
 
 
 @pytest.mark.parametrize(

@@ -53,8 +53,16 @@ def model_columns(book: Book) -> dict[str, list[str]]:
     return found
 
 
+def names_other_model(book: Book, model: Model) -> bool:
+    cells = {_text(cell) for heading in model_columns(book).get("model", ()) for cell in book.columns[heading]}
+    return any(_kind(cell) not in (None, type(model)) for cell in cells)
+
+
 def own_models(book: Book, default: Model, guessed: Collection[str] = ()) -> tuple[list[Model], dict[int, str]]:
-    """The models, and the causes of the rows that have none. Only a plain bond may take what is `guessed`."""
+    """The models, and the causes of the rows that have none. No row takes what is `guessed`.
+
+    A plain bond needs no volatility, so it takes the `default` where its own model is incomplete.
+    """
     headings = {}
     for term, (headings[term], *others) in model_columns(book).items():
         if others:
@@ -70,7 +78,7 @@ def own_models(book: Book, default: Model, guessed: Collection[str] = ()) -> tup
         try:
             if trade is not None and (plain, *cells) not in known:
                 filled = {term: cell for term, cell in zip(columns, cells, strict=True) if cell}
-                known[plain, *cells] = _model(filled, headings, units, mark, default, () if plain else guessed)
+                known[plain, *cells] = _model(filled, headings, units, mark, default, guessed, plain)
             models[n] = known.get((plain, *cells), default)
         except InputError as error:
             causes[n] = str(error)
@@ -88,8 +96,15 @@ def _model(
     mark: str,
     default: Model,
     guessed: Collection[str],
+    plain: bool,
 ) -> Model:
-    kind: Any = _kind(cells.pop("model"), headings["model"]) if "model" in cells else type(default)
+    named = cells.pop("model", None)
+    kind: Any = type(default) if named is None else _kind(named)
+    if kind is None:
+        raise InputError(
+            f"column {headings['model']!r}: {quoted(str(named))} is not a model that fits a curve; write one such "
+            "as hull-white or black-karasinski"
+        )
     fields = {field.name: field for field in dataclasses.fields(kind)}
     # A sigma means something else in a model of another kind.
     alike = volatility_of(kind) is volatility_of(default)
@@ -103,22 +118,21 @@ def _model(
             if (value := _number(term, text, units[term], mark, kind)) and term not in fields:
                 raise InputError(f"{kind.__name__} has no {term}; clear it")
         except InputError as error:
-            raise InputError(f"column {headings[term]!r}: {error}") from None
+            # The reader's option for a decimal mark does not reach these columns.
+            raise InputError(f"column {headings[term]!r}: {str(error).partition(', or pass ')[0]}") from None
         terms |= {term: value} if term in fields else {}
     for name, field in fields.items():
         if name not in terms and (field.default is dataclasses.MISSING or name == "sigma"):
+            if plain:
+                return default
             raise InputError(f"column {headings.get(name, name)!r}: {kind.__name__} needs {name}; fill it in")
     return kind(**terms)  # type: ignore[no-any-return]
 
 
-def _kind(text: str, heading: str) -> type[Model]:
+def _kind(text: str) -> Any:
     kinds = {name.lower(): kind for name, kind in library_models().items() if not issubclass(kind, Equilibrium)}
     bare = re.sub(r"[\W_]", "", text.lower())
-    if (kind := kinds.get(_INITIALS.get(bare, bare))) is None:
-        raise InputError(
-            f"column {heading!r}: {quoted(text)} is not a model that fits a curve; write one such as hull-white or black-karasinski"
-        )
-    return kind
+    return kinds.get(_INITIALS.get(bare, bare))
 
 
 def _number(term: str, text: str, unit: str | None, mark: str, kind: type[Model]) -> float:
@@ -133,5 +147,10 @@ def _number(term: str, text: str, unit: str | None, mark: str, kind: type[Model]
         raise InputError(
             f"{quoted(text)} would be {100 * value:g}%, an unlikely {term} in {kind.__name__}; write its unit, as in "
             f"20% or 85bp, or head the column as in '{term} (%)'"
+        )
+    if term == "sigma" and volatility is Volatility.NORMAL and value > volatility.highest:
+        raise InputError(
+            f"{quoted(text)} is {1e4 * value:,.0f} bp a year in {kind.__name__}; give a normal volatility, such as "
+            "85bp, or name a lognormal model"
         )
     return value

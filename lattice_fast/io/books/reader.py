@@ -140,10 +140,17 @@ def load_book(
         f"code page {table.code_page}" if table.code_page else "",
         f"skipped as notes: {listing(map(table.place, skipped), 4)}" if skipped else "",
     ]
-    named = next((cells for name, cells in passed.items() if key(name) in _CURVE_HEADINGS), None)
-    curves = named and [None if is_missing(name or "") else name for name in named]
-    book = Book(instruments, ids=ids, prices=prices, columns=passed, errors=errors, curves=curves)
+    book = Book(instruments, ids=ids, prices=prices, columns=passed, errors=errors, curves=_curves(passed))
     return Reading(book, f"Read {table.name}: {'; '.join(filter(None, phrases))}.", places)
+
+
+def _curves(passed: dict[str, Any]) -> list[str | None] | None:
+    """The name of each row's curve, from the column with the best heading."""
+    headings = [name for wanted in _CURVE_HEADINGS for name in passed if key(name) == wanted]
+    for other in headings[1:]:
+        if passed[other] != passed[headings[0]]:
+            warn(f"the rows' curves are read from {headings[0]!r}; if {other!r} names them, head that one 'curve'")
+    return [None if is_missing(name or "") else name for name in passed[headings[0]]] if headings else None
 
 
 def _trade(cells: dict[str, str], dialect: Dialect, default: str) -> tuple[Instrument, float | None, float | None]:
