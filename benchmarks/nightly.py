@@ -24,7 +24,7 @@ def prices_in(model):
 
 
 def timed(model, prices, together=False, first=0, method=None):
-    """The seconds for the bonds from the `first` that have `prices`, from their terms; and the spreads and durations."""
+    """The seconds, spreads and durations of the bonds from the `first` that have `prices`, from their terms."""
     bonds = [bond for _, bond, _ in _drawn()[first : first + len(prices)]]
     terms, start = {"threads": 1, "method": method or lf.SecondOrder()}, time.perf_counter()
     book = lf.Book(bonds, prices=prices)

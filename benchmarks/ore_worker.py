@@ -1,7 +1,7 @@
-"""Prices the Bermudan swaption in ORE's LGM engines, for each request on standard input. It runs in ORE's environment.
+"""Prices the Bermudan swaption in ORE's LGM engines, in ORE's environment, for each request on stdin.
 
-The wheel gives those engines no constructor, so they are reached through XML. The time is that of the engine alone:
-the trade and the model are set up beforehand.
+The wheel gives those engines no constructor, so they are reached through XML. The time is that of the engine
+alone: the trade and the model are set up beforehand.
 """
 
 import json

@@ -28,8 +28,8 @@ def printable(text: str) -> str:
 def render(columns: Sequence[Column]) -> str:
     """Aligned text, without the columns that are empty. Where room is short, the first column is cut.
 
-    If that is not enough, the last columns go on in another table. Rich's own tables take longer to lay out a large
-    book than the library takes to price it.
+    If that is not enough, the last columns go on in another table. Rich's own tables take longer to lay out a
+    large book than the library takes to price it.
 
     >>> print(render([Column("id", ["[bold]", "B"]), Column("clean", [99.5, None], ".3f")]), end="")
     id       clean

@@ -50,8 +50,8 @@ _ANY_RATE = 0.04
 class Prepared:
     """What `prepare` gives. Any number of threads may use it at once.
 
-    Pass it to a function of your own under `numba.njit`, and call `values` there as in Python. For C, `function` is
-    the address of `int64_t f(const void *handle, const double *discount_factors, int64_t scenarios, double *values)`,
+    Pass it to a function of your own under `numba.njit`, and call `values` there as in Python. For C, `function`
+    is the address of `int64_t f(const void *handle, const double *factors, int64_t scenarios, double *values)`,
     and `handle` its first argument. That returns how many values it has found, and leaves NaN in the others. Both
     addresses hold for as long as this object lives.
     """
@@ -214,7 +214,8 @@ def prepare(
     )
     if len(names := set(book.curves) - {None}) > 1:
         raise InputError(
-            f"the book names the curves {sorted(map(str, names))}, and a scenario is one curve; prepare a book for each"
+            f"the book names the curves {sorted(map(str, names))}, and a scenario is one curve; "
+            "prepare a book for each"
         )
     models, trades = as_models(model, book.ids), []
     for n, spread in enumerate(as_spreads(spreads, book.ids).tolist()):

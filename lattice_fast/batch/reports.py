@@ -43,8 +43,9 @@ class Report:
     A figure that a row does not have is NaN, as are all those of a row in `errors`. Rates are decimals. Prices,
     `accrued` and `option_value` are per 100, and `value`, `dv01` and `vega` in currency.
 
-    Every figure stands at `spread`. That is the `oas` of a bond with a market `price`; `clean` is that price, or else
-    the model's. `vega` is the gain in value if sigma rises by `vega_move`. `duration` and `convexity` are effective.
+    Every figure stands at `spread`. That is the `oas` of a bond with a market `price`; `clean` is that price, or
+    else the model's. `vega` is the gain in value if sigma rises by `vega_move`. `duration` and `convexity` are
+    effective.
     """
 
     columns: Mapping[str, Any]
@@ -110,10 +111,10 @@ def report(
     executor: Any = None,
     progress: Progress | None = None,
 ) -> Report:
-    """Each bond's yields and option-adjusted spread at `clean_prices`, or else at the book's own, and its risk there.
+    """Each bond's yields and option-adjusted spread at `clean_prices`, or the book's own, and its risk there.
 
-    A bond with no price, and any other trade, stands at its entry in `spreads`, by default zero. `model` and `curve`
-    may differ by trade, and the work is run, as in `reprice`.
+    A bond with no price, and any other trade, stands at its entry in `spreads`, by default zero. `model` and
+    `curve` may differ by trade, and the work is run, as in `reprice`.
 
     >>> from lattice_fast import Bermudan, HullWhite
     >>> found = report([Bond(30, 0.05, call=Bermudan(start=5))], HullWhite(0.03, 0.01), Curve.flat(0.045), [90])

@@ -47,6 +47,6 @@ for _function in (
 
 
 def main() -> None:
-    # A large book is millions of objects that all stay. By default a quarter of its reading would go on searching them.
+    # A large book is millions of objects that all stay. By default, searching them takes a quarter of its reading.
     gc.set_threshold(200_000)
     app(prog_name="lattice-fast")

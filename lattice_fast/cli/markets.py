@@ -80,7 +80,8 @@ def row_models(book: lf.Book, model: Model, guessed: list[str], asked: bool) -> 
     if not (asked or guessed):
         if columns.keys() - {"model", "shift"} or names_other_model(book, model):
             warn(
-                f"the flags give every row's model, so {headings} only passes through; pass --book-models to use it"
+                f"the flags give every row's model, so {headings} only passes through; "
+                "pass --book-models to use it"
             )
         return model, {}
     if not columns:

@@ -14,7 +14,7 @@ from lattice_fast.curves.curve import Curve
 
 @dataclass(frozen=True, repr=False)
 class Market(Restorable, Mapping[str, Curve]):
-    """Curves of one date, by name. It stands for a book's curve, or for a scenario, where `Book.curves` names them.
+    """Curves of one date, by name. It stands for a book's curve, or a scenario, where `Book.curves` names them.
 
     >>> market = Market({"UST": Curve.flat(0.04), "MUNI": Curve.flat(0.03)})
     >>> round(market.shifted(0.01)["MUNI"].zero_rate(5), 6)

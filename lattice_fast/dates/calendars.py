@@ -106,7 +106,7 @@ def _is_plain(published: Any) -> bool:
 
 
 def encoded(calendar: Calendar | None, rule: str, low: float, high: float) -> tuple[float, ...]:
-    """For `business_days`, and for days near the day numbers `low` to `high`. With no calendar, weekends are closed."""
+    """For `business_days` near the day numbers `low` to `high`. With no calendar, weekends are closed."""
     # A coupon period can begin a year earlier, and 90 business days can take nearly two years.
     return _encoded(
         calendar, rule, dt.date.fromordinal(int(low)).year - 2, dt.date.fromordinal(int(high)).year + 2

@@ -40,8 +40,8 @@ class Book(Restorable):
     """Instruments with ids, from a list (the ids are "0", "1", ...) or a mapping from id to instrument.
 
     `prices` are market clean prices, `None` where there is none. `curves` name each row's curve in a `Market`: a
-    list, or a mapping from id. `columns` are further values for each row, which pass through to results. A row that
-    could not be read keeps its place: its instrument is `None`, and `errors` maps its position to the cause.
+    list, or a mapping from id. `columns` are further values for each row, which pass through to results. A row
+    that could not be read keeps its place: its instrument is `None`, and `errors` maps its position to the cause.
 
     A book keeps the schedules and lattices that `reprice` makes for it, up to 256 MB, for the next call.
 

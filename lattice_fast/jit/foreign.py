@@ -91,7 +91,7 @@ def address_of(typing: Any, handle: Any) -> Any:
 
 @intrinsic  # type: ignore[untyped-decorator]
 def call_entry(typing: Any, entry: Any, handle: Any, rows: Any, out: Any) -> Any:
-    """Call the `ENTRY` at an address with a handle, a C-ordered matrix, the count of its rows, and another matrix."""
+    """Call the `ENTRY` at an address with a handle, a C-ordered matrix, its height, and another matrix."""
 
     def emit(context: Any, builder: Any, signature: Any, given: Any) -> Any:
         whole = ir.IntType(64)

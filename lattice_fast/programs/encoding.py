@@ -1,4 +1,4 @@
-"""Terms as the runs of numbers that `kernels.contracts.terms` lays out. This is all that Python does for most bonds."""
+"""Terms as the runs of numbers that `kernels.contracts.terms` lays out. For most bonds Python does no more."""
 
 import math
 from typing import Any

@@ -145,12 +145,12 @@ def _number(term: str, text: str, unit: str | None, mark: str, kind: type[Model]
         )
     if doubted and not (number.unit or unit):
         raise InputError(
-            f"{quoted(text)} would be {100 * value:g}%, an unlikely {term} in {kind.__name__}; write its unit, as in "
-            f"20% or 85bp, or head the column as in '{term} (%)'"
+            f"{quoted(text)} would be {100 * value:g}%, an unlikely {term} in {kind.__name__}; write its unit, "
+            f"as in 20% or 85bp, or head the column as in '{term} (%)'"
         )
     if term == "sigma" and volatility is Volatility.NORMAL and value > volatility.highest:
         raise InputError(
-            f"{quoted(text)} is {1e4 * value:,.0f} bp a year in {kind.__name__}; give a normal volatility, such as "
-            "85bp, or name a lognormal model"
+            f"{quoted(text)} is {1e4 * value:,.0f} bp a year in {kind.__name__}; give a normal volatility, "
+            "such as 85bp, or name a lognormal model"
         )
     return value

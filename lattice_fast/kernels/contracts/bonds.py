@@ -149,7 +149,7 @@ def bond_window(
 def _strike_table(flows: Flows, exercise: Floats, window: Floats, sign: float) -> Floats:
     """The window's strikes at the knots of `layouts.operations`.
 
-    They are linear but where the day count bends, at `jumps`, and at `leaps`, where a flow makes up for the change.
+    They are linear but where the day count bends, at `jumps`, and at `leaps`, where a flow offsets the change.
     """
     year, jumps = flows.terms[YEAR], merged(strike_jumps(flows, exercise), window[1:])
     leaps = merged(

@@ -22,8 +22,8 @@ from lattice_fast.kernels.layouts.operations import CASH, COLUMNS, SPREAD_PAY
 from lattice_fast.kernels.layouts.spreads import CONTINUOUS, SIMPLE
 
 BAND = 1e-4
-"""The width of the band of spreads over which the program with no idle calls takes over from the whole one. Two grids
-differ by some 1e-4 per 100, so the blend adds about 0.01 to a spread duration.
+"""The width of the band of spreads over which the program with no idle calls takes over from the whole one. Two
+grids differ by some 1e-4 per 100, so the blend adds about 0.01 to a spread duration.
 """
 
 _PERIODIC_MARGIN = 1.5
@@ -72,7 +72,7 @@ def whole_fineness(call: Floats) -> float:
 
 @kernel
 def whole_cash(flows: Flows, call: Floats, row: int, after: float) -> Floats:
-    """Pays into `row` the flows after the point `after` that are made good, discounted at the call's own spread."""
+    """Pays into `row` the flows past `after` that are made good, discounted at the call's own spread."""
     ledger, par_call, n = flows.ledger, min(flows.end, call[PAR_CALL]), int64(0)
     early = par_call < flows.end - SAME_TIME
     stop = 1 + rank(ledger[EARNED][1:], par_call + SAME_TIME) if early else ledger.shape[1]

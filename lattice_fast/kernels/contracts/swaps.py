@@ -52,8 +52,9 @@ from lattice_fast.kernels.layouts.operations import (
     SPREAD_PAY,
 )
 
-# The rows of a leg. Column k has the period that starts on EDGE k, a business day. Steps in a rate or a notional go by
-# its UNADJUSTED start. The last two are signed for the holder: the KNOWN amount a year, and the notional of the index.
+# The rows of a leg. Column k has the period that starts on EDGE k, a business day. Steps in a rate or a notional
+# go by its UNADJUSTED start. The last two are signed for the holder: the KNOWN amount a year, and the notional of
+# the index.
 EDGE, UNADJUSTED, ACCRUAL, NOTIONAL, KNOWN, INDEXED = range(6)
 
 
@@ -159,8 +160,8 @@ def ends_block(
 def write_swaption(terms: Floats, today: float, netted: bool) -> Floats:
     """Its instructions, which have the swap in a third row; or none, if it is left to Python.
 
-    Its exercise follows its legs in `terms`. If `netted`, a Bermudan has one row: the opposite swap, with the right to
-    end it. The swaption is worth that row less its cash.
+    Its exercise follows its legs in `terms`. If `netted`, a Bermudan has one row: the opposite swap, with the
+    right to end it. The swaption is worth that row less its cash.
     """
     fixed, floating = leg_of(terms, boolean(False))[0], leg_of(terms, boolean(True))[0]
     exercise, year = terms[int(terms[SWAP_TERMS]) :], terms[YEAR]

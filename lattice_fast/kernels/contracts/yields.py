@@ -113,7 +113,7 @@ def due_flows(flows: Flows, paid: bool) -> Floats:
 def straight_price(
     terms: Floats, today: float, pieces: Floats, compounding: float, spread: float
 ) -> tuple[float, float, float]:
-    """The value, the dirty price and the accrued interest of a bond with no option. The value is NaN if it has none."""
+    """The value, or NaN if it has none, the dirty price and the accrued interest of a bond with no option."""
     flows = flows_of(terms, today)
     if not flows.face:
         return math.nan, 0.0, 0.0
@@ -141,7 +141,7 @@ def _elapsed(flows: Flows, point: float) -> float:
 
 @kernel
 def yield_days(flows: Flows, exercise: Floats) -> Floats:
-    """The open dates that have a yield. Of an American's: the ends of its window, coupon dates and steps in price."""
+    """The open dates that have a yield. Of an American's: its window's ends, coupon dates and steps in price."""
     days, start = exercise_days(flows, exercise, boolean(True))[0], _elapsed(flows, flows.settlement)
     # A make-whole price is not known in advance, so only the par call has a yield.
     whole = not math.isnan(exercise[WHOLE_SPREAD])
@@ -172,7 +172,7 @@ def _paid_by(flows: Flows, day: float) -> int:
 def yield_to(
     flows: Flows, exercise: Floats, day: float, table: Floats, dirty: float, simple: bool, guess: float
 ) -> float:
-    """The continuous or `simple` yield to exercise on `day`, or to maturity if that is NaN. `table` is from `due_flows`."""
+    """The continuous or `simple` yield of `due_flows` to exercise on `day`, or to maturity if that is NaN."""
     compounding = SIMPLE if simple else CONTINUOUS
     if math.isnan(day):
         return solve_rate(compounding, table, table.shape[1] - 1, dirty, guess)

@@ -15,8 +15,9 @@ from lattice_fast.kernels.layouts.stages import STAGE
 from lattice_fast.kernels.planning import by_time
 from lattice_fast.kernels.sweeps.book import fill_values
 
-# A handle is the address of a table of integers. It begins with these, and the first IN_LANES plans take the lanes.
-# An address and a length follow for each array: those of `PackedPlans`, the tables, the curves' times, and the uses.
+# A handle is the address of a table of integers. It begins with these, and the first IN_LANES plans take the
+# lanes. An address and a length follow for each array: those of `PackedPlans`, the tables, the curves' times, and
+# the uses.
 ENTRY_AT, TIME_COUNT, INSTRUMENTS, IN_LANES, ARRAYS = range(5)
 _ARRAY_COUNT = 11
 

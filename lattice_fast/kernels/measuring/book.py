@@ -32,8 +32,8 @@ from lattice_fast.kernels.measuring.shifts import TINY_SHIFT
 from lattice_fast.kernels.measuring.spreads import solve_spread
 from lattice_fast.kernels.planning import IS_NORMAL, SIGMA
 
-# A trade's figures, which begin with those of `fill_yields`. Prices are per 100 and clean. Of the PRICE and the SPREAD
-# one is given: the spread is solved for where it is NaN. DONE is one where the loop has finished.
+# A trade's figures, which begin with those of `fill_yields`. Prices are per 100 and clean. Of the PRICE and the
+# SPREAD one is given: the spread is solved for where it is NaN. DONE is one where the loop has finished.
 PRICE, SPREAD, VALUE, ACCRUED, OPTION_VALUE, VEGA, Z_SPREAD, DONE, FIGURES = range(
     YIELD_FIGURES, YIELD_FIGURES + 9
 )
@@ -48,7 +48,7 @@ _BONDS_A_CALL = 64
 
 
 class Bonds(NamedTuple):
-    """Bond n has its `terms` from `starts[n]`, a row of `settings`, and the curve `curves[n]` unless that is LEFT_OUT."""
+    """Bond n has `terms` from `starts[n]`, a row of `settings`, and `curves[n]`: a curve, or LEFT_OUT."""
 
     terms: Floats
     starts: Ints

@@ -29,7 +29,7 @@ def fill_slopes(
     by_spread: tuple[float, float],
     out: Floats,
 ) -> None:
-    """All but the BEND, from the derivatives by ln P. `by_spread` has those of the value and of ln S at settlement."""
+    """All but the BEND, from derivatives by ln P. `by_spread` has those of the value and of ln S at settlement."""
     by_rate = zeros(times.size)
     for n in range(times.size):
         by_rate[n] = by_log[n] * -times[n]

@@ -51,7 +51,7 @@ def _ramp(time: float, start: float, end: float) -> float:
 
 @kernel
 def by_shapes(times: Floats, by_rate: Floats, keys: Floats) -> Floats:
-    """From the derivatives by the zero rates at `times`: those by each key rate, by the slope and by the curvature."""
+    """From the derivatives by the zero rates at `times`: those by each key rate, slope and curvature."""
     slopes = zeros(keys.size + 2)
     for n in range(times.size):
         time, left = times[n], max(rank(keys, times[n]) - 1, 0)

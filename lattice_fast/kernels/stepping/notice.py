@@ -41,7 +41,7 @@ def part_of_notice(stage: Stage, end: float, variance: float) -> tuple[float, fl
 
 @inner
 def notice_exponents(stages: Stages, k: int, notice: float) -> tuple[float, float]:
-    """Along stage k, z or else exp(κ u) is a geometric series. Returns the logs of its first term and its ratio."""
+    """Along stage k, z or else exp(κ u) is a geometric series. Returns the logs of its first term and ratio."""
     stage, end = stages[k], stages[k]["time"] + notice
     m, kept, summed, normal = k, 1.0, 0.0, stage["rule"] == NORMAL
     while in_notice(stages, m, end):

@@ -68,8 +68,8 @@ from lattice_fast.kernels.sweeps.corrections import (
 )
 
 Strike = tuple[float, float, float, float]
-"""The first term and the ratio of a series along the row, its factor in the lognormal form of a notice (else zero),
-and what is paid at once.
+"""The first term and the ratio of a series along the row, its factor in the lognormal form of a notice (else
+zero), and what is paid at once.
 """
 
 
