@@ -251,7 +251,7 @@ def gather(row: Floats, places: Vector, offset: int) -> Vector:
 
 @_compiled(_emit_add_at, types.none(_ROW, _VECTOR, types.intp, _VECTOR))
 def add_at(row: Floats, places: Vector, offset: int, values: Vector) -> None:
-    row[places.astype(np.intp) + offset] += values
+    np.add.at(row, places.astype(np.intp) + offset, values)
 
 
 @_compiled(_emit_largest, _REAL(_VECTOR))
