@@ -17,7 +17,7 @@ from lattice_fast.cli import values
 from lattice_fast.cli.output import OutputFlags
 from lattice_fast.cli.running import progress_bar
 from lattice_fast.cli.setting import CurveFlags, MethodFlags, ModelFlags, Text, option
-from lattice_fast.cli.trades import BookFlags, LoadedBook, WorkFlags
+from lattice_fast.cli.trades import BookFlags, KeysFlag, LoadedBook, WorkFlags
 from lattice_fast.models.equilibrium import Equilibrium
 from lattice_fast.pricing.risk import KEYS
 
@@ -157,7 +157,7 @@ def risk(
     method: MethodFlags,
     work: WorkFlags,
     output: OutputFlags,
-    keys: Annotated[Text, option("Risk", "LIST", "Key rates. Default: 0.5,1,2,3,5,7,10,20,30.")] = None,
+    keys: KeysFlag = None,
     shift_size: Annotated[Text, option("Risk", "RATE", "A finite shift: 25bp. Default: the limit.")] = None,
     shift_rates: Annotated[str, option("Risk", "WORD", "What moves: zero (the default) or par.")] = "zero",
 ) -> int:

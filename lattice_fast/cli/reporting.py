@@ -14,7 +14,7 @@ from lattice_fast.cli import values
 from lattice_fast.cli.output import OutputFlags
 from lattice_fast.cli.running import DONE, progress_bar, refuse, say
 from lattice_fast.cli.setting import CurveFlags, MethodFlags, ModelFlags, Text, option
-from lattice_fast.cli.trades import BookFlags, LoadedBook, WorkFlags
+from lattice_fast.cli.trades import BookFlags, KeysFlag, LoadedBook, WorkFlags
 from lattice_fast.io.tables.writing import replace_file
 from lattice_fast.pricing.risk import KEYS
 
@@ -29,7 +29,7 @@ def report(
     method: MethodFlags,
     work: WorkFlags,
     output: OutputFlags,
-    keys: Annotated[Text, option("Risk", "LIST", "Key rates. Default: 0.5,1,2,3,5,7,10,20,30.")] = None,
+    keys: KeysFlag = None,
 ) -> int:
     """Each bond's yields and OAS at its price, its risk at that OAS, and the totals.
 

@@ -21,6 +21,8 @@ from lattice_fast.lattice.interface import Method
 
 _CONNECTING_SECONDS = 10
 
+KeysFlag = Annotated[Text, option("Risk", "LIST", "Key rates. Default: 0.5,1,2,3,5,7,10,20,30.")]
+
 
 @dataclass(frozen=True)
 class BookFlags:
