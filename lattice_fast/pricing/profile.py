@@ -20,6 +20,7 @@ from lattice_fast.lattice.lattice import curve_for
 from lattice_fast.lattice.methods import DEFAULT
 from lattice_fast.lattice.tree import Tree
 from lattice_fast.models.process import Model
+from lattice_fast.pricing.boundaries import boundaries_of
 from lattice_fast.pricing.plan import Plan, resolve
 from lattice_fast.pricing.price_tree import Recording
 from lattice_fast.programs.flows import BondFlows
@@ -92,12 +93,15 @@ def exercise_profile(
     times += np.where(is_call, call.notice_days if call else 0, put.notice_days if put else 0) / 365
     calls: dict[Time, ExerciseDate] = {}
     puts: dict[Time, ExerciseDate] = {}
-    for m, paid, probability, called in zip(decisions, axis.points(times), probabilities, is_call, strict=True):
+    boundaries = boundaries_of(taped, decisions, probabilities)
+    for rate, paid, probability, called in zip(
+        boundaries, axis.points(times), probabilities, is_call, strict=True
+    ):
         rows, date = calls if called else puts, axis.time(round(paid, 12))
         # A fine grid has several levels in a day.
         earlier = rows[date].probability if date in rows else 0.0
         # A make-whole call's operation is that of a call at par, which may well gain where the call does not.
-        boundary = None if whole and called and probability < 1e-9 else _boundary(taped, m)
+        boundary = None if whole and called and probability < 1e-9 else rate
         rows[date] = ExerciseDate(date, earlier + float(probability), boundary)
     lives = _lives(instrument, fitted, axis.years(np.array([point(maturity)])), times, embedded)
     life = lives[:-1] @ probabilities + lives[-1] * (1 - probabilities.sum())
@@ -131,17 +135,6 @@ def _decisions(taped: Recording, make_whole: bool) -> tuple[Ints, Floats]:
         total = np.clip(raw[side].cumsum(), 0.0, np.clip(raw[side].sum(), 0.0, 1.0))
         probabilities[side] = np.diff(np.maximum.accumulate(total), prepend=0.0)
     return decisions, probabilities / max(probabilities.sum(), 1.0)
-
-
-def _boundary(taped: Recording, m: int) -> float | None:
-    """The rate at which the gain changes sign: nearest the middle, if it does so more than once."""
-    gains = taped.row(m)
-    crossings = np.flatnonzero((gains[:-1] > 0) != (gains[1:] > 0))
-    if not crossings.size or np.abs(gains).max() < 1e-12:
-        return None
-    j = crossings[np.abs(crossings + 1 - gains.size / 2).argmin()]
-    low, high = taped.tree.rates(int(taped.plan.ops[m]["level"]))[j : j + 2]
-    return float(low + (high - low) * gains[j] / (gains[j] - gains[j + 1]))
 
 
 def _lives(instrument: Instrument, curve: Curve, maturity: Floats, times: Floats, embedded: bool) -> Floats:

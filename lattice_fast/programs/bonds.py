@@ -10,6 +10,7 @@ from lattice_fast.dates.times import Axis, point
 from lattice_fast.instruments.bonds import Bond, BondOption
 from lattice_fast.instruments.exercise import American, Bermudan, Exercise, MakeWhole
 from lattice_fast.kernels.contracts import bonds as compiled
+from lattice_fast.kernels.contracts.flows import typical_rate
 from lattice_fast.kernels.layouts.operations import EXERCISE, FLOWS, OPTION
 from lattice_fast.programs.encoding import encoded_bond
 from lattice_fast.programs.floating_coupons import FloatingCoupons, write_resets
@@ -105,6 +106,8 @@ def _right(flows: BondFlows, name: str, exercise: Exercise, sign: float, source:
 
 
 def _write_right(program: Program, flows: BondFlows, right: Right) -> None:
+    rate = typical_rate(flows.arrays, terms_of(right.exercise), right.dates.points[0])
+    program.typical_rate = max(program.typical_rate, rate)
     if not isinstance(right.exercise, American):
         write_right(program, right)
         return
@@ -126,8 +129,8 @@ def _write_rights(program: Program, flows: BondFlows, rights: list[Right]) -> No
     times = np.sort(np.append(decisions_of(call), decisions_of(put)))
     times = times[np.diff(times, prepend=-1.0) > SAME_TIME]
     program.add(times, copy, OPTION)
-    write_right(program, call._replace(given_up=copy, strikes=partial(_above_put, call, put)))
-    write_right(program, put._replace(given_up=copy))
+    _write_right(program, flows, call._replace(given_up=copy, strikes=partial(_above_put, call, put)))
+    _write_right(program, flows, put._replace(given_up=copy))
     program.close(times, copy)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from lattice_fast.base.numerics import Floats, Ints
 from lattice_fast.curves.curve import Curve, jump_times, log_discount, projection_basis
 from lattice_fast.kernels.building.decisions import on_date, with_decisions
-from lattice_fast.kernels.layouts.blocks import block_of
+from lattice_fast.kernels.layouts.blocks import at_rate, block_of
 from lattice_fast.kernels.layouts.operations import (
     ADD,
     BASE,
@@ -80,6 +80,8 @@ class Program:
         self.modes, self.spread_at_nodes = [WITH_SPREAD, WITH_SPREAD], spread_at_nodes
         self.fineness = 1.0
         """How many times finer than usual the default grid must be."""
+        self.typical_rate = 0.0
+        """See TYPICAL_RATE, which a kernel may have set already."""
         self.floor = -np.inf
         """A floor on the value. The correction of a kink far in a tail can take an option just below zero."""
         self.quotation: Quotation | None = None
@@ -178,7 +180,8 @@ class Program:
     def outline(self) -> Floats:
         """The instructions that are known before the curve's pillars and the grid are."""
         blocks = [block for block in self._blocks if isinstance(block, np.ndarray)]
-        return blocks[0] if len(blocks) == 1 else np.concatenate(blocks) if blocks else np.empty((0, COLUMNS))
+        whole = blocks[0] if len(blocks) == 1 else np.concatenate(blocks) if blocks else np.empty((0, COLUMNS))
+        return at_rate(whole, self.typical_rate) if self.typical_rate else whole
 
     def on_curve(self, curve: Curve) -> Floats:
         """The instructions from which a grid is chosen."""

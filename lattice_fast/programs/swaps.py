@@ -71,6 +71,7 @@ def _write_entry(
     if not paid.size:
         return
     fixed_row = floating_row = program.new_rows()
+    program.typical_rate = float(np.abs(flows.fixed.known / flows.fixed.notionals).max())
     right, corners = Right(exercise, axis, dates, sign, _no_strike, fixed_row, None, weight), fixed
     fixed_since = floating_since = float(paid[0])
     if isinstance(exercise, American):
@@ -118,6 +119,7 @@ def write_strip(strip: Cap | Floor | Collar, context: Context) -> Program:
     program.caplets = _caplets
     one, times = np.ones(amounts.size), axis.years(edges)
     hinges = [(held * one, side * one, -side * values_at(strike, leg.unadjusted)) for held, side, strike in terms]
+    program.typical_rate = max(float(np.abs(b).max()) for _, _, b in hinges)
     if strip.fixing is not None and first > running:
         payoff = sum(w[running] * max(a[running] * strip.fixing + b[running], 0.0) for w, a, b in hinges)
         program.write(CASH, times[first : first + 1], FLOWS, payoff * amounts[running])

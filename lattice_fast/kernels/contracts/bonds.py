@@ -20,6 +20,7 @@ from lattice_fast.kernels.contracts.flows import (
     first_due,
     flows_of,
     strike,
+    typical_rate,
 )
 from lattice_fast.kernels.contracts.make_whole import whole_cash, whole_fineness, without_idle_calls
 from lattice_fast.kernels.contracts.rights import distinct, favoured_marks, open_days, price_jumps, window_marks
@@ -43,7 +44,7 @@ from lattice_fast.kernels.contracts.terms import (
     WHOLE_SPREAD,
     YEAR,
 )
-from lattice_fast.kernels.layouts.blocks import put, stacked
+from lattice_fast.kernels.layouts.blocks import at_rate, put, stacked
 from lattice_fast.kernels.layouts.operations import (
     BEFORE,
     BEST,
@@ -236,6 +237,7 @@ def one_row_program(flows: Flows, shortcuts: int, days_ahead: int) -> Written:
             kind, rows, strikes = WINDOWED, rows + 1, _strike_table(flows, exercise, points, sign)
         elif points.size:
             kind, block = DATES_WITH_NOTICE if notice else DATES, _dates_block(flows, exercise, points, paid, sign)
+        block = at_rate(block, typical_rate(flows, exercise, points[0]) if points.size else 0.0)
         block = stacked(block, cash_block(flows, int64(FLOWS), -math.inf))
     for row in range(rows):
         modes[row] = WITHOUT_SPREAD if row == _WHOLE_ROW and rows > 3 else WITH_SPREAD

@@ -102,6 +102,16 @@ def owed(flows: Flows, exercise: Floats, point: float) -> float:
     return (price + (0.0 if exercise[DIRTY] else interest_at(flows, point))) * outstanding(flows, point)
 
 
+@kernel
+def typical_rate(flows: Flows, exercise: Floats, point: float) -> float:
+    """About the yield at which the bond is worth the price of exercise at `point`, or its highest coupon."""
+    highest, left = 0.0, max((flows.end - point) / flows.terms[YEAR], 0.25)
+    for k in range(flows.periods.shape[1]):
+        highest = max(highest, flows.periods[RATE, k])
+    price = step_value(exercise[int(exercise[PRICES]) :], point) / 100
+    return highest - math.log(min(max(price, 1e-6), 1.0)) / left
+
+
 @inner
 def unpaid(flows: Flows, point: float, paid: float) -> float:
     """The flows earned by `point`, less those received by `paid`."""

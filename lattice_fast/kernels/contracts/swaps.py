@@ -34,7 +34,7 @@ from lattice_fast.kernels.contracts.terms import (
     SWAP_TERMS,
     YEAR,
 )
-from lattice_fast.kernels.layouts.blocks import put, stacked
+from lattice_fast.kernels.layouts.blocks import at_rate, put, stacked
 from lattice_fast.kernels.layouts.operations import (
     AMOUNT,
     CASH,
@@ -187,7 +187,7 @@ def write_swaption(terms: Floats, today: float, netted: bool) -> Floats:
         starts_block(floating, today, year, row, paid[0]),
         ends_block(terms, fixed, floating, today, row, row, paid[0]),
     )
-    block = stacked(stacked(starts, block), ends)
+    block = stacked(stacked(starts, at_rate(block, abs(fixed[KNOWN, -2]) / fixed[NOTIONAL, -2])), ends)
     if row == FLOWS:
         for n in range(block.shape[0]):
             block[n, AMOUNT] = 0.0 - block[n, AMOUNT]

@@ -18,6 +18,7 @@ from lattice_fast.kernels.layouts.operations import (
     SPREAD_BASE,
     SPREAD_PAY,
     TIME,
+    TYPICAL_RATE,
     WEIGHT,
 )
 
@@ -28,6 +29,14 @@ def put(op: Floats, code: int, time: float, row: int, amount: float, pay: float)
     op[CODE], op[TIME], op[ROW], op[AMOUNT], op[PAY], op[SPREAD_PAY] = code, time, row, amount, pay, pay
     op[SOURCE] = op[OTHER] = op[EXTRA] = NONE
     op[SIGN] = op[WEIGHT] = 1.0
+
+
+@kernel
+def at_rate(block: Floats, rate: float) -> Floats:
+    """Sets its TYPICAL_RATE."""
+    for m in range(block.shape[0]):
+        block[m, TYPICAL_RATE] = rate
+    return block
 
 
 @kernel
