@@ -25,9 +25,10 @@ from lattice_fast.curves.market import Market
 from lattice_fast.dates.calendars import Calendar
 from lattice_fast.dates.piecewise import Piecewise
 from lattice_fast.instruments.base import Instrument
-from lattice_fast.instruments.bonds import Bond, BondOption, Floating
+from lattice_fast.instruments.bonds import Bond, BondOption
 from lattice_fast.instruments.book import Book
-from lattice_fast.instruments.exercise import American, Bermudan, European, MakeWhole
+from lattice_fast.instruments.coupons import Floating, Reset, SwapRate, SwapSpread
+from lattice_fast.instruments.exercise import Accreted, American, Bermudan, European, MakeWhole
 from lattice_fast.instruments.futures import BondFuture, FutureOption
 from lattice_fast.instruments.swaps import Cap, Collar, Floor, Swap, Swaption
 from lattice_fast.io import read_book, read_curves, read_models
@@ -55,11 +56,12 @@ from lattice_fast.pricing.price_tree import PriceTree, price_tree
 from lattice_fast.pricing.profile import ExerciseDate, ExerciseProfile, exercise_profile
 from lattice_fast.pricing.risk import Risk, risk
 from lattice_fast.pricing.valuation import Valuation, oas, price
-from lattice_fast.pricing.yields import Yields, yields, z_spread
+from lattice_fast.pricing.yields import Yields, price_from_yield, yields, z_spread
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "Accreted",
     "American",
     "Bermudan",
     "Binomial",
@@ -108,11 +110,14 @@ __all__ = [
     "Quote",
     "Report",
     "Repricing",
+    "Reset",
     "Risk",
     "SecondOrder",
     "ShiftedCIR",
     "Simulation",
     "Swap",
+    "SwapRate",
+    "SwapSpread",
     "Swaption",
     "Transform",
     "Tree",
@@ -135,6 +140,7 @@ __all__ = [
     "par_rate",
     "prepare",
     "price",
+    "price_from_yield",
     "price_tree",
     "read_book",
     "read_curves",

@@ -43,6 +43,10 @@ def caplets(name: str, cap: Cap | Floor, curve: Curve, shift: float | None) -> C
     """A `shift` of None means normal volatilities."""
     checks.instance(name, cap, Cap | Floor, "a Cap or a Floor")
     checks.instance("curve", curve, Curve, "a Curve")
+    if cap.index != "term":
+        raise InputError(
+            f"{name} has index={cap.index!r}, but this formula is for a term rate; value it with price"
+        )
     axis = Axis.of(cap.maturity, curve.date, "maturity")
     schedule = build_schedule(axis, point(cap.start), point(cap.maturity), cap.frequency, cap.day_count)
     edges = adjust(schedule.edges, cap.business_day, as_calendar(cap.calendar))

@@ -12,16 +12,15 @@ from numpy.typing import ArrayLike
 from lattice_fast.analytic.arrays import numbers
 from lattice_fast.base import checks
 from lattice_fast.base.errors import InputError, warn
-from lattice_fast.base.numerics import SAME_TIME, Floats
+from lattice_fast.base.numerics import Floats
 from lattice_fast.base.terms import Terms, show
-from lattice_fast.dates.calendars import add_business_days, adjust, as_calendar
-from lattice_fast.dates.piecewise import values_at
-from lattice_fast.dates.schedules import build_schedule
-from lattice_fast.dates.times import Axis, TimeLike, point, tenor_time
+from lattice_fast.curves.curve import Curve
+from lattice_fast.dates.times import Axis, TimeLike, tenor_time
 from lattice_fast.instruments.bonds import Bond, check_plain_bond
 from lattice_fast.models.equilibrium import AffineEquilibrium, affine_terms
 from lattice_fast.models.process import bounds_of, volatility_of, with_values
 from lattice_fast.models.traits import Volatility
+from lattice_fast.programs.flows import BondFlows
 
 Fitted = TypeVar("Fitted", bound=AffineEquilibrium)
 
@@ -55,26 +54,14 @@ def _flows(name: str, given: object, date: dt.date | None) -> _Flows:
     check_plain_bond(name, dataclasses.replace(bond, settlement_days=0, calendar=None))
     if bond.sinking:
         raise InputError(f"{name} has a sinking fund, which cannot be fitted here; pass bullet bonds")
-    axis, calendar = Axis.of(bond.maturity, date, f"the maturity of {name}"), as_calendar(bond.calendar)
-    settlement = add_business_days(axis.today, bond.settlement_days, calendar) if axis.dated else 0.0
-    if point(bond.maturity) <= settlement + SAME_TIME:
+    Axis.of(bond.maturity, date, f"the maturity of {name}")
+    flows = BondFlows(bond, Curve.flat(0.0, date=date))
+    if flows.repaid:
         raise InputError(f"{name} matures at {show(bond.maturity)}, by the time that it settles; drop it")
-    issue, first, last = (
-        None if t is None else point(t) for t in (bond.issue, bond.first_coupon, bond.last_coupon)
+    (_, paid, amounts), years = flows.cash, flows.axis.years
+    return _Flows(
+        years(paid), amounts * (100 / flows.face), float(years(np.array(flows.settlement))), flows.accrued
     )
-    schedule = build_schedule(
-        axis, issue, point(bond.maturity), bond.frequency, bond.day_count, first=first, last=last
-    )
-    starts, ends = schedule.edges[:-1], schedule.edges[1:]
-    rates = 100 * values_at(bond.coupon, starts)  # type: ignore[arg-type]
-    amounts, now = rates * schedule.accruals(), np.array([max(settlement, starts[0])])
-    k = int(schedule.period_of(now)[0])
-    accrued = rates[k] * schedule.fractions(starts[k : k + 1], now)[0]
-    if settlement >= ends[k] - bond.ex_coupon_days * axis.day - SAME_TIME:
-        accrued, amounts[k] = -rates[k] * schedule.fractions(now, ends[k : k + 1])[0], 0.0
-    amounts[-1] += 100
-    times = axis.years(adjust(ends[k:], bond.business_day, calendar))
-    return _Flows(np.maximum(times, 0.0), amounts[k:], (settlement - axis.today) / axis.year, accrued)
 
 
 def fit_to_bonds(

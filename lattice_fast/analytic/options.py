@@ -21,7 +21,7 @@ from lattice_fast.base import checks
 from lattice_fast.base.errors import InputError
 from lattice_fast.base.numerics import SAME_TIME, Floats, Ints
 from lattice_fast.curves.curve import Curve, Times, log_discount
-from lattice_fast.instruments.exercise import _price
+from lattice_fast.instruments.exercise import bond_price
 from lattice_fast.models.process import GaussianState, Model, closed_forms_of
 from lattice_fast.models.traits import ClosedForms
 
@@ -95,7 +95,7 @@ def zero_option(
     shape, (expiries, maturities, strikes) = flatten(
         expiry=setting.years("expiry", expiry),
         maturity=setting.years("maturity", maturity),
-        strike=numbers("strike", strike, _price),
+        strike=numbers("strike", strike, bond_price),
     )
     times = np.column_stack((expiries, not_before("maturity", maturities, "expiry", expiries)))
     amounts = sign * np.column_stack((-strikes, np.full(strikes.size, 100.0)))

@@ -15,11 +15,10 @@ from lattice_fast.base.terms import show
 from lattice_fast.batch.chunks import Chunk, Tiling
 from lattice_fast.batch.inputs import Scenario, cause_of, check_spread, instrument_at, scenario_at
 from lattice_fast.batch.workers import Workers, check_running
-from lattice_fast.curves.curve import Curve, has_formula, jump_times, pieces_of
-from lattice_fast.dates.times import Axis
-from lattice_fast.instruments.bonds import Bond
+from lattice_fast.curves.curve import Curve, has_formula, jump_times, pieces_of, projection_basis
+from lattice_fast.instruments.bonds import Bond, axis_of
 from lattice_fast.instruments.book import Book, memo_of
-from lattice_fast.kernels.contracts.yields import fill_yields
+from lattice_fast.kernels.contracts.terms import FLOATS_FROM
 from lattice_fast.kernels.measuring import book as loop
 from lattice_fast.kernels.measuring.sensitivities import BY_KEY
 from lattice_fast.kernels.planning import SETTING, SIGMA
@@ -31,7 +30,7 @@ from lattice_fast.pricing.plans import Plans
 from lattice_fast.pricing.risk import Shifts, sensitivities_of
 from lattice_fast.pricing.spreads import compounding_code
 from lattice_fast.pricing.valuation import oas_of, valuation_of
-from lattice_fast.pricing.yields import z_spread
+from lattice_fast.pricing.yields import fill_yields, has_known_end, z_spread
 from lattice_fast.programs.encoding import encoded_bond
 from lattice_fast.programs.flows import BondFlows
 
@@ -115,6 +114,10 @@ class Measuring:
         listed = [curve for _, curve in curves.values()]
         terms, starts = self._terms(rows, listed[0].date)
         numbers = np.where(sound & (starts[1:] > starts[:-1]), [number for number, _ in chosen], loop.LEFT_OUT)
+        # The loop would project a floating coupon on the discount curve.
+        for number in (n for n, curve in enumerate(listed) if projection_basis(curve) and terms.size):
+            floats = terms.take(starts[:-1] + FLOATS_FROM, mode="clip") < math.inf
+            numbers[floats & (numbers == number)] = loop.LEFT_OUT
         if (numbers == loop.LEFT_OUT).all():
             return
         bonds = loop.Bonds(terms, starts, np.array([setting for _, setting in chosen]), numbers)
@@ -157,7 +160,7 @@ class Measuring:
                 # A subclass may write another program.
                 if type(bond) is Bond and n not in self.book.errors:
                     try:  # noqa: SIM105
-                        terms += encoded_bond(bond, Axis.of(bond.maturity, date))
+                        terms += encoded_bond(bond, axis_of(bond, date))
                     except InputError:  # The row will report the cause.
                         pass
                 starts.append(len(terms))
@@ -190,12 +193,11 @@ class Measuring:
             valuation: Any = valuation_of(plans, spread)
             clean = figures[loop.PRICE] = clean or valuation.clean
             figures[loop.ACCRUED], figures[loop.OPTION_VALUE] = valuation.accrued, valuation.option_value
-            if clean > 0:
+            if clean > 0 and has_known_end(instrument):
                 figures[loop.Z_SPREAD] = z_spread(
                     instrument, curve, clean, spread_compounding=self.compounding or "continuous"
                 )
-                if not (flows := BondFlows(instrument, curve)).floats:
-                    fill_yields(flows.arrays, (clean + valuation.accrued) * flows.face / 100, figures)
+                fill_yields(BondFlows(instrument, curve), clean, figures)
 
 
 @dataclass(frozen=True, eq=False)

@@ -26,8 +26,8 @@ from lattice_fast.batch.results import CellError, row_errors
 from lattice_fast.batch.workers import Progress, Workers
 from lattice_fast.curves.curve import Curve
 from lattice_fast.curves.market import Market
-from lattice_fast.dates.times import Axis, TimeLike
-from lattice_fast.instruments.bonds import Bond
+from lattice_fast.dates.times import Axis, TimeLike, point
+from lattice_fast.instruments.bonds import Bond, end_of
 from lattice_fast.kernels.contracts import yields
 from lattice_fast.kernels.measuring import book as loop
 from lattice_fast.lattice.interface import Method
@@ -137,8 +137,10 @@ def report(
     moves = np.array([volatility_of(scenario.model_at(n)).small_move for n in range(len(book))])
     worst_dates = np.full(len(book), None)
     for n in np.flatnonzero(np.isfinite(figures[:, yields.TO_WORST])).tolist():
-        dated = not isinstance(book.instruments[n].maturity, float)  # type: ignore[union-attr]
-        worst_dates[n] = Axis(dated, 0.0).time(figures.item(n, yields.WORST_POINT))
+        bond, day = book.instruments[n], figures.item(n, yields.WORST_POINT)
+        assert isinstance(bond, Bond)
+        if bond.maturity is not None or day != point(end_of(bond)):
+            worst_dates[n] = Axis(not isinstance(end_of(bond), float), 0.0).time(day)
     columns = {
         "price": np.where(failed, np.nan, prices),
         "clean": figures[:, loop.PRICE],

@@ -10,7 +10,8 @@ from lattice_fast.dates.calendars import add_business_days
 from lattice_fast.dates.piecewise import Piecewise
 from lattice_fast.dates.times import point
 from lattice_fast.instruments.base import europeans_of
-from lattice_fast.instruments.bonds import Bond, Floating
+from lattice_fast.instruments.bonds import Bond
+from lattice_fast.instruments.coupons import Floating
 from lattice_fast.instruments.exercise import American, Bermudan, European, MakeWhole
 from lattice_fast.instruments.futures import BondFuture, FutureOption
 from lattice_fast.instruments.swaps import Swap, Swaption

@@ -9,6 +9,7 @@ from lattice_fast.analytic.options import FlowOptions
 from lattice_fast.base.errors import InputError
 from lattice_fast.base.numerics import DAYS_A_YEAR, SAME_TIME, Floats
 from lattice_fast.curves.curve import Curve, log_discount, projection_basis
+from lattice_fast.dates.calendars import add_business_days
 from lattice_fast.dates.times import Axis
 from lattice_fast.instruments.bonds import BondOption
 from lattice_fast.instruments.swaps import Cap, Floor, Swaption
@@ -56,6 +57,8 @@ def of_swaption(swaption: Swaption, name: str, curve: Curve) -> Europeans:
     encoded = np.array(encoded_legs(swap, axis) + encoded_exercise(swaption.exercise), np.float64)
     paid, flows = european_flows(encoded, axis.today, basis)
     expiry = paid - swaption.exercise.notice_days / DAYS_A_YEAR
+    if count := swaption.exercise.notice_business_days:
+        expiry = (add_business_days(axis.points(np.array(paid)), -count, swap.calendar) - axis.today) / axis.year  # type: ignore[arg-type]
     if expiry < -SAME_TIME or not flows.size:
         raise _expired(name)
     whole, fixed, annuity = (flows[1:] @ np.exp(log_discount(curve, flows[0]))).tolist()
@@ -69,7 +72,7 @@ def of_bond_option(option: BondOption, name: str, curve: Curve) -> Europeans:
     bond = BondFlows(option.bond, curve)
     if bond.last_paid <= bond.settlement + SAME_TIME:
         raise _expired(name)
-    points, paid = bond.exercise_dates("exercise", option.exercise)
+    points, paid, decided = bond.exercise_dates("exercise", option.exercise)
     _, days, cash = bond.cash
     if not points.size or not cash[days > paid[0] + SAME_TIME].any():
         raise _expired(name)
@@ -78,7 +81,7 @@ def of_bond_option(option: BondOption, name: str, curve: Curve) -> Europeans:
     amounts = np.append(-bond.strikes(option.exercise, points, paid), cash[later])
     discounts = np.exp(log_discount(curve, times))
     weight = discounts[0] * float(bond.outstanding(points)[0]) / 100
-    prices, expiry = amounts * discounts / weight, max(times[0] - option.exercise.notice_days / DAYS_A_YEAR, 0.0)
+    prices, expiry = amounts * discounts / weight, decided[0]
     return _single((sign, expiry, prices[1:].sum(), -prices[0], weight), times, sign * amounts, bond.axis)
 
 

@@ -27,6 +27,12 @@ def par_rate(instrument: Swap | Swaption | Cap | Floor, curve: Curve) -> float:
     """
     checks.instance("instrument", instrument, (Swap, Swaption, Cap, Floor), "a Swap, Swaption, Cap or Floor")
     checks.instance("curve", curve, Curve, "a Curve")
+    if isinstance(instrument, Cap | Floor) and instrument.index == "overnight":
+        if instrument.fixing is not None:
+            raise InputError(
+                f"fixing is {instrument.fixing:g}, in a running overnight period; start at the next one"
+            )
+        instrument = replace(instrument, index="term")  # The two have the same forwards.
     if is_european(instrument):
         terms = europeans_of(instrument, "the instrument", curve).terms
         return float(terms[FORWARD] @ terms[WEIGHT] / terms[WEIGHT].sum())

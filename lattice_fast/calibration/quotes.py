@@ -61,8 +61,8 @@ class Quote(Terms):
     def _check_volatility(self, kind: str, value: float) -> None:
         if not is_european(self.instrument):
             raise InputError(
-                f"{kind} is given for a {describe(self.instrument)}, but only caps, floors, and European "
-                "swaptions and bond options have a market volatility; pass its price"
+                f"{kind} is given for a {describe(self.instrument)}, but only caps and floors on a term rate, "
+                "and European swaptions with no fee and bond options, have a market volatility; pass its price"
             )
         if self.spread:
             raise InputError(f"spread is {self.spread:g}, which only a price uses; drop spread")

@@ -40,6 +40,8 @@ def all_moved(calendar: Floats, days: Floats) -> Floats:
 
 @kernel
 def days_later(calendar: Floats, day: float, count: int) -> float:
-    for _ in range(count):
-        day = _next_open(calendar, day + 1, 1.0)
+    """`count` business days later, or if it is negative earlier."""
+    step = 1.0 if count > 0 else -1.0
+    for _ in range(abs(count)):
+        day = _next_open(calendar, day + step, step)
     return day

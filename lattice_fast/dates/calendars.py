@@ -13,21 +13,24 @@ from lattice_fast.base.errors import InputError
 from lattice_fast.base.numerics import Floats
 from lattice_fast.base.terms import Terms
 from lattice_fast.dates.business_days import all_moved, days_later
-from lattice_fast.dates.times import DateLike, as_date
+from lattice_fast.dates.times import MAX_YEARS, DateLike, as_date
 
 _DIRECTIONS = {"unadjusted": 0, "following": 1, "modified_following": 2, "preceding": -1, "modified_preceding": -2}
 BUSINESS_DAY_RULES = tuple(_DIRECTIONS)
 
-UNADJUSTED: tuple[float, ...] = 0, 0, 0
-"""What `encoded` stands for where no day is moved or counted."""
+UNADJUSTED: tuple[float, ...] = 0, 1 << 5 | 1 << 6, 0
+"""What `encoded` gives where no day is moved, and only weekends are closed."""
+
+# The package's own "GB" has only the days that all four nations close, which Easter Monday is not.
+_MARKETS = {"SIFMA": "XSIF", "TARGET": "ECB", "TARGET2": "ECB", "GB": "GB-ENG", "UK": "GB-ENG", "GBR": "GB-ENG"}
 
 
 @dataclass(frozen=True, repr=False)
 class Calendar(Terms):
     """Days that are closed: weekends, the holidays of `name`, and your own `holidays`.
 
-    `name` is a country or a market of the `holidays` package, such as "US", "GB-ENG", "NYSE" or "ECB".
-    `weekend` counts Monday as 0.
+    `name` is "SIFMA" (US bonds), "TARGET", or a country or a market of the `holidays` package, such as "US" or
+    "NYSE". "GB" and "UK" are London. `weekend` counts Monday as 0. `open_on` lists holidays of `name` that you drop.
 
     >>> Calendar("US").is_business_day("2025-07-04")
     False
@@ -36,6 +39,7 @@ class Calendar(Terms):
     name: str | None = None
     holidays: Iterable[DateLike] = ()
     weekend: Iterable[int] = (5, 6)
+    open_on: Iterable[DateLike] = ()
 
     def __post_init__(self) -> None:
         if hasattr(self.holidays, "years"):
@@ -50,11 +54,16 @@ class Calendar(Terms):
         self._store(holidays=tuple(sorted(closed)), weekend=tuple(sorted(weekend)))
         if self.name is not None:
             checks.instance("calendar name", self.name, str, "a code such as 'US' or 'NYSE'")
-            self._published(2000)
+            _published_holidays(self.name, 2000)
             self._store(name=self.name.upper())
+        dropped = sorted({as_date("a day of open_on", day) for day in checks.sequence("open_on", self.open_on)})
+        for day in dropped:
+            if self.name is None or day not in _published_holidays(self.name, day.year) or day in closed:
+                raise InputError(f"open_on has {day}, which only a holiday of name can be; drop it")
+        self._store(open_on=tuple(dropped))
 
     def _published(self, year: int) -> frozenset[dt.date]:
-        return frozenset() if self.name is None else _published_holidays(self.name, year)
+        return frozenset() if self.name is None else _published_holidays(self.name, year).difference(self.open_on)
 
     def is_business_day(self, day: DateLike) -> bool:
         day = as_date("day", day)
@@ -66,7 +75,7 @@ class Calendar(Terms):
 def _published_holidays(name: str, year: int) -> frozenset[dt.date]:
     import holidays
 
-    code, _, region = name.upper().partition("-")
+    code, _, region = _MARKETS.get(name.upper(), name.upper()).partition("-")
     source: Any = getattr(holidays, code, None)
     known = code in holidays.list_supported_countries() or code in holidays.list_supported_financial()
     regions = {"": None} | {each.upper(): each for each in source.subdivisions} if known else {}
@@ -74,7 +83,7 @@ def _published_holidays(name: str, year: int) -> frozenset[dt.date]:
         return frozenset(source(years=year, subdiv=regions[region]))
     raise InputError(
         f"calendar is {name!r}, which the holidays package does not know; pass a country such as 'US' or "
-        "'GB-ENG', a market such as 'NYSE' or 'ECB', or Calendar(holidays=[...])"
+        "'GB-SCT', a market such as 'SIFMA', 'TARGET' or 'NYSE', or Calendar(holidays=[...])"
     )
 
 
@@ -93,8 +102,10 @@ def as_calendar(value: Any) -> Calendar | None:
     if not isinstance(code, str):
         return Calendar(holidays=value)
     calendar = Calendar(f"{code}-{value.subdiv}" if value.subdiv else code)
-    # Dates that the user added to the object are kept.
-    return Calendar(calendar.name, [day for day in value if day not in calendar._published(day.year)])
+    # The dates that the user added to the object, or removed from it, stay so.
+    plain = type(value)(subdiv=value.subdiv, years=value.years)
+    removed = [day for day in plain if day not in value and day in calendar._published(day.year)]
+    return Calendar(calendar.name, [day for day in value if day not in plain], open_on=removed)
 
 
 def _is_plain(published: Any) -> bool:
@@ -108,9 +119,8 @@ def _is_plain(published: Any) -> bool:
 def encoded(calendar: Calendar | None, rule: str, low: float, high: float) -> tuple[float, ...]:
     """For `business_days` near the day numbers `low` to `high`. With no calendar, weekends are closed."""
     # A coupon period can begin a year earlier, and 90 business days can take nearly two years.
-    return _encoded(
-        calendar, rule, dt.date.fromordinal(int(low)).year - 2, dt.date.fromordinal(int(high)).year + 2
-    )
+    first, last = dt.date.fromordinal(int(low)).year, dt.date.fromordinal(int(high)).year
+    return _encoded(calendar, rule, first - 2, min(last, first + int(MAX_YEARS)) + 2)
 
 
 @lru_cache(maxsize=256)

@@ -9,9 +9,9 @@ from lattice_fast.base.numerics import DAYS_A_YEAR, SAME_TIME, Floats
 from lattice_fast.dates.day_numbers import _calendar_years, _month_of, _month_start
 from lattice_fast.dates.points import merged, pair, rank
 from lattice_fast.jit.policy import inner, kernel
-from lattice_fast.jit.primitives import boolean, zeros
+from lattice_fast.jit.primitives import zeros
 
-BOND_BASIS, EUROBOND_BASIS, ACTUAL_360, ACTUAL_365, ACTUAL_ICMA, ACTUAL_ISDA, YEARS = range(7)
+BOND_BASIS, US_BASIS, EUROBOND_BASIS, ACTUAL_360, ACTUAL_365, CANADIAN, ACTUAL_ICMA, ACTUAL_ISDA, YEARS = range(9)
 
 
 @inner
@@ -41,7 +41,14 @@ def cycle(dated: bool, anchor: float, frequency: int, low: float, high: float, m
 
 @kernel
 def periods_of(
-    dated: bool, start: float, end: float, frequency: int, first: float, last: float, since: float
+    dated: bool,
+    start: float,
+    end: float,
+    frequency: int,
+    first: float,
+    last: float,
+    since: float,
+    month_ends: bool,
 ) -> tuple[Floats, Floats]:
     """The edges and the regular periods that run back from `end`, or from `last` where the last period is a stub.
 
@@ -49,7 +56,7 @@ def periods_of(
     """
     anchor, ends = end if math.isnan(last) else last, pair(start, end)
     low = min(since, anchor - (1.0 if dated else 1 / DAYS_A_YEAR)) if math.isnan(start) else start
-    edges = regular = cycle(dated, anchor, frequency, low, end, boolean(True))
+    edges = regular = cycle(dated, anchor, frequency, low, end, month_ends)
     if not math.isnan(last):
         edges = merged(regular[: rank(regular, last + SAME_TIME)], ends[1:])
     if math.isnan(start) or (math.isnan(first) and regular[0] == start):
@@ -57,7 +64,7 @@ def periods_of(
     edges = merged(ends[:1], edges[rank(edges, start + SAME_TIME if math.isnan(first) else first - SAME_TIME) :])
     if dated and edges.size > 2 and (regular[0] != start or regular[1] != edges[1]):
         # ICMA counts a stub's notional periods back from the first coupon, not from maturity.
-        month_end = _month_of(int(anchor) + 1) != _month_of(int(anchor))
+        month_end = month_ends and _month_of(int(anchor) + 1) != _month_of(int(anchor))
         regular = merged(
             cycle(dated, edges[1], frequency, start, edges[1], month_end), regular[rank(regular, edges[1]) :]
         )
@@ -83,9 +90,23 @@ def _between_days(count: int, start: int, end: int) -> float:
     first_month, last_month = _month_of(start), _month_of(end)
     first = min(start - _month_start(first_month) + 1, 30)
     last = end - _month_start(last_month) + 1
+    if count == US_BASIS and first < 30 and start + 1 == _month_start(first_month + 1):
+        # February's last day counts as the 30th.
+        first, last = 30, 30 if end + 1 == _month_start(last_month + 1) else last
     if count == EUROBOND_BASIS or first == 30:
         last = min(last, 30)
     return (30 * (last_month - first_month) + last - first) / 360
+
+
+@inner
+def _canadian(regular: Floats, frequency: int, start: float, end: float) -> float:
+    """Days over 365, but counted back from the full coupon once they would pass it."""
+    years = 0.0
+    for k in range(period_of(regular, start), period_of(regular, end) + 1):
+        days, length = max(min(end, regular[k + 1]) - max(start, regular[k]), 0.0), regular[k + 1] - regular[k]
+        counted_back = min(max(days - min((364 // frequency), length - 1), 0.0), 1.0)
+        years += days / 365 + counted_back * (1 / frequency - length / 365)
+    return years
 
 
 @inner
@@ -94,6 +115,8 @@ def fraction(count: int, regular: Floats, frequency: int, start: float, end: flo
         return end - start
     if ACTUAL_360 <= count <= ACTUAL_365:
         return (end - start) / (360 if count == ACTUAL_360 else 365)
+    if count == CANADIAN:
+        return _canadian(regular, frequency, start, end)
     if count == ACTUAL_ICMA:
         return (_periods_to(regular, end) - _periods_to(regular, start)) / frequency
     first, last = int(start), int(end)
@@ -118,7 +141,7 @@ def fractions(count: int, regular: Floats, frequency: int, starts: Floats, ends:
 def accruals(count: int, regular: Floats, frequency: int, edges: Floats) -> Floats:
     """The fraction of a year that each period pays."""
     result, j = zeros(edges.size - 1), 0
-    by_period = (count == BOND_BASIS) | (count == ACTUAL_ICMA)
+    by_period = (count <= US_BASIS) | (count == ACTUAL_ICMA)
     for k in range(result.size):
         while j < regular.size - 2 and regular[j] < edges[k]:
             j += 1
@@ -160,8 +183,13 @@ def accrual_extremes(count: int, edges: Floats, low: float, high: float, troughs
 
 
 @kernel
-def bends(count: int, regular: Floats, low: float, high: float) -> Floats:
+def bends(count: int, regular: Floats, frequency: int, low: float, high: float) -> Floats:
     """Points from about `low` to about `high`, between which the count is linear within a period."""
+    if count == CANADIAN:
+        turns = zeros(2 * regular.size - 2)
+        for k in range(turns.size):
+            turns[k] = min(regular[k // 2] + 364 // frequency, regular[k // 2 + 1] - 1) + k % 2
+        return merged(regular, turns)
     if EUROBOND_BASIS < count != ACTUAL_ISDA:
         return regular
     first, last = _month_of(int(low)), _month_of(int(high))

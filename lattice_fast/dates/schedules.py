@@ -14,23 +14,28 @@ from lattice_fast.base.terms import show
 from lattice_fast.dates import periods
 from lattice_fast.dates.times import Axis, point
 
-DAY_COUNTS = ("30/360", "30E/360", "ACT/360", "ACT/365F", "ACT/ACT ICMA", "ACT/ACT ISDA")
+_COUNTS = {
+    "30/360": periods.BOND_BASIS,
+    "30/360 US": periods.US_BASIS,
+    "30E/360": periods.EUROBOND_BASIS,
+    "ACT/360": periods.ACTUAL_360,
+    "ACT/365F": periods.ACTUAL_365,
+    "ACT/365 Canadian": periods.CANADIAN,
+    "ACT/ACT ICMA": periods.ACTUAL_ICMA,
+    "ACT/ACT ISDA": periods.ACTUAL_ISDA,
+}
+DAY_COUNTS = tuple(_COUNTS)
 
-_SPELLINGS = {re.sub(r"\W", "", name): name for name in DAY_COUNTS} | {
+_SPELLINGS = {re.sub(r"\W", "", name.upper()): name for name in DAY_COUNTS} | {
     "ACTACT": "ACT/ACT ICMA",
     "ACTACTISMA": "ACT/ACT ICMA",
     "ACT365": "ACT/365F",
     "ACT365FIXED": "ACT/365F",
+    "ACT365FIXEDCANADIANBOND": "ACT/365 Canadian",
     "30360BONDBASIS": "30/360",
+    "30U360": "30/360 US",
+    "US30360": "30/360 US",
     "30E360EUROBONDBASIS": "30E/360",
-}
-_COUNTS = {
-    "30/360": periods.BOND_BASIS,
-    "30E/360": periods.EUROBOND_BASIS,
-    "ACT/360": periods.ACTUAL_360,
-    "ACT/365F": periods.ACTUAL_365,
-    "ACT/ACT ICMA": periods.ACTUAL_ICMA,
-    "ACT/ACT ISDA": periods.ACTUAL_ISDA,
 }
 
 
@@ -54,10 +59,17 @@ def as_frequency(name: str, value: object, dated: bool) -> int:
     return frequency
 
 
-def require_on_cycle(first_coupon: object, anchor: object, frequency: int) -> None:
+def is_on_cycle(time: object, anchor: object, frequency: int, month_ends: bool) -> bool:
+    """Whether the periods that run from `anchor` meet `time`."""
+    dated, day = isinstance(anchor, dt.date), point(time)
+    return bool(
+        np.abs(periods.cycle(dated, point(anchor), frequency, day, day, month_ends) - day).min() <= SAME_TIME
+    )
+
+
+def require_on_cycle(first_coupon: object, anchor: object, frequency: int, month_ends: bool = True) -> None:
     """Refuse a first coupon that the periods running back from `anchor` miss."""
-    dated, first = isinstance(anchor, dt.date), point(first_coupon)
-    if np.abs(periods.cycle(dated, point(anchor), frequency, first, first, True) - first).min() > SAME_TIME:
+    if not is_on_cycle(first_coupon, anchor, frequency, month_ends):
         raise InputError(
             f"first_coupon is {show(first_coupon)}, which is not a whole number of periods before "
             f"{show(anchor)}; correct it, or pass last_coupon for an odd last period"
@@ -115,5 +127,5 @@ def build_schedule(
         require_on_cycle(axis.time(first), axis.time(end if last is None else last), frequency)
     start, first, last = (math.nan if time is None else float(time) for time in (start, first, last))
     since = axis.today if since is None else since
-    edges, regular = periods.periods_of(axis.dated, start, float(end), frequency, first, last, float(since))
+    edges, regular = periods.periods_of(axis.dated, start, float(end), frequency, first, last, float(since), True)
     return Schedule(axis, edges, regular, frequency, day_count)

@@ -10,7 +10,7 @@ from lattice_fast.base.declaring import Declaring
 from lattice_fast.base.errors import InputError
 from lattice_fast.base.terms import show
 from lattice_fast.dates.calendars import BUSINESS_DAY_RULES, as_calendar
-from lattice_fast.instruments.exercise import Exercise
+from lattice_fast.instruments.exercise import Exercise, Exercises
 
 
 class Sign(enum.Enum):
@@ -27,8 +27,8 @@ class Sign(enum.Enum):
 class Options(NamedTuple):
     """The rights in a contract. The right to receive a fixed rate is a call, and the right to pay it a put."""
 
-    call: Exercise | None
-    put: Exercise | None
+    call: Exercises
+    put: Exercises
     maturity: object
     """Of what they are options on."""
     embedded: bool
@@ -64,11 +64,15 @@ class Instrument(Declaring, abstract=True):
 
     def _store_business_days(self, business_day: object, calendar: object) -> None:
         rule = checks.choice("business_day", business_day, BUSINESS_DAY_RULES)
-        if calendar is not None and rule == "unadjusted" and not getattr(self, "settlement_days", 0):
+        if calendar is not None and rule == "unadjusted" and not self._counts_business_days():
             raise InputError(
                 "calendar is given but nothing uses it; pass business_day='following' too, or drop calendar"
             )
         self._store(calendar=as_calendar(calendar))
+
+    def _counts_business_days(self) -> bool:
+        """Whether a term other than `business_day` needs the calendar."""
+        return False
 
     def _refuse_without_dates(self, *names: str) -> None:
         for name in names:

@@ -1,109 +1,69 @@
 """Bonds, and options on them."""
 
+import datetime as dt
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
-import numpy as np
-
 from lattice_fast.base import checks
 from lattice_fast.base.declaring import defined_in
-from lattice_fast.base.errors import InputError
-from lattice_fast.base.terms import Terms, show
-from lattice_fast.dates import piecewise
+from lattice_fast.base.errors import InputError, warn
+from lattice_fast.base.terms import show
 from lattice_fast.dates.calendars import Calendar
-from lattice_fast.dates.piecewise import Piecewise, Stepped
-from lattice_fast.dates.schedules import as_day_count, as_frequency, require_on_cycle
-from lattice_fast.dates.times import TimeLike, as_time, increasing_times, one_form, point, require_order
+from lattice_fast.dates.piecewise import Piecewise
+from lattice_fast.dates.schedules import as_day_count, as_frequency, is_on_cycle, require_on_cycle
+from lattice_fast.dates.times import Axis, TimeLike, as_time, increasing_times, one_form, point, require_order
 from lattice_fast.instruments.base import Instrument, Options, Sign, brief
+from lattice_fast.instruments.coupons import Floating as Floating  # Pickles name it here.
+from lattice_fast.instruments.coupons import Reset, checked_coupon, coupon_times
 from lattice_fast.instruments.exercise import (
+    Accreted,
     American,
     European,
     Exercise,
+    Exercises,
     MakeWhole,
-    NamedTimes,
+    as_exercises,
     check_exercise,
+    in_turn,
     optional_time,
+    warn_of_fraction,
 )
 
-
-@dataclass(frozen=True, repr=False)
-class Floating(Terms):
-    """A coupon of gearing × index + spread, kept between `floor` and `cap`.
-
-    The index is the simple rate for the period, set at its start. A negative `gearing` makes an inverse
-    floater. With `within=(low, high)` a period pays only if its index is in that range: a range note.
-    `fixing` is the index of the period now running. All but `fixing` may be a `Piecewise`.
-
-    >>> Floating(0.08, gearing=-1, floor=0)
-    Floating(spread=0.08, floor=0.0, gearing=-1.0)
-    """
-
-    spread: Stepped = 0.0
-    _: KW_ONLY
-    cap: Stepped | None = None
-    floor: Stepped | None = None
-    gearing: Stepped = 1.0
-    within: tuple[Stepped | None, Stepped | None] | None = None
-    fixing: float | None = None
-
-    def __post_init__(self) -> None:
-        self._store(
-            spread=piecewise.checked("spread", self.spread, checks.rate),
-            gearing=piecewise.checked("gearing", self.gearing, checks.number),
-            fixing=None if self.fixing is None else checks.rate("fixing", self.fixing),
-        )
-        floor, cap = bounds("floor", self.floor, "cap", self.cap)
-        self._store(floor=floor, cap=cap)
-        if self.within is not None:
-            ends = checks.sequence("within", self.within)
-            if len(ends) != 2:
-                raise InputError(f"within is {show(self.within)}; pass (low, high)")
-            self._store(within=bounds("the low of within", ends[0], "the high of within", ends[1]))
-        one_form(self._times())
-
-    def _times(self) -> NamedTimes:
-        terms = (self.spread, self.cap, self.floor, self.gearing, *(self.within or ()))
-        return [time for term in terms for time in piecewise.named_times("a coupon's time", term)]
-
-
-def bounds(low_name: str, low: object, high_name: str, high: object) -> tuple[Stepped | None, Stepped | None]:
-    """Two optional rates, the first never above the second."""
-    lower = None if low is None else piecewise.checked(low_name, low, checks.rate)
-    upper = None if high is None else piecewise.checked(high_name, high, checks.rate)
-    if lower is not None and upper is not None:
-        one_form(piecewise.named_times(low_name, lower) + piecewise.named_times(high_name, upper))
-        points = np.concatenate(([-np.inf], piecewise.break_points(lower), piecewise.break_points(upper)))
-        if (piecewise.values_at(lower, points) > piecewise.values_at(upper, points)).any():
-            raise InputError(
-                f"{low_name} is {show(lower)}, above {high_name} at {show(upper)}; swap or correct them"
-            )
-    return lower, upper
+PERPETUAL_YEARS = 800
+"""How long a perpetual's coupons are counted. The calendar repeats in 400 years."""
 
 
 @dataclass(frozen=True, repr=False)
 class Bond(Instrument):
     """A bond with a fixed, step-up or `Floating` coupon, and any `call` and `put`.
 
-    `coupon` is a yearly rate as a decimal; 0 makes a zero. `issue`, `first_coupon` and `last_coupon` (the
-    one before maturity) give stubs. `sinking` maps times to the percent of `face` repaid at par; with
-    `delivery_option` the issuer may deliver bonds bought in the market instead. `business_day` moves
-    payments, not accrual. `settlement_days` counts business days and `ex_coupon_days` calendar days.
-    `called` is the day on which an announced call redeems the bond, at the `call`'s price.
+    A `maturity` of None makes a perpetual. `coupon` is a yearly rate as a decimal; 0 makes a zero. It is paid
+    `frequency` times a year, on `face`, by the `day_count`; a `reset` changes those from a date on. `redemption` is
+    repaid per 100 at maturity. `issue`, `first_coupon` and `last_coupon` (the one before maturity) give stubs.
+    With `end_of_month=False`, coupons keep to the day of a maturity that is a month's last.
+
+    `call` and `put` are an exercise, or a list of exercises in turn. `called` is the day on which an announced call
+    redeems the bond, at the `call`'s price. `sinking` maps times to the percent of `face` repaid at par; with
+    `delivery_option` the issuer may deliver bonds bought in the market instead.
+
+    `business_day` moves payments, not accrual. `settlement_days` and `ex_coupon_business_days` count the business
+    days of `calendar`, and `ex_coupon_days` counts all days.
 
     >>> Bond("2035-01-15", 0.05, day_count="act/act")
     Bond(maturity='2035-01-15', coupon=0.05, day_count='ACT/ACT ICMA')
     """
 
-    maturity: TimeLike
+    maturity: TimeLike | None
     coupon: float | Piecewise | Floating
     frequency: int = 2
     _: KW_ONLY
     day_count: str = "30/360"
     face: float = 100.0
     issue: TimeLike | None = None
-    call: Exercise | None = None
-    put: Exercise | None = None
+    call: Exercises = None
+    put: Exercises = None
     called: TimeLike | None = None
     sinking: Mapping[Any, float] | Iterable[tuple[TimeLike, float]] | None = None
     delivery_option: bool = False
@@ -113,13 +73,21 @@ class Bond(Instrument):
     settlement_days: int = 0
     business_day: str = "unadjusted"
     calendar: Calendar | str | Iterable[Any] | None = None
+    reset: Reset | None = None
+    redemption: float = 100.0
+    ex_coupon_business_days: int = 0
+    end_of_month: bool | None = None
 
     _sign = Sign.USUALLY_POSITIVE
     _write = defined_in("lattice_fast.programs.bonds:write_bond")
 
     def __post_init__(self) -> None:
+        perpetual = self.maturity is None or (isinstance(self.maturity, float) and self.maturity == math.inf)
         self._store(
-            maturity=as_time("maturity", self.maturity),
+            maturity=None if perpetual else as_time("maturity", self.maturity),
+            coupon=checked_coupon(self.coupon),
+            call=as_exercises("call", self.call),
+            put=as_exercises("put", self.put),
             issue=optional_time("issue", self.issue),
             called=optional_time("called", self.called),
             first_coupon=optional_time("first_coupon", self.first_coupon),
@@ -129,21 +97,63 @@ class Bond(Instrument):
             delivery_option=checks.flag("delivery_option", self.delivery_option),
             settlement_days=checks.integer("settlement_days", self.settlement_days, 0, 90),
         )
+        checks.instance("reset", self.reset, (Reset, type(None)), "a Reset")
+        dated = one_form([("maturity", end_of(self)), *coupon_times(self.coupon)])
+        self._store(frequency=as_frequency("frequency", self.frequency, dated))
+        self._check_conventions()
         self._store_business_days(self.business_day, self.calendar)
-        if isinstance(self.coupon, Floating):
-            coupon_times = self.coupon._times()
-        else:
-            self._store(coupon=piecewise.checked("coupon", self.coupon, checks.rate))
-            coupon_times = piecewise.named_times("a coupon's time", self.coupon)
-        dated = one_form([("maturity", self.maturity), *coupon_times])
-        frequency = as_frequency("frequency", self.frequency, dated)
-        ex_days = checks.integer("ex_coupon_days", self.ex_coupon_days, 0, 27 * max(12 // frequency, 1))
-        self._store(frequency=frequency, ex_coupon_days=ex_days)
         if not dated:
-            self._refuse_without_dates("day_count", "settlement_days", "business_day")
+            self._refuse_without_dates(*_DATED_TERMS)
+        self._check_coupons()
         self._check_stubs()
         self._check_sinking()
         self._check_options()
+
+    def _counts_business_days(self) -> bool:
+        notices = (exercise.notice_business_days for exercise in (*in_turn(self.call), *in_turn(self.put)))
+        return bool(self.settlement_days or self.ex_coupon_business_days or any(notices))
+
+    def _check_conventions(self) -> None:
+        months = max(12 // max(self.frequency, (self.reset and self.reset.frequency) or 1), 1)
+        open_days = checks.integer("ex_coupon_business_days", self.ex_coupon_business_days, 0, 18 * months)
+        self._store(
+            ex_coupon_days=checks.integer("ex_coupon_days", self.ex_coupon_days, 0, 27 * months),
+            ex_coupon_business_days=open_days,
+            redemption=checks.positive("redemption", self.redemption),
+            end_of_month=None if self.end_of_month is None else checks.flag("end_of_month", self.end_of_month),
+        )
+        if open_days and self.ex_coupon_days:
+            raise InputError(
+                f"ex_coupon_days is {self.ex_coupon_days} and ex_coupon_business_days is {open_days}; drop one"
+            )
+        if self.redemption < 2:
+            warn(f"redemption is {self.redemption:g}; it is per 100 of face: pass {100 * self.redemption:g}")
+        for name in ("redemption", "last_coupon", "sinking") if self.maturity is None else ():
+            if getattr(self, name) not in (None, 100):
+                raise InputError(
+                    f"{name} is {show(getattr(self, name))}, but a perpetual is never repaid; drop it"
+                )
+
+    def _check_coupons(self) -> None:
+        reset, floating, frequency = self.reset, floating_of(self), self.frequency
+        if reset is not None:
+            for early, late in (("issue", "reset"), ("reset", "maturity"), ("reset", "last_coupon")):
+                times = (reset.at if name == "reset" else getattr(self, name) for name in (early, late))
+                require_order(early, next(times), late, next(times), strict=late != "last_coupon")
+            require_order("first_coupon", self.first_coupon, "reset", reset.at, strict=False)
+            if isinstance(self.coupon, Floating) and isinstance(reset.coupon, Floating):
+                raise InputError(
+                    "the coupon is Floating both before and after the reset; step its terms with Piecewise"
+                )
+            frequency = (floating is reset.coupon and reset.frequency) or frequency
+        if floating is None or floating.every is None:
+            return
+        if abs(floating.every * frequency - max(round(floating.every * frequency), 1)) > 1e-9:
+            raise InputError(
+                f"every is {floating.every:g}; pass years, in whole periods of 1/{frequency} of a year"
+            )
+        if floating is self.coupon and self.issue is None and isinstance(end_of(self), dt.date):
+            raise InputError(f"every is {floating.every:g}, which counts from the first period; pass issue too")
 
     def _check_stubs(self) -> None:
         if self.first_coupon is self.last_coupon is self.called is None:
@@ -163,8 +173,7 @@ class Bond(Instrument):
         ):
             require_order(early, getattr(self, early), late, getattr(self, late), strict=strict)
         if self.first_coupon is not None:
-            anchor = self.maturity if self.last_coupon is None else self.last_coupon
-            require_on_cycle(self.first_coupon, anchor, self.frequency)
+            require_on_cycle(self.first_coupon, _first_anchor(self), self.frequency, keeps_month_ends(self))
 
     def _check_sinking(self) -> None:
         if self.sinking is None and not self.delivery_option:
@@ -190,33 +199,84 @@ class Bond(Instrument):
         self._store(sinking=tuple(pairs))
 
     def _check_options(self) -> None:
-        if self.called is not None and (self.call is None or isinstance(self.call.price, MakeWhole)):
+        if self.called is not None and self.call is None:
             raise InputError(
                 f"called is {show(self.called)}, but no call gives its price; pass call=European(date, price) too"
             )
-        for name, exercise in (("call", self.call), ("put", self.put)):
-            if exercise is None:
-                continue
-            check_exercise(name, exercise, "maturity", self.maturity)
-            for term, time in () if self.issue is None else exercise._dates():
-                require_order("issue", self.issue, f"{name} {term}", time, strict=False)
-            if exercise.dirty and isinstance(exercise, American) and isinstance(self.coupon, Floating):
-                raise InputError(
-                    f"the {name} is American with dirty=True, so it turns on a Floating coupon that was set on an "
-                    "earlier day, which a tree has forgotten; drop dirty, or use Bermudan"
-                )
-            if isinstance(exercise.price, MakeWhole):
-                if name == "put" or isinstance(self.coupon, Floating):
-                    raise InputError(
-                        f"the {name} has a MakeWhole price, which only a fixed-rate bond's call may have"
-                    )
-                require_order("par_call", exercise.price.par_call, "maturity", self.maturity, strict=False)
+        for name, given in (("call", self.call), ("put", self.put)):
+            for exercise in in_turn(given):
+                check_exercise(name, exercise, "maturity", end_of(self))
+                for term, time in () if self.issue is None else exercise._dates():
+                    require_order("issue", self.issue, f"{name} {term}", time, strict=False)
+                self._check_price(name, exercise)
+
+    def _check_price(self, name: str, exercise: Exercise) -> None:
+        price, floating = exercise.price, floating_of(self)
+        warn_of_fraction(exercise)
+        if exercise.dirty and isinstance(exercise, American) and floating is not None:
+            raise InputError(
+                f"the {name} is American with dirty=True, which a bond with a Floating coupon cannot take; "
+                "drop dirty, or use Bermudan"
+            )
+        if isinstance(price, Accreted) and self.maturity is None:
+            raise InputError(f"the {name} has an Accreted price, but a perpetual has no maturity; pass a number")
+        if not isinstance(price, MakeWhole):
+            return
+        if name == "put" or floating is self.coupon:
+            raise InputError(f"the {name} has a MakeWhole price, which only a fixed-rate bond's call may have")
+        require_order("par_call", price.par_call, "maturity", self.maturity, strict=False)
+        if price.par_call is None and (floating is not None or self.maturity is None):
+            raise InputError("the MakeWhole price needs flows that are known, and that end; pass its par_call")
+        if floating is not None and self.reset is not None:
+            require_order("par_call", price.par_call, "reset", self.reset.at, strict=False)
 
     def _options(self) -> Options:
         return Options(self.call, self.put, self.maturity, embedded=True)
 
     def _description(self) -> str:
-        return f"bond due {brief(self.maturity)}"
+        return "perpetual bond" if self.maturity is None else f"bond due {brief(self.maturity)}"
+
+
+_DATED_TERMS = "day_count", "settlement_days", "business_day", "ex_coupon_business_days", "end_of_month"
+
+
+def floating_of(bond: Bond) -> Floating | None:
+    """Its floating coupon, whether that is paid before any reset or after it."""
+    coupon = bond.reset.coupon if bond.reset and not isinstance(bond.coupon, Floating) else bond.coupon
+    return coupon if isinstance(coupon, Floating) else None
+
+
+def _coupon_date(perpetual: Bond) -> Any:
+    """The first of these times that it has, or else today."""
+    rights = (exercise._first for exercise in (*in_turn(perpetual.call), *in_turn(perpetual.put)))
+    times = perpetual.reset and perpetual.reset.at, perpetual.first_coupon, perpetual.issue, *rights
+    return next((time for time in times if time is not None), 0.0)
+
+
+def end_of(bond: Bond) -> Any:
+    """Its maturity, or the coupon date after which nothing of a perpetual counts."""
+    if bond.maturity is not None:
+        return bond.maturity
+    time = _coupon_date(bond)
+    return time.replace(time.year + PERPETUAL_YEARS) if isinstance(time, dt.date) else time + PERPETUAL_YEARS
+
+
+def axis_of(bond: Bond, date: dt.date | None) -> Axis:
+    if bond.maturity is None:
+        return Axis.of(_coupon_date(bond), date, "a coupon date")
+    return Axis.of(bond.maturity, date, "maturity")
+
+
+def _first_anchor(bond: Bond) -> object:
+    """The time from which its first periods run back."""
+    return bond.reset.at if bond.reset else end_of(bond) if bond.last_coupon is None else bond.last_coupon
+
+
+def keeps_month_ends(bond: Bond) -> bool:
+    """Whether periods that run from a month's last day stay on such days. A first coupon can show that they do not."""
+    if bond.end_of_month is not None:
+        return bond.end_of_month
+    return bond.first_coupon is None or is_on_cycle(bond.first_coupon, _first_anchor(bond), bond.frequency, True)
 
 
 def check_plain_bond(name: str, bond: Bond) -> None:
@@ -226,8 +286,10 @@ def check_plain_bond(name: str, bond: Bond) -> None:
             raise InputError(
                 f"{name} has {term}={show(getattr(bond, term))}, which cannot be valued here; drop it"
             )
-    if isinstance(bond.coupon, Floating):
+    if floating_of(bond) is not None:
         raise InputError(f"{name} has a Floating coupon, which cannot be valued here; pass a fixed-rate bond")
+    if bond.maturity is None:
+        raise InputError(f"{name} is a perpetual, which cannot be valued here; pass its maturity")
 
 
 @dataclass(frozen=True, repr=False)
@@ -251,6 +313,7 @@ class BondOption(Instrument):
         checks.choice("kind", self.kind, ("call", "put"))
         check_plain_bond("bond", self.bond)
         check_exercise("exercise", self.exercise, "the bond's maturity", self.bond.maturity)
+        warn_of_fraction(self.exercise)
         if isinstance(self.exercise.price, MakeWhole):
             raise InputError(
                 "the exercise has a MakeWhole price, which only a bond's call may have; pass a number"

@@ -1,12 +1,15 @@
 """When an option may be exercised, and at what price.
 
-Exercise dates are payment dates; the decision falls `notice_days` calendar days earlier.
+Exercise dates are payment dates. The decision falls `notice_days` calendar days earlier, or
+`notice_business_days` of the contract's calendar.
 Prices are per 100 of the face outstanding, and clean unless `dirty=True`.
 """
 
+import copy
 import datetime as dt
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
+from itertools import pairwise
 
 from lattice_fast.base import checks
 from lattice_fast.base.errors import InputError, warn
@@ -21,9 +24,13 @@ NamedTimes = list[tuple[str, object]]
 
 @dataclass(frozen=True, repr=False)
 class MakeWhole(Terms):
-    """A call price: the greater of par and the remaining flows discounted at the curve plus `spread`.
+    """A call price: the greater of par and the present value of the remaining flows.
 
-    With `par_call`, the flows are those of a bond that matures then, and from then on the price is par.
+    They are discounted on the curve plus `spread`. With `convention="treasury"`, the rule of a prospectus, they are
+    discounted at one par yield of the curve, for the life that they have left, plus `spread`: semiannually, 30/360.
+
+    With `par_call`, the flows are those of a bond that matures then at `par_call_price`, and from then on that is
+    the price.
 
     >>> American(price=MakeWhole(0.0025, par_call="2034-10-15"))
     American(price=MakeWhole(spread=0.0025, par_call='2034-10-15'))
@@ -32,26 +39,39 @@ class MakeWhole(Terms):
     spread: float
     _: KW_ONLY
     par_call: TimeLike | None = None
+    convention: str = "curve"
+    par_call_price: float = 100.0
 
     def __post_init__(self) -> None:
         self._store(
             spread=checks.rate("make-whole spread", self.spread),
             par_call=optional_time("par_call", self.par_call),
+            convention=checks.choice("convention", self.convention, ("curve", "treasury")),
+            par_call_price=checks.number("par_call_price", self.par_call_price),
         )
+        if self.par_call_price < 100 or (self.par_call_price > 100 and self.par_call is None):
+            raise InputError(f"par_call_price is {self.par_call_price:g}; pass 100 or more, and par_call with it")
 
 
-Price = float | Piecewise | MakeWhole | None
+@dataclass(frozen=True, repr=False)
+class Accreted(Terms):
+    """A bond's redemption amount, discounted from maturity at `rate`, compounded at the bond's frequency.
+
+    >>> American(5, Accreted(0.055))
+    American(start=5.0, price=Accreted(rate=0.055))
+    """
+
+    rate: float
+
+    def __post_init__(self) -> None:
+        self._store(rate=checks.non_negative("the accreted rate", checks.rate("the accreted rate", self.rate)))
+
+
+Price = float | Piecewise | MakeWhole | Accreted | None
 
 
 def optional_time(name: str, value: object) -> object:
     return None if value is None else as_time(name, value)
-
-
-def _price(name: str, value: object) -> float:
-    price = checks.non_negative(name, value)
-    if 0 < price < 2:
-        warn(f"{name} is {price:g}; exercise prices are per 100 of face: for {price:.0%} pass {100 * price:g}")
-    return price
 
 
 class Exercise(Terms):
@@ -60,18 +80,26 @@ class Exercise(Terms):
     price: Price
     notice_days: int
     dirty: bool
+    notice_business_days: int
 
     def _validate(self, **times: object) -> None:
         terms = self.__dict__
         terms["notice_days"] = checks.integer("notice_days", self.notice_days, 0, 3660)
         terms["dirty"] = checks.flag("dirty", self.dirty)
+        if type(self.notice_business_days) is not int or self.notice_business_days:
+            count = checks.integer("notice_business_days", self.notice_business_days, 0, 260)
+            terms["notice_business_days"] = count
+            if count and self.notice_days:
+                raise InputError(
+                    f"notice_days is {self.notice_days} and notice_business_days is {count}; drop one"
+                )
         for name, time in times.items():
             terms[name] = optional_time(name, time)
         if isinstance(self.price, MakeWhole):
             if self.dirty:
                 raise InputError("dirty is True, but a make-whole price is clean by its terms; drop dirty")
-        elif self.price is not None:
-            self._store(price=piecewise.checked("exercise price", self.price, _price))
+        elif self.price is not None and not isinstance(self.price, Accreted):
+            self._store(price=piecewise.checked("exercise price", self.price, checks.non_negative))
         one_form(self._times())
         require_order("start", terms.get("start"), "end", terms.get("end"), strict=False)
 
@@ -87,6 +115,12 @@ class Exercise(Terms):
         """The time before which there is no exercise, if the terms name one."""
         terms = self.__dict__
         return terms["dates"][0] if terms.get("dates") else terms.get("at", terms.get("start"))
+
+    @property
+    def _last(self) -> object:
+        """Likewise the time after which there is none."""
+        terms = self.__dict__
+        return terms["dates"][-1] if terms.get("dates") else terms.get("at", terms.get("end"))
 
     def _times(self) -> NamedTimes:
         if isinstance(self.price, MakeWhole):
@@ -107,6 +141,7 @@ class European(Exercise):
     _: KW_ONLY
     notice_days: int = 0
     dirty: bool = False
+    notice_business_days: int = 0
 
     def __post_init__(self) -> None:
         self._validate(at=as_time("at", self.at))
@@ -128,6 +163,7 @@ class Bermudan(Exercise):
     frequency: int | None = None
     notice_days: int = 0
     dirty: bool = False
+    notice_business_days: int = 0
 
     def __post_init__(self) -> None:
         if self.dates is not None:
@@ -160,9 +196,14 @@ class American(Exercise):
     end: TimeLike | None = None
     notice_days: int = 0
     dirty: bool = False
+    notice_business_days: int = 0
 
     def __post_init__(self) -> None:
         self._validate(start=self.start, end=self.end)
+
+
+Exercises = Exercise | Sequence[Exercise] | None
+"""A bond's call or put: one exercise, or several in turn."""
 
 
 def check_exercise(name: str, exercise: Exercise, last_name: str, last: object, *, up_to: bool = False) -> None:
@@ -173,3 +214,52 @@ def check_exercise(name: str, exercise: Exercise, last_name: str, last: object, 
             one_form([(last_name, last), (f"{name} {term}", time)])
     for k, (term, time) in enumerate(exercise._dates()):
         require_order(f"{name} {term}", time, last_name, last, strict=k == 0 and term != "end" and not up_to)
+    if exercise.notice_business_days and not isinstance(last, dt.date):
+        raise InputError(
+            f"{name} has notice_business_days, which has no meaning with times in years; pass notice_days instead"
+        )
+
+
+def bond_price(name: str, value: object) -> float:
+    price = checks.non_negative(name, value)
+    if 0 < price < 2:
+        warn(f"{name} is {price:g}; exercise prices are per 100 of face: for {price:.0%} pass {100 * price:g}")
+    return price
+
+
+def warn_of_fraction(exercise: Exercise) -> None:
+    """For an exercise whose price is a bond's. A swaption's is a fee, which may well be small."""
+    if isinstance(exercise.price, float | Piecewise):
+        piecewise.checked("exercise price", exercise.price, bond_price)
+
+
+def as_exercises(name: str, given: object) -> Exercise | tuple[Exercise, ...] | None:
+    """Several must be in order."""
+    if given is None or isinstance(given, Exercise):
+        return given
+    checks.instance(name, given, list | tuple, "a European, a Bermudan or an American, or a list of them")
+    listed = tuple(checks.sequence(name, given))
+    for k, exercise in enumerate(listed):
+        checks.instance(f"{name}[{k}]", exercise, Exercise, "a European, a Bermudan or an American")
+        if k and exercise._first is None:
+            raise InputError(f"{name}[{k}] has no start, but follows another exercise; pass its start")
+        for term, time in listed[k - 1]._dates() if k else ():
+            require_order(
+                f"{name}[{k - 1}] {term}", time, f"the start of {name}[{k}]", exercise._first, strict=False
+            )
+    return listed if len(listed) > 1 else listed[0] if listed else None
+
+
+def in_turn(given: Exercises) -> tuple[Exercise, ...]:
+    """Each of them. One with no end stops where the next begins."""
+    if given is None or isinstance(given, Exercise):
+        return () if given is None else (given,)
+    ended = (altered(one, end=later._first) if one._last is None else one for one, later in pairwise(given))
+    return *ended, given[-1]
+
+
+def altered(exercise: Exercise, **terms: object) -> Exercise:
+    """A copy with other `terms`, which are not checked."""
+    result = copy.copy(exercise)
+    result.__dict__.update(terms)
+    return result

@@ -7,10 +7,11 @@ from lattice_fast.base import checks
 from lattice_fast.base.declaring import defined_in
 from lattice_fast.base.errors import InputError
 from lattice_fast.base.terms import show
+from lattice_fast.dates.piecewise import Piecewise
 from lattice_fast.dates.times import TimeLike, as_time, require_order
 from lattice_fast.instruments.base import Instrument, Options, Sign
 from lattice_fast.instruments.bonds import Bond, check_plain_bond
-from lattice_fast.instruments.exercise import Bermudan, Exercise, MakeWhole, check_exercise
+from lattice_fast.instruments.exercise import Bermudan, Exercise, check_exercise, warn_of_fraction
 
 
 @dataclass(frozen=True, repr=False)
@@ -71,9 +72,10 @@ class FutureOption(Instrument):
         checks.instance("future", self.future, BondFuture, "a BondFuture")
         exercise = self.exercise
         check_exercise("exercise", exercise, "delivery", self.future.delivery, up_to=True)
-        if exercise.price is None or isinstance(exercise.price, MakeWhole):
+        warn_of_fraction(exercise)
+        if not isinstance(exercise.price, float | Piecewise):
             raise InputError(f"the exercise's price is {show(exercise.price)}; pass the strike, such as 115")
-        if exercise.notice_days or exercise.dirty:
+        if exercise.notice_days or exercise.notice_business_days or exercise.dirty:
             raise InputError("an option on a future takes no notice_days and no dirty price; drop them")
         if isinstance(exercise, Bermudan) and exercise.dates is None and exercise.frequency is None:
             raise InputError("a future has no coupon dates to exercise on; give the Bermudan dates or a frequency")

@@ -9,13 +9,16 @@ from lattice_fast.base.declaring import defined_in
 from lattice_fast.base.errors import InputError
 from lattice_fast.base.terms import show
 from lattice_fast.dates import piecewise
-from lattice_fast.dates.calendars import Calendar
-from lattice_fast.dates.piecewise import Stepped
+from lattice_fast.dates.calendars import BUSINESS_DAY_RULES, Calendar
+from lattice_fast.dates.piecewise import Piecewise, Stepped
 from lattice_fast.dates.schedules import as_day_count, as_frequency
 from lattice_fast.dates.times import TimeLike, as_time, one_form, require_order
 from lattice_fast.instruments.base import Instrument, Options, Sign, brief
-from lattice_fast.instruments.bonds import bounds
-from lattice_fast.instruments.exercise import European, Exercise, check_exercise
+from lattice_fast.instruments.coupons import RATE_INDICES, bounds
+from lattice_fast.instruments.exercise import Accreted, European, Exercise, MakeWhole, check_exercise
+
+_LARGEST_FEE = 50.0
+"""A larger one is surely a bond's price, given by mistake."""
 
 
 class Hinge(NamedTuple):
@@ -34,12 +37,14 @@ class Periodic(Instrument, abstract=True):
     frequency: int
     notional: Stepped
     day_count: str
+    index: str
     fixing: float | None
     business_day: str
     calendar: Calendar | str | Iterable[Any] | None
 
     def _validate(self, *rates: str) -> bool:
         """Returns whether the times are dates."""
+        checks.choice("index", self.index, RATE_INDICES)
         self._store(
             start=as_time("start", self.start),
             maturity=as_time("maturity", self.maturity),
@@ -68,7 +73,8 @@ class Swap(Periodic):
     `frequency` and `day_count` are the fixed leg's. `index` is "term" (set at the start of each period) or
     "overnight" (compounded over it); `fixing` is the running period's term rate, or its overnight rate
     compounded so far. A `Piecewise` notional amortises. `cancel` lets `cancelled_by`, the "holder" or the
-    "counterparty", end the swap at no cost.
+    "counterparty", end the swap; its price, if any, is their fee per 100 of notional. `business_day` is the rule of
+    both legs, unless there is a `floating_business_day`.
 
     >>> Swap("payer", 5, 10, 0.04, 1)
     Swap(side='payer', start=5.0, maturity=10.0, rate=0.04, frequency=1)
@@ -91,24 +97,31 @@ class Swap(Periodic):
     cancelled_by: str = "holder"
     business_day: str = "unadjusted"
     calendar: Calendar | str | Iterable[Any] | None = None
+    floating_business_day: str | None = None
 
     _sign = Sign.EITHER
     _write = defined_in("lattice_fast.programs.swaps:write_swap")
 
     def __post_init__(self) -> None:
         checks.choice("side", self.side, ("payer", "receiver"))
-        checks.choice("index", self.index, ("term", "overnight"))
+        if self.floating_business_day is not None:
+            checks.choice("floating_business_day", self.floating_business_day, BUSINESS_DAY_RULES)
+        checks.instance("cancel", self.cancel, (Exercise, type(None)), "a European, a Bermudan or an American")
         checks.choice("cancelled_by", self.cancelled_by, ("holder", "counterparty"))
         dated = self._validate("rate", "floating_spread")
         self._store(floating_day_count=as_day_count("floating_day_count", self.floating_day_count))
         if self.floating_frequency is not None:
             self._store(floating_frequency=as_frequency("floating_frequency", self.floating_frequency, dated))
         if not dated:
-            self._refuse_without_dates("floating_day_count")
+            self._refuse_without_dates("floating_day_count", "floating_business_day")
         if self.cancel is not None:
             _check_swap_exercise("cancel", self.cancel, self)
         elif self.cancelled_by != "holder":
             raise InputError("cancelled_by is given but the swap has no cancel dates; pass cancel too")
+
+    def _counts_business_days(self) -> bool:
+        moves = self.floating_business_day not in (None, "unadjusted")
+        return moves or bool(self.cancel and self.cancel.notice_business_days)
 
     def _options(self) -> Options:
         is_call = (self.side == "payer") == (self.cancelled_by == "holder")
@@ -117,10 +130,12 @@ class Swap(Periodic):
 
 def _check_swap_exercise(name: str, exercise: Exercise, swap: Swap) -> None:
     check_exercise(name, exercise, "the swap's maturity", swap.maturity)
-    if exercise.price is not None or exercise.dirty:
+    price = exercise.price
+    fees = price.values if isinstance(price, Piecewise) else (price,) if isinstance(price, float) else ()
+    if isinstance(price, MakeWhole | Accreted) or exercise.dirty or max(fees, default=0.0) >= _LARGEST_FEE:
         raise InputError(
-            f"{name} has price={show(exercise.price)} and dirty={exercise.dirty}, but the strike of an option on "
-            "a swap is the swap's rate; drop them"
+            f"{name} has price={show(price)} and dirty={exercise.dirty}, but the strike of an option on a swap is "
+            "the swap's rate; drop them, or pass as the price a fee per 100 of notional, such as 0.5"
         )
 
 
@@ -129,7 +144,8 @@ class Swaption(Instrument):
     """The right to enter what remains of `swap`.
 
     A European or Bermudan exercise enters the periods that start on or after its date. An American
-    exercise enters at once, with a floating stub, and settles the fixed interest accrued.
+    exercise enters at once, with a floating stub, and settles the fixed interest accrued. The exercise's price, if any,
+    is a fee per 100 of notional that the holder pays on exercise.
 
     >>> from lattice_fast import Bermudan
     >>> Swaption(Swap("payer", 5, 30, 0.045), Bermudan()).swap.maturity
@@ -157,7 +173,7 @@ class Swaption(Instrument):
         return Options.one(self.swap.side == "receiver", self.exercise, self.swap.maturity, embedded=False)
 
     def _is_european(self) -> bool:
-        return isinstance(self.exercise, European)
+        return isinstance(self.exercise, European) and not self.exercise.price
 
     def _description(self) -> str:
         return f"{self.swap.side} swaption {brief(self.swap.start)} to {brief(self.swap.maturity)}"
@@ -175,6 +191,7 @@ class _Strip(Periodic, abstract=True):
     fixing: float | None = None
     business_day: str = "unadjusted"
     calendar: Calendar | str | Iterable[Any] | None = None
+    index: str = "term"
 
     _sign = Sign.NEVER_NEGATIVE
     _write = defined_in("lattice_fast.programs.swaps:write_strip")
@@ -184,14 +201,15 @@ class _Strip(Periodic, abstract=True):
         self._validate("strike")
 
     def _is_european(self) -> bool:
-        return True
+        return self.index == "term"
 
 
 @dataclass(frozen=True, repr=False)
 class Cap(_Strip):
     """Each period pays max(index − strike, 0), set at its start and paid at its end.
 
-    `fixing` is the index of the period now running.
+    With `index="overnight"` the option is on the rate compounded over the period. `fixing` is the index of the
+    period now running, or its overnight rate compounded so far.
 
     >>> Cap(0.25, 5, 0.04)
     Cap(start=0.25, maturity=5.0, strike=0.04)
@@ -232,6 +250,7 @@ class Collar(Periodic):
     fixing: float | None = None
     business_day: str = "unadjusted"
     calendar: Calendar | str | Iterable[Any] | None = None
+    index: str = "term"
 
     _sign = Sign.EITHER
     _write = defined_in("lattice_fast.programs.swaps:write_strip")

@@ -11,7 +11,7 @@ import numpy as np
 from lattice_fast.curves.curve import Curve, has_formula, jump_times, pieces_of, projection_basis
 from lattice_fast.dates.times import Axis
 from lattice_fast.instruments.base import Instrument
-from lattice_fast.instruments.bonds import Bond, Floating
+from lattice_fast.instruments.bonds import Bond, axis_of, floating_of
 from lattice_fast.instruments.swaps import Swaption
 from lattice_fast.kernels.contracts.bonds import DATES, EVERY_SHORTCUT, ONLY_CASH, WINDOWED, write_bond
 from lattice_fast.kernels.contracts.make_whole import BAND
@@ -24,6 +24,7 @@ from lattice_fast.kernels.planning import IS_NORMAL
 from lattice_fast.lattice.methods import DEFAULT, default_setting
 from lattice_fast.models.process import Model, process_of
 from lattice_fast.programs.encoding import encoded_bond, encoded_exercise, encoded_legs
+from lattice_fast.programs.swaps import is_plain
 
 _THREE_ROWS, _NO_STRIKES, _NO_JUMPS = np.full(3, WITH_SPREAD), np.empty((0, 0)), np.empty(0)
 
@@ -44,12 +45,13 @@ def direct_figures(instrument: Instrument, model: Model, curve: Curve, spread: f
 
 
 def _bond(bond: Bond, setting: tuple[float, ...], curve: Curve, spread: float) -> tuple[float, ...]:
-    if bond.delivery_option or isinstance(bond.coupon, Floating) or (bond.call and bond.put):
+    floating = floating_of(bond)
+    if bond.delivery_option or (bond.call and bond.put) or (floating and projection_basis(curve)):
         return ()
-    axis = Axis.of(bond.maturity, curve.date, "maturity")
+    axis = axis_of(bond, curve.date)
     terms = np.array(encoded_bond(bond, axis), np.float64)
     # A normal rate fits any curve, so a bond with no option needs no lattice in it.
-    if setting[IS_NORMAL] and not (bond.call or bond.put):
+    if setting[IS_NORMAL] and not (bond.call or bond.put or floating):
         value, dirty, accrued = straight_price(terms, axis.today, pieces_of(curve), CONTINUOUS, spread)
         return value, dirty - accrued, dirty, accrued, dirty - accrued, 0.0
     written, settlement, face, accrued = write_bond(terms, axis.today, EVERY_SHORTCUT, 0)
@@ -73,7 +75,7 @@ def _bond(bond: Bond, setting: tuple[float, ...], curve: Curve, spread: float) -
 def _swaption(swaption: Swaption, setting: tuple[float, ...], curve: Curve, spread: float) -> tuple[float, ...]:
     axis = Axis.of(swaption.swap.maturity, curve.date, "maturity")
     terms = np.array(encoded_legs(swaption.swap, axis) + encoded_exercise(swaption.exercise), np.float64)
-    if projection_basis(curve) is not None or not (instructions := write_swaption(terms, axis.today, True)).size:
+    if not is_plain(swaption, curve) or not (instructions := write_swaption(terms, axis.today, True)).size:
         return ()
     written = DATES, instructions, _THREE_ROWS, _NO_STRIKES, 1.0, -math.inf
     value, cash, _ = default_value(written, np.array(setting), pieces_of(curve), _NO_JUMPS, 0.0, spread)

@@ -102,7 +102,7 @@ class Plan(NamedTuple):
         levels = levels_of(
             method, process, curve, instructions, Needs(program.fineness, UNDISCOUNTED in program.modes)
         )
-        whole, modes = program.on_grid(instructions, levels)
+        whole, modes = program.on_grid(instructions, levels, process)
         # Only a lattice that reprices its curve can leave early cash to the curve.
         early_cash = not is_textbook(method) and not isinstance(process, GeneralState)
         ops, times, activity, missed = place(whole, np.array(modes), levels, is_textbook(method), early_cash)

@@ -11,9 +11,20 @@ from lattice_fast.base.terms import Terms, show
 from lattice_fast.curves.curve import Curve
 from lattice_fast.dates.times import Axis, Time, point
 from lattice_fast.instruments.base import Instrument, options_of
-from lattice_fast.instruments.bonds import Bond
-from lattice_fast.instruments.exercise import MakeWhole
-from lattice_fast.kernels.layouts.operations import AMERICAN, CASH, EXERCISE, FLOWS, NONE, OPTION, TIME
+from lattice_fast.instruments.bonds import Bond, axis_of
+from lattice_fast.instruments.exercise import MakeWhole, in_turn
+from lattice_fast.kernels.contracts.terms import HORIZON
+from lattice_fast.kernels.layouts.operations import (
+    AMERICAN,
+    CASH,
+    EXERCISE,
+    FLOWS,
+    NONE,
+    OPTION,
+    PAY,
+    TIME,
+    Operations,
+)
 from lattice_fast.kernels.sweeps.adjoint import sweep_forward
 from lattice_fast.lattice.interface import Method
 from lattice_fast.lattice.lattice import curve_for
@@ -81,16 +92,18 @@ def exercise_profile(
     if plan is None:
         return ExerciseProfile(0.0, 0.0, 0.0)
     tree = Tree(plan.request._replace(activity=np.ones(plan.request.levels.size, bool)), method)
-    taped, axis = Recording(plan, tree, spread, spread_compounding), Axis.of(maturity, fitted.date)
-    whole = call is not None and isinstance(call.price, MakeWhole)
-    decisions, probabilities = _decisions(taped, whole and not getattr(call, "notice_days", 0))
-    instructions = plan.program.on_grid(plan.program.on_curve(fitted), plan.request.levels)[0]
-    times = instructions[plan.ops["origin"][decisions], TIME]
+    taped = Recording(plan, tree, spread, spread_compounding)
+    axis = axis_of(instrument, fitted.date) if isinstance(instrument, Bond) else Axis.of(maturity, fitted.date)
+    whole = any(isinstance(exercise.price, MakeWhole) for exercise in in_turn(call))
+    instructions = plan.program.on_grid(plan.program.on_curve(fitted), plan.request.levels, plan.request.process)[
+        0
+    ]
+    decisions, probabilities = _decisions(taped, instructions if whole else None)
+    times = instructions[plan.ops["origin"][decisions], PAY]
     # The issuer holds a bond's call. Any other instrument has one option.
     is_call = (
         plan.ops["weight"][decisions] < 0 if isinstance(instrument, Bond) else np.full(times.size, put is None)
     )
-    times += np.where(is_call, call.notice_days if call else 0, put.notice_days if put else 0) / 365
     calls: dict[Time, ExerciseDate] = {}
     puts: dict[Time, ExerciseDate] = {}
     boundaries = boundaries_of(taped, decisions, probabilities)
@@ -103,16 +116,17 @@ def exercise_profile(
         # A make-whole call's operation is that of a call at par, which may well gain where the call does not.
         boundary = None if whole and called and probability < 1e-9 else rate
         rows[date] = ExerciseDate(date, earlier + float(probability), boundary)
-    lives = _lives(instrument, fitted, axis.years(np.array([point(maturity)])), times, embedded)
+    lives = _lives(instrument, fitted, axis, maturity, times, embedded)
     life = lives[:-1] @ probabilities + lives[-1] * (1 - probabilities.sum())
     totals = (float(min(probabilities[side].sum(), 1.0)) for side in (is_call, ~is_call))
     return ExerciseProfile(float(life), next(totals), next(totals), tuple(calls.values()), tuple(puts.values()))
 
 
-def _decisions(taped: Recording, make_whole: bool) -> tuple[Ints, Floats]:
+def _decisions(taped: Recording, make_whole: Floats | None) -> tuple[Ints, Floats]:
     """The operations that end the contract, from early to late, and the probability that each does.
 
-    That is the derivative by its strike, where nothing is discounted.
+    That is the derivative by its strike, where nothing is discounted. `make_whole` has the instructions of a bond
+    with such a call.
     """
     plan, ops = taped.plan, taped.plan.ops.copy()
     ramps = (ops["code"] == EXERCISE) | (ops["code"] == AMERICAN)
@@ -122,13 +136,12 @@ def _decisions(taped: Recording, make_whole: bool) -> tuple[Ints, Floats]:
     run = plan.run(*taped.inputs)._replace(ops=ops)
     by_strike = sweep_forward(taped.lattice.stages, taped.lattice.table, *run, taped.tape, False, False)[0]
     decisions = np.flatnonzero(ending)[::-1]
-    for m in decisions[ops["weight"][decisions] < 0] if make_whole else ():
-        # Several operations share the strike, which was paid into their source.
-        paid = m - 1
-        while ops["code"][paid] != CASH or ops["row"][paid] != ops["source"][m]:
-            paid -= 1
-        by_strike[m] = -by_strike[paid]
+    if make_whole is not None:
+        _read_shared_strikes(ops, make_whole[ops["origin"]], decisions, by_strike)
     raw = (-by_strike * ops["sign"] * ops["weight"])[decisions]
+    # A decision that turns on a running coupon follows its copies: see `programs.ladder`.
+    own = ops["row"][decisions] <= OPTION
+    decisions, raw = decisions[own], np.diff(raw.cumsum()[own], prepend=0.0)
     # The corrections at a kink or a boundary can lend a little from one date to the next.
     probabilities = np.zeros(raw.size)
     for side in (ops["weight"][decisions] < 0, ops["weight"][decisions] > 0):
@@ -137,12 +150,26 @@ def _decisions(taped: Recording, make_whole: bool) -> tuple[Ints, Floats]:
     return decisions, probabilities / max(probabilities.sum(), 1.0)
 
 
-def _lives(instrument: Instrument, curve: Curve, maturity: Floats, times: Floats, embedded: bool) -> Floats:
+def _read_shared_strikes(ops: Operations, instructions: Floats, decisions: Ints, by_strike: Floats) -> None:
+    """A make-whole call with no notice is several operations. They share the strike that was paid into its source."""
+    at_once = np.abs(instructions[:, PAY] - instructions[:, TIME]) <= SAME_TIME
+    for m in decisions[(ops["weight"][decisions] < 0) & at_once[decisions] & (ops["row"][decisions] == OPTION)]:
+        paid = m - 1
+        while paid >= 0 and ops["level"][paid] == ops["level"][m]:
+            if ops["code"][paid] == CASH and ops["row"][paid] == ops["source"][m]:
+                by_strike[m] = -by_strike[paid]
+                break
+            paid -= 1
+
+
+def _lives(
+    instrument: Instrument, curve: Curve, axis: Axis, maturity: object, times: Floats, embedded: bool
+) -> Floats:
     """The life if exercise is paid at each of `times`, and then if it never is."""
     if not isinstance(instrument, Bond):
-        return np.append(times, maturity if embedded else times.max())
+        return np.append(times, axis.years(np.array([point(maturity)])) if embedded else times.max())
     flows = BondFlows(instrument, curve)
-    ends = np.append(times, flows.axis.years(np.array([flows.last_paid])))
+    ends = np.append(times, flows.axis.years(np.array([min(flows.last_paid, flows.arrays.terms[HORIZON])])))
     paid = flows.move(flows.sinking)
     shares = flows.sunk * (paid > flows.settlement + SAME_TIME) / flows.face
     lives: Floats = ends - np.maximum(ends[:, None] - flows.axis.years(paid), 0.0) @ shares

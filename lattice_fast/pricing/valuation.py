@@ -9,9 +9,9 @@ import numpy as np
 
 from lattice_fast.base import checks
 from lattice_fast.base.errors import FitError, InputError, warn
-from lattice_fast.base.terms import Terms, show
+from lattice_fast.base.terms import Terms
 from lattice_fast.curves.curve import Curve, log_discount
-from lattice_fast.instruments.base import Instrument
+from lattice_fast.instruments.base import Instrument, describe
 from lattice_fast.instruments.bonds import Bond
 from lattice_fast.kernels.contracts.make_whole import BAND
 from lattice_fast.kernels.layouts.spreads import HIGHEST_SPREAD, LOWEST_SPREAD
@@ -166,8 +166,7 @@ def oas_of(plans: Plans, clean_price: float) -> float:
     Near the root the secant through the last two prices is as good as the exact slope, at a quarter of the cost.
     """
     if plans.program.empty:
-        due = plans.instrument.maturity  # type: ignore[attr-defined]
-        raise InputError(f"the bond due {show(due)} has been repaid, so it has no spread; drop it")
+        raise InputError(f"the {describe(plans.instrument)} has been repaid, so it has no spread; drop it")
     # Most make-whole bonds trade above the band, where the larger plan is never made.
     spread = max(plans.band_start + 2 * BAND, 0.0) if math.isfinite(plans.band_start) else 0.0
     plan = plans.plan_from(spread)[0]

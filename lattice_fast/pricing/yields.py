@@ -1,39 +1,44 @@
-"""`yields` and `z_spread`: what a price says of a bond, with no model."""
+"""`yields`, `price_from_yield` and `z_spread`: what a price says of a bond, with no model."""
 
+import datetime as dt
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from lattice_fast.base import checks
-from lattice_fast.base.errors import FitError, InputError
-from lattice_fast.base.numerics import Floats
+from lattice_fast.base.errors import FitError, InputError, warn
+from lattice_fast.base.numerics import SAME_TIME, Floats
 from lattice_fast.base.terms import Terms, show
 from lattice_fast.curves.curve import Curve, log_discount
-from lattice_fast.dates.times import DateLike, Time
-from lattice_fast.instruments.bonds import Bond
-from lattice_fast.instruments.exercise import Exercise
-from lattice_fast.kernels.contracts.yields import (
-    LOG_DISCOUNT,
-    PAYMENT,
-    WHEN,
-    compounded,
-    due_flows,
-    solve_rate,
-    yield_days,
-    yield_to,
-)
+from lattice_fast.dates.times import DateLike, Time, TimeLike, as_time, one_form, point
+from lattice_fast.instruments.base import describe
+from lattice_fast.instruments.bonds import Bond, end_of
+from lattice_fast.instruments.exercise import American, Exercise, MakeWhole
+from lattice_fast.kernels.contracts import yields as compiled
+from lattice_fast.kernels.contracts.yields import LOG_DISCOUNT, WHEN, due_flows, solve_rate
 from lattice_fast.pricing.spreads import compounding_code
 from lattice_fast.programs.flows import BondFlows
 from lattice_fast.programs.program import Context
 from lattice_fast.programs.rights import terms_of
+from lattice_fast.programs.turns import announced, turns_of
+
+_AT_PAR = np.empty(0)
+
+Ending = tuple[Floats, float]
+"""A way for a bond to end: the terms of the exercise, if any, and the point."""
 
 
 @dataclass(frozen=True, repr=False)
 class Yields(Terms):
     """Yields as decimals. `to_calls` and `to_puts` are (date, yield) pairs in order of date.
 
-    `to_worst` is the least of the yields to maturity and to the calls, and `worst_date` is its date.
+    `to_worst` is the least of the yields to maturity and to the calls, and `worst_date` is its date: None for a
+    perpetual that is never called. `to_reset` takes the bond to be repaid at par at a reset that is yet to come.
+    Where the coupons after that are not known, it stands in for the later yields, and `to_maturity` is None.
+
+    `discount_margin` is for floating coupons: the margin over the index that discounts the flows to the price.
     """
 
     to_maturity: float
@@ -41,50 +46,200 @@ class Yields(Terms):
     worst_date: Time
     to_calls: tuple[tuple[Time, float], ...] = ()
     to_puts: tuple[tuple[Time, float], ...] = ()
+    to_reset: float | None = None
+    discount_margin: float | None = None
+
+
+class _Endings:
+    """A bond's flows to each day on which it may end."""
+
+    def __init__(
+        self, bond: Bond, date: DateLike | None, compounding: int | str | None, index: float | None
+    ) -> None:
+        checks.instance("bond", bond, Bond, "a Bond")
+        if date is None and isinstance(end_of(bond), dt.date):
+            raise InputError(f"the {describe(bond)} has dates, but date is None; pass the valuation date")
+        self.flows = flows = _flows_of(bond, Curve.flat(0.0, date=date))
+        if index is not None and flows.floating is None:
+            raise InputError(f"index is {show(index)}, but the bond has no Floating coupon; drop index")
+        self.index = flows.floating and flows.floating.fixing if index is None else checks.rate("index", index)
+        if self.index is not None:
+            flows.assume(self.index)
+        self.known_until = known_until(flows)
+        if math.isnan(self.known_until):
+            raise InputError(
+                "bond has a Floating coupon, so its flows are not known; pass index, the rate to assume"
+            )
+        self.table, self.last = due_flows(flows.arrays, False), min(flows.end, self.known_until)
+        if not self.table[WHEN].max() > 0:
+            raise InputError(f"the {describe(bond)} has no time left to run, so it has no yield; drop it")
+        self.compounding = (
+            None if compounding is None else compounding_code(checks.periods_a_year("compounding", compounding))
+        )
+        reset = bond.reset and point(bond.reset.at)
+        self.reset = reset if reset is not None and flows.settlement + SAME_TIME < reset < flows.end else None
+
+    def exercises(self, name: str) -> tuple[Exercise, ...]:
+        bond = self.flows.bond
+        return turns_of(bond, getattr(bond, name), self.flows.axis) if bond.called is None else ()
+
+    def of(self, name: str) -> Iterator[Ending]:
+        for exercise in self.exercises(name):
+            self.flows.exercise_dates(name, exercise)  # It refuses a right that has no date.
+            terms = terms_of(exercise)
+            days = compiled.yield_days(self.flows.arrays, terms)
+            yield from ((terms, day) for day in days[days < self.last + SAME_TIME].tolist())
+
+    def on(self, time: Time) -> Ending:
+        day, flows = point(time), self.flows
+        one_form([("to", time), ("maturity", end_of(flows.bond))])
+        for name in ("call", "put") if flows.settlement < day < self.last + SAME_TIME else ():
+            for exercise in self.exercises(name)[::-1]:
+                days, price = flows.exercise_dates(name, exercise).points, exercise.price
+                if isinstance(price, MakeWhole) and day < point(price.par_call or flows.end) - SAME_TIME:
+                    continue
+                days = np.clip(day, days[:1], days[1:]) if isinstance(exercise, American) else days
+                if (np.abs(days - day) <= SAME_TIME).any():
+                    return terms_of(exercise), day
+        if min(abs(day - self.last), abs(day - (self.reset or math.inf))) > SAME_TIME:
+            raise InputError(
+                f"to is {show(time)}, on which the bond cannot end at a price that is known; pass 'worst', or a date "
+                "of the to_calls or to_puts that yields gives"
+            )
+        return _AT_PAR, day
+
+    def terms(self, ending: Ending) -> tuple[Floats, float]:
+        """The flows, and the compounding."""
+        arrays = self.flows.arrays
+        compounding = (
+            compiled.street_compounding(arrays, *ending) if self.compounding is None else self.compounding
+        )
+        return compiled.flows_to(arrays, *ending, self.table), compounding
+
+    def warn_if_at_once(self, ending: Ending) -> None:
+        if compiled.is_at_once(self.flows.arrays, *ending):
+            warn(
+                "the worst case is a call tomorrow, as the call is open and needs no notice; most bonds need 10 to "
+                "30 days: give the call its notice_days"
+            )
+
+
+def known_until(flows: BondFlows) -> float:
+    """The point up to which the coupons are known, if that is a reset; else infinity if all are, or NaN."""
+    reset = flows.bond.reset
+    if not flows.unknown:
+        return math.inf
+    is_ahead = reset and reset.coupon is flows.floating and point(reset.at) > flows.settlement + SAME_TIME
+    return point(reset.at) if reset and is_ahead else math.nan
 
 
 def yields(
-    bond: Bond, clean_price: float, *, date: DateLike | None = None, compounding: int | str | None = None
+    bond: Bond,
+    clean_price: float,
+    *,
+    date: DateLike | None = None,
+    compounding: int | str | None = None,
+    index: float | None = None,
 ) -> Yields:
-    """The yields of a fixed-rate bond: each y solves dirty price = Σ flow / (1 + y / f) ^ (f t).
+    """The yields of `bond` at `clean_price`: each y solves dirty price = Σ flow / (1 + y / f) ^ (f t).
 
-    t is counted from settlement to the contract's dates in the bond's day count, and f is the bond's frequency,
-    unless `compounding` is "continuous", "simple" or periods a year. A dated bond needs the valuation `date`.
+    t is counted from settlement to the contract's dates in the bond's day count, and f is the bond's frequency. A
+    yield to a day in the period now running is simple interest. `compounding` overrides both: "continuous",
+    "simple" or periods a year. A dated bond needs the valuation `date`. Floating coupons are paid as if their
+    index stayed at `index`, by default their `fixing`.
 
     >>> from lattice_fast import Bermudan
     >>> found = yields(Bond(10, 0.05, call=Bermudan(start=5)), 104)
     >>> round(found.to_maturity, 5), round(found.to_worst, 5), found.worst_date
     (0.04499, 0.04107, 5.0)
     """
-    checks.instance("bond", bond, Bond, "a Bond")
-    if date is None and not isinstance(bond.maturity, float):
-        raise InputError(f"maturity is the date {show(bond.maturity)}, but date is None; pass the valuation date")
-    flows, dirty = _quoted(bond, Curve.flat(0.0, date=date), clean_price)
-    if flows.floats:
-        raise InputError("bond has a Floating coupon, so its flows are not known; use z_spread or oas")
-    periods = checks.periods_a_year("compounding", bond.frequency if compounding is None else compounding)
-    table = due_flows(flows.arrays, False)
-    if not table[WHEN, table[PAYMENT] != 0].max(initial=0.0) > 0:
-        raise InputError(
-            f"the bond due {show(bond.maturity)} has no time left to run, so it has no yield; drop it"
+    clean_price, endings = checks.positive("clean_price", clean_price), _Endings(bond, date, compounding, index)
+    flows, time = endings.flows, endings.flows.axis.time
+    dirty = (clean_price + flows.accrued) * flows.face / 100
+
+    def solved(ending: Ending) -> tuple[Ending, float]:
+        return ending, _found("yield", compiled.yield_of(*endings.terms(ending), dirty, 0.0))
+
+    last, calls, puts = (
+        solved((_AT_PAR, endings.last)),
+        *(list(map(solved, endings.of(n))) for n in ("call", "put")),
+    )
+    worst, to_worst = min((last, *calls), key=lambda pair: pair[1])
+    endings.warn_if_at_once(worst)
+    return Yields(
+        last[1] if endings.last == flows.end else None,  # type: ignore[arg-type]
+        to_worst,
+        None if worst[1] == flows.end and bond.maturity is bond.called is None else time(worst[1]),  # type: ignore[arg-type]
+        *(tuple((time(day), rate) for (_, day), rate in found) for found in (calls, puts)),  # type: ignore[arg-type]
+        to_reset=None if endings.reset is None else solved((_AT_PAR, endings.reset))[1],
+        discount_margin=None if endings.index is None else _discount_margin(flows, endings.index, dirty),
+    )
+
+
+def _discount_margin(flows: BondFlows, index: float, dirty: float) -> float:
+    """Each period discounts at simple interest, at the index plus the margin, in its own day count."""
+    earned, _, amounts = flows.cash
+    stops = np.union1d(flows.ends[flows.ends < flows.end], earned)
+    stops = stops[stops > flows.settlement]
+    years = flows.counted(np.append(flows.settlement, stops[:-1]), stops)
+    whole = np.isin(stops, flows.ends) & np.isin(np.append(np.nan, stops[:-1]), flows.edges)
+    years[whole] = flows.accruals[np.isin(flows.ends, stops[whole])]
+    places, rate = stops.searchsorted(earned, "right"), index
+    for _ in range(100):
+        logs, slopes = (
+            np.append(0.0, terms.cumsum())[places]
+            for terms in (np.log1p(rate * years), years / (1 + rate * years))
         )
+        worths = amounts * np.exp(-logs)
+        if not min(worths.sum(), worths @ slopes) > 0:
+            break
+        step = math.log(worths.sum() / dirty) * worths.sum() / (worths @ slopes)
+        rate = max(rate + step, 0.5 * (rate - 1 / years.max()))
+        if abs(step) < 1e-13 * max(abs(rate), 1.0):
+            return float(rate - index)
+    return _found("discount margin", math.nan)
 
-    def solved(terms: Floats, day: float) -> float:
-        rate = _found("yield", yield_to(flows.arrays, terms, day, table, dirty, periods == "simple", 0.0))
-        return rate if isinstance(periods, str) else compounded(rate, float(periods))
 
-    def to_exercises(name: str, exercise: Exercise | None) -> tuple[tuple[Time, float], ...]:
-        if exercise is None or bond.called is not None:
-            return ()
-        flows.exercise_dates(name, exercise)  # It refuses a right that has no date.
-        terms = terms_of(exercise)
-        return tuple(
-            (flows.axis.time(day), solved(terms, day)) for day in yield_days(flows.arrays, terms).tolist()
-        )
+def price_from_yield(
+    bond: Bond,
+    yield_: float,
+    *,
+    date: DateLike | None = None,
+    to: TimeLike | None = None,
+    compounding: int | str | None = None,
+    index: float | None = None,
+) -> float:
+    """The clean price at which `bond` has this `yield_`, by the rules of `yields`, which has the other arguments.
 
-    to_maturity, calls = solved(np.empty(0), math.nan), to_exercises("call", bond.call)
-    worst_date, to_worst = min(((flows.axis.time(flows.end), to_maturity), *calls), key=lambda pair: pair[1])
-    return Yields(to_maturity, to_worst, worst_date, calls, to_exercises("put", bond.put))
+    `to` is a call, put or reset date, "worst", or by default maturity.
+
+    >>> from lattice_fast import Bermudan
+    >>> bond = Bond(10, 0.05, call=Bermudan(start=5))
+    >>> round(price_from_yield(bond, 0.04), 3), round(price_from_yield(bond, 0.04, to="worst"), 3)
+    (108.176, 104.491)
+    """
+    rate, endings = checks.rate("yield_", yield_), _Endings(bond, date, compounding, index)
+    flows, ways = endings.flows, [(_AT_PAR, endings.last)]
+    if isinstance(to, str) and to == "worst":
+        ways += endings.of("call")
+    elif to is not None:
+        ways = [endings.on(as_time("to", to))]
+    elif endings.last < flows.end:
+        raise InputError("the coupons after the reset are not known; pass index, or the reset's date as to")
+    worths = np.array([compiled.worth_at(*endings.terms(way), rate)[0] for way in ways])
+    if not np.isfinite(worths).all():
+        raise InputError(f"yield_ is {rate:g}, which leaves no positive discount factor; pass a higher one")
+    endings.warn_if_at_once(ways[worths.argmin()] if len(ways) > 1 else (_AT_PAR, math.inf))
+    return float(worths.min() * 100 / flows.face - flows.accrued)
+
+
+def fill_yields(flows: BondFlows, clean_price: float, figures: Floats) -> None:
+    """Those of a report, as far as the coupons are known."""
+    bond, until, dirty = flows.bond, known_until(flows), (clean_price + flows.accrued) * flows.face / 100
+    if not math.isnan(until):
+        compiled.fill_yields(flows.arrays, dirty, until, figures)
+        for call in turns_of(bond, bond.call, flows.axis) if bond.called is None else ():
+            compiled.lower_worst(flows.arrays, terms_of(call), dirty, until, figures)
 
 
 def z_spread(
@@ -101,19 +256,30 @@ def z_spread(
     checks.instance("bond", bond, Bond, "a Bond")
     checks.instance("curve", curve, Curve, "a Curve")
     compounding = compounding_code(checks.periods_a_year("spread_compounding", spread_compounding))
-    flows, dirty = _quoted(bond, curve, clean_price)
+    clean_price, flows = checks.positive("clean_price", clean_price), _flows_of(bond, curve)
+    dirty = (clean_price + flows.accrued) * flows.face / 100
     flows.project(Context(curve))
     table = due_flows(flows.arrays, True)
     table[LOG_DISCOUNT] = log_discount(curve, table[WHEN])
     return _found("spread", solve_rate(compounding, table, table.shape[1] - 1, dirty, 0.0))
 
 
-def _quoted(bond: Bond, curve: Curve, clean_price: float) -> tuple[BondFlows, float]:
-    """The flows, and the dirty price in currency."""
-    clean_price, flows = checks.positive("clean_price", clean_price), BondFlows(bond, curve)
+def has_known_end(bond: Bond) -> bool:
+    """Whether it is not called at a make-whole price, which is still to be set."""
+    price = None if bond.called is None else announced(bond).price
+    return not isinstance(price, MakeWhole) or point(bond.called) >= point(price.par_call or end_of(bond))
+
+
+def _flows_of(bond: Bond, curve: Curve) -> BondFlows:
+    flows = BondFlows(bond, curve)
     if flows.repaid:
-        raise InputError(f"the bond due {show(bond.maturity)} has been repaid, so it has no price; drop it")
-    return flows, (clean_price + flows.accrued()) * flows.face / 100
+        raise InputError(f"the {describe(bond)} has been repaid, so it has no price; drop it")
+    if not has_known_end(bond):
+        raise InputError(
+            f"called is {show(bond.called)}, at a make-whole price that is yet to be set; use price or oas, or pass "
+            "that price as call=European(date, price)"
+        )
+    return flows
 
 
 def _found(name: str, rate: float) -> float:

@@ -1,106 +1,237 @@
 """A bond's floating coupons, and what they add to an exercise."""
 
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lattice_fast.base.numerics import SAME_TIME, Floats, Ints
-from lattice_fast.instruments.bonds import Floating
-from lattice_fast.kernels.layouts.operations import EXERCISE, OPTION
+from lattice_fast.instruments.coupons import Floating
+from lattice_fast.instruments.exercise import American
+from lattice_fast.kernels.contracts.terms import HORIZON
+from lattice_fast.kernels.layouts.operations import ADD, COUPON, FLOWS, NONE, POSITIVE_PART, RUNG, WITHOUT_SPREAD
+from lattice_fast.kernels.stepping.functions import NO_RUNG
 from lattice_fast.programs.flows import BondFlows
-from lattice_fast.programs.index_payoffs import IndexedPeriods, coupon_rule
+from lattice_fast.programs.index_payoffs import CouponRule, coupon_rule
+from lattice_fast.programs.indices import Annuities, Index, OvernightIndex, SwapIndex, TermIndex
+from lattice_fast.programs.ladder import Ladder
 from lattice_fast.programs.program import AS_IS, Context, Program
-from lattice_fast.programs.rights import Decisions, Right
+from lattice_fast.programs.rights import Decisions, ExerciseDates, Right
 
-_FINER_RANGE, _FINER_BOUNDED = 3.0, 2.0
-"""A jump needs a finer grid than a kink. So does an edge, a cap or a floor that can meet an exercise."""
+_FINER_RANGE, _FINER_BOUNDED, _FINER_REMEMBERED = 3.0, 2.0, 2.0
+"""A jump needs a finer grid than a kink. So does an edge, a cap or a floor that can meet an exercise; and a decision
+that turns on how far rates have moved within one period.
+"""
+
+_JUST_AFTER = 1e-7
 
 
 class _Cuts(NamedTuple):
-    """Exercises that fall in periods not yet fixed. The amounts are in currency, for a rate of one."""
+    """Payments that end the bond while a fixing holds. Times are in years."""
 
-    cut: Ints
-    """Their positions among all the exercises."""
-    periods: Ints
-    due: Floats
-    accrued: Floats
-    at_reset: Floats
-    """One where the period has just been set, so that FLOWS holds its coupon. Otherwise zero."""
+    rows: Ints
+    spans: Ints
+    points: Floats
+    paid: Floats
+    decided: Floats
+
+    def where(self, kept: NDArray[np.bool_]) -> "_Cuts":
+        return _Cuts(*(column[kept] for column in self))
 
 
 class FloatingCoupons:
-    """The periods from `first` up to `stop`, whose rates are still to be set."""
+    """The periods whose rates are still to be set. A span is those that share a fixing."""
 
-    def __init__(self, program: Program, context: Context, flows: BondFlows, terms: Floating, stop: int) -> None:
-        self.flows, self.ranged, first = flows, terms.within is not None, flows.first_unknown
-        self.edges, years = flows.schedule.edges[first : stop + 1], flows.axis.years
-        self.rule, accruals = coupon_rule(terms, self.edges[:-1]), flows.accruals[first:stop]
-        self.faces = flows.outstanding(self.edges[:-1])
-        self.amounts, paid, payoff = accruals * self.faces, years(flows.paid[first:stop]), self.rule.payoff()
-        self.periods = IndexedPeriods(program, context, years(self.edges), accruals, paid, payoff)
-        self.periods.write_resets(program, self.amounts)
-        program.fineness = _FINER_RANGE if self.ranged else 1.0
-        if payoff.hinges and (flows.bond.call or flows.bond.put):
-            program.fineness *= _FINER_BOUNDED
-
-    def _cuts(self, points: Floats, paid: Floats, dirty: bool) -> _Cuts:
-        periods = self.periods
-        cut = np.flatnonzero((paid > periods.starts[0] - SAME_TIME) & (paid < periods.ends[-1] - SAME_TIME))
-        period, points = periods.ends.searchsorted(paid[cut] + SAME_TIME), points[cut]
-        starts, due = self.edges[period], self.amounts[period]
-        accrued = self.flows.schedule.fractions(starts, np.maximum(points, starts)) * self.faces[period]
-        # Exercise on a coupon date that is paid early leaves the holder the whole coupon, whatever the price.
-        earned = points > self.edges[period + 1] - SAME_TIME
-        accrued = np.where(earned, np.maximum(accrued, due), 0.0 if dirty else accrued)
-        return _Cuts(cut, period, due, accrued, np.where(paid[cut] < periods.starts[period] + SAME_TIME, 1.0, 0.0))
-
-    def deliver(
-        self, program: Program, rows: Ints, points: Floats, paid: Floats, dirty: bool, times: Floats
+    def __init__(
+        self, program: Program, context: Context, flows: BondFlows, terms: Floating, rights: list[Right]
     ) -> None:
-        """Add to `rows` the coupon of the period that exercise cuts short, less the interest that it pays.
-
-        The index is read at `times`: the payments, or the levels just before them.
-        """
-        cut, period, due, accrued, at_reset = self._cuts(points, paid, dirty)
-        some = (at_reset == 0) | (accrued != 0)
-        cut, period, due, accrued = cut[some], period[some], (due * (1 - at_reset))[some], accrued[some]
-        if cut.size:
-            times = np.maximum(times[cut], self.periods.starts[period])
-            self.periods.write_stubs(program, rows[cut], period, times, due, accrued, paid[cut])
-
-    def decide(self, program: Program, right: Right, decisions: Decisions) -> None:
-        points, paid, _, rows, _, _, write, _ = decisions
-        if self.ranged and not right.exercise.notice_days:
-            self._decide_by_range(program, right, decisions)
+        self.flows, self.ranged, years = flows, terms.within is not None, flows.axis.years
+        first, horizon = flows.unknown.start, int(flows.ends.searchsorted(flows.arrays.terms[HORIZON]))
+        periods = slice(first, min(flows.unknown.stop, horizon))
+        edges, accruals = flows.edges[first : periods.stop + 1].copy(), flows.accruals[periods].copy()
+        paid, self.faces = flows.paid[periods].copy(), flows.outstanding(edges[:-1])
+        amounts, spans = accruals * self.faces, flows.spans[periods] - flows.spans[first]
+        if flows.end < edges[-1] - SAME_TIME:  # It is called.
+            part = flows.counted(edges[-2:-1], np.array([flows.end]))[0]
+            amounts[-1], paid[-1] = part * self.faces[-1], flows.last_paid
+            if terms.index == "overnight":
+                edges[-1], accruals[-1] = flows.end, part
+        self.edges, self.firsts = edges, np.append(spans.searchsorted(np.arange(spans[-1] + 1)), spans.size)
+        self.starts, self.ends = np.maximum(years(edges[self.firsts[:-1]]), 0.0), years(edges[self.firsts[1:]])
+        self.rule = coupon_rule(terms, edges[self.firsts[:-1]])
+        self.payoff, self.annuities = (
+            self.rule.payoff(),
+            Annuities(program, self.starts, spans, amounts, years(paid)),
+        )
+        self.untils = np.full(self.starts.size, -np.inf)
+        """Until when each fixing is remembered."""
+        self.is_cut = False
+        for right in rights:
+            self._note(right.dates, isinstance(right.exercise, American), self._by_rung(right))
+        if flows.bond.delivery_option:
+            times = years(flows.move(flows.sinking))
+            self._note(ExerciseDates(flows.sinking, flows.move(flows.sinking), times), False, False)
+        self.index: Index
+        if terms.index == "overnight":
+            self.index = OvernightIndex(program, context, years(edges), accruals, flows.grown, self.payoff)
+            self.untils[:] = -np.inf
+        elif isinstance(terms.index, str):
+            self.index = TermIndex(program, context, years(edges), accruals)
         else:
-            self.deliver(program, rows, points, paid, right.exercise.dirty, decisions.levels_before())
-            write()
+            # Between fixings a swap rate is told from the next.
+            fixings = edges[self.firsts if self.untils[-1] > 0 else self.firsts[:-1]]
+            self.index = SwapIndex(program, context, terms.index, flows.axis, fixings)
+        self.annuities.write_coupons(program, self.index, np.arange(self.starts.size), self.payoff, FLOWS)
+        self.gains, self.rate = program.new_rows(), program.new_rows(1, WITHOUT_SPREAD)
+        program.fineness = _FINER_RANGE if self.ranged else 1.0
+        program.fineness *= _FINER_BOUNDED if self.payoff.hinges and rights else 1.0
+        if (kept := self.untils > 0).any():
+            rule, after = CouponRule(*(term[kept] for term in self.rule)), len(program.outline())
+            program.finish = Ladder(
+                self.index, rule, self.ranged, self.starts[kept], self.untils[kept], self.gains, after
+            )
+            program.fineness = max(program.fineness, _FINER_REMEMBERED)
+            program.mark(self.starts[kept & (self.untils < self.ends)], decision=True)
 
-    def _decide_by_range(self, program: Program, right: Right, decisions: Decisions) -> None:
-        """The gain jumps at the edge of the range. So decide both with the coupon and without, and then choose."""
-        paid, outside, rule = decisions.paid, int(decisions.rows[0]), self.rule
-        cut, period, due, accrued, at_reset = self._cuts(decisions.points, paid, right.exercise.dirty)
-        times, first = paid[cut], program.new_rows(3)
-        inside, gain_outside, gain_inside = range(first, first + 3)
-        self.periods.write_stubs(program, outside, period, times, -due * at_reset, 0 * accrued, times)
-        program.add(paid, inside, outside)
-        unbounded = np.full(rule.low.size, np.inf)
-        always = rule._replace(low=-unbounded, high=unbounded).payoff()
-        self.periods.write_stubs(program, inside, period, times, due, accrued, times, always)
-        for row, source in ((gain_outside, outside), (gain_inside, inside)):
-            terms = {"sign": right.sign, "weight": right.weight, "pay": AS_IS}
-            program.write(EXERCISE, paid, row, 0.0, source=source, other=right.given_up, **terms)  # type: ignore[arg-type]
-        program.add(paid, OPTION, gain_outside)
-        program.add(times, gain_inside, gain_outside, -1.0)
-        one = np.ones(rule.low.size)
-        within = rule._replace(gearing=0 * one, spread=one, floor=one, cap=one).payoff()
-        self.periods.write_product(program, OPTION, period, times, gain_inside, within)
-        for row in (inside, gain_outside, gain_inside):
-            program.close(paid, row)
+    def _by_rung(self, right: Right) -> bool:
+        """Whether even a decision at a fixing is taken for each rung. A range note's gain jumps with its index."""
+        return isinstance(right.exercise, American) or self.ranged
 
+    def _cuts(self, rows: Ints, points: Floats, paid: Floats, decided: Floats) -> tuple[_Cuts, NDArray[np.bool_]]:
+        """And which of the payments they are. Exercise on a coupon date that is paid early cuts nothing short."""
+        spans = np.maximum(self.starts.searchsorted(paid + SAME_TIME) - 1, 0)
+        cut = (paid > self.starts[0] - SAME_TIME) & (
+            np.maximum(paid, self.flows.axis.years(points)) < self.ends[spans] - SAME_TIME
+        )
+        return _Cuts(rows, spans, points, paid, decided).where(cut), cut
 
-def write_resets(program: Program, context: Context, flows: BondFlows) -> FloatingCoupons | None:
-    terms, stop = flows.bond.coupon, int(flows.ends.searchsorted(flows.end + SAME_TIME))
-    if isinstance(terms, Floating) and flows.first_unknown < stop:
-        return FloatingCoupons(program, context, flows, terms, stop)
-    return None
+    def _note(self, dates: ExerciseDates, is_window: bool, by_rung: bool) -> None:
+        """Find the fixings that these decisions turn on."""
+        paid = self.flows.axis.years(dates.paid)
+        if is_window:
+            self.is_cut = True
+            notice, met = paid[1] - dates.decided[1], dates.decided[1] > self.starts + SAME_TIME
+            met &= np.maximum(dates.decided[0], self.starts) + notice < self.ends - SAME_TIME
+            self.untils[met] = self.ends[met]
+            return
+        cuts = self._cuts(np.arange(paid.size), dates.points, paid, dates.decided)[0]
+        at_reset = np.maximum(cuts.paid, self.flows.axis.years(cuts.points)) < self.starts[cuts.spans] + SAME_TIME
+        self.is_cut |= by_rung or not at_reset.all()
+        cuts = cuts.where(cuts.decided > self.starts[cuts.spans] + (-SAME_TIME if by_rung else SAME_TIME))
+        np.maximum.at(self.untils, cuts.spans, cuts.decided + _JUST_AFTER)
+
+    def on_exercise(self, program: Program, right: Right, decisions: Decisions) -> AbstractContextManager[Ints]:
+        """See `Right.coupons`."""
+        payments = decisions.rows, decisions.points, decisions.paid, decisions.times
+        return self.running(program, *payments, dirty=right.exercise.dirty, by_rung=self._by_rung(right))
+
+    @contextmanager
+    def running(
+        self,
+        program: Program,
+        rows: Ints,
+        points: Floats,
+        paid: Floats,
+        decided: Floats,
+        *,
+        dirty: bool,
+        by_rung: bool,
+    ) -> Iterator[Ints]:
+        """Add to `rows` what is left of the coupons whose rate is set, less the interest that is paid in their place.
+
+        FLOWS gets them only at their fixing. It gives the rows that hold the sums at the times `decided`.
+        """
+        cuts, places = self._cuts(rows, points, paid, decided)
+        starts, owed = self.starts[cuts.spans], self._owed(cuts, dirty)
+        held = (cuts.decided > starts + (-SAME_TIME if by_rung else SAME_TIME)) & (self.untils[cuts.spans] > 0)
+        at_reset = cuts.paid < starts + SAME_TIME
+        kept = held | ~at_reset | (owed != 0)
+        if not kept.any():
+            yield rows
+            return
+        again = cuts.where(kept & at_reset)
+        self.annuities.write_coupons(program, self.index, again.spans, self.payoff, again.rows, -1.0)
+        places[places] = held
+        cuts, owed, held = cuts.where(kept), owed[kept], held[kept]
+        # What a rate of one would give is rolled back in rows of its own.
+        units = cuts.rows - rows.min() + program.new_rows(int(np.ptp(rows)) + 1)
+        program.add(cuts.paid, units, self.annuities.rows[cuts.spans])
+        program.write(COUPON, cuts.paid, units, -owed)
+        if isinstance(self.index, OvernightIndex):
+            self._add_compounded(program, self.index, cuts, units, dirty)
+        else:
+            self._add_at_fixings(program, cuts.where(~held), units[~held])
+        cuts, units = cuts.where(held), units[held]
+        self._add_by_rung(program, cuts, units)
+        yield np.where(places, self.gains, rows)
+        for row in (self.gains, self.rate, units):
+            program.close(cuts.decided, row)
+
+    def _owed(self, cuts: _Cuts, dirty: bool) -> Floats:
+        """For a rate of one: the interest that exercise pays, with the span's coupons that are earned but not paid."""
+        first, points = self.firsts[cuts.spans], np.maximum(cuts.points, self.edges[self.firsts[cuts.spans]])
+        running, sums = (
+            self.edges.searchsorted(points + SAME_TIME) - 1,
+            np.append(0.0, self.annuities.amounts.cumsum()),
+        )
+        received = np.clip(
+            self.annuities.paid.searchsorted(cuts.paid + SAME_TIME), first, self.firsts[cuts.spans + 1]
+        )
+        accrued = 0.0 if dirty else self.flows.counted(self.edges[running], points) * self.faces[running]
+        owed: Floats = accrued + (sums[running] - sums[received])
+        return owed
+
+    def _add_at_fixings(self, program: Program, cuts: _Cuts, units: Ints) -> None:
+        """Where the decision comes no later than the fixing."""
+        times, spans = self.starts[cuts.spans], np.unique(cuts.spans)
+        with self.index.payoff_at(program, self.starts[spans], self.payoff.take(spans)) as value:
+            self.index.write_product(program, times, cuts.rows, 1.0, value, units)
+        program.close(times, units)
+
+    def _add_by_rung(self, program: Program, cuts: _Cuts, units: Ints) -> None:
+        times, index = cuts.decided, self.rule.effective_index().take(cuts.spans)
+        with self.index.payoff_at(program, times, index, POSITIVE_PART) as value:
+            self.index.write_product(program, times, self.rate, 1.0, value, NONE)
+        program.add(times, cuts.rows, units, self.rule.base[cuts.spans])
+        program.add(times, self.gains, cuts.rows)
+        gearing = self.rule.gearing[cuts.spans]
+        program.write(RUNG, times, self.gains, gearing, source=units, other=self.rate, boundary=NO_RUNG, pay=AS_IS)
+
+    def _add_compounded(
+        self, program: Program, index: OvernightIndex, cuts: _Cuts, units: Ints, dirty: bool
+    ) -> None:
+        """The coupon gives up the interest so far, and exercise pays it: so the path hardly matters.
+
+        A cap or a floor counts for the share of the period that is left.
+        """
+        k, rows, paid = cuts.spans, cuts.rows, self.annuities.paid[cuts.spans]
+        times, starts, ends = np.maximum(cuts.decided, self.starts[k]), self.starts[k], self.ends[k]
+        payoff, due = self.payoff.take(k), paid > cuts.paid + SAME_TIME
+        program.add(times, rows, units, payoff.spread)
+        # The index's interest to a time t is worth the growth since the start, less the price of one paid at t.
+        faces = payoff.gearing * self.faces[k] * due
+        amounts = faces * self.annuities.amounts[k] / (self.faces[k] * index.accruals[k])
+        index.write_growth(program, times, rows, amounts * index.basis[k], pay=starts, spread_pay=paid)
+        program.write(ADD, times, rows, -amounts, source=index.unit, pay=ends, spread_pay=paid)
+        until = np.maximum(self.flows.axis.years(cuts.points), starts)
+        faces = faces * (not dirty) * ((until > starts + SAME_TIME) | (index.grown[k] != 1))
+        # The projection's basis grows evenly through the period.
+        basis = index.grown[k] * (index.basis[k] / index.grown[k]) ** ((until - starts) / (ends - starts))
+        index.write_growth(program, times, rows, -faces * basis, pay=starts, spread_pay=cuts.paid)
+        program.write(COUPON, np.clip(until, times, cuts.paid), rows, faces, pay=until, spread_pay=cuts.paid)
+        if payoff.hinges:
+            distinct = np.diff(times, prepend=-1.0) > SAME_TIME
+            ramps = payoff._replace(gearing=0 * payoff.gearing, spread=0 * payoff.spread).take(
+                np.flatnonzero(distinct)
+            )
+            with index.payoff_at(program, times[distinct], ramps, POSITIVE_PART) as value:
+                index.write_product(program, times, rows, 1.0, value, units)
+        program.close(times, units)
+
+    def write_rows(self, program: Program) -> None:
+        """Call it once all else is written."""
+        self.index.write_rows(program)
+        if self.is_cut or not self.annuities.are_units(program, self.index):
+            self.annuities.write_rows(program)

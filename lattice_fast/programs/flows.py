@@ -7,89 +7,152 @@ from lattice_fast.base.numerics import SAME_TIME, Floats
 from lattice_fast.base.terms import show
 from lattice_fast.curves.curve import Curve, log_discount
 from lattice_fast.dates.business_days import all_moved
-from lattice_fast.dates.schedules import Schedule
-from lattice_fast.dates.times import Axis
-from lattice_fast.instruments.bonds import Bond, Floating
+from lattice_fast.instruments.bonds import Bond, axis_of, floating_of
+from lattice_fast.instruments.coupons import Floating
 from lattice_fast.instruments.exercise import Exercise
 from lattice_fast.kernels.contracts import flows as compiled
 from lattice_fast.kernels.contracts.bonds import exercise_days
-from lattice_fast.kernels.contracts.terms import CALENDAR
+from lattice_fast.kernels.contracts.terms import CALENDAR, FLOATS_FROM, FLOATS_UNTIL
 from lattice_fast.programs.encoding import encoded_bond
 from lattice_fast.programs.index_payoffs import coupon_rule, index_accruals, known_period
+from lattice_fast.programs.indices import forward_swap_rates
 from lattice_fast.programs.program import Context
 from lattice_fast.programs.rights import ExerciseDates, found_dates, terms_of
 
 _NOTHING = np.empty(0)
 
 
+_LATE_FIXING = 0.02
+"""Years. A coupon date this much before an anniversary of the first fixing still sets the index."""
+
+
 class BondFlows:
     """Times are points on `axis`, and amounts are in currency. A floating coupon that is not yet fixed is zero."""
 
     def __init__(self, bond: Bond, curve: Curve) -> None:
-        self.bond, self.axis = bond, Axis.of(bond.maturity, curve.date, "maturity")
-        self.floats = isinstance(bond.coupon, Floating)
+        self.bond, self.axis, self.floating = bond, axis_of(bond, curve.date), floating_of(bond)
         self.arrays = arrays = compiled.flows_of(
             np.array(encoded_bond(bond, self.axis), np.float64), self.axis.today
         )
-        self.settlement, self.end, self.face, self.running = (
-            arrays.settlement,
-            arrays.end,
-            arrays.face,
-            arrays.running,
-        )
-        self.schedule = Schedule(
-            self.axis, arrays.periods[compiled.EDGE], arrays.regular, bond.frequency, bond.day_count
-        )
+        self.settlement, self.end, self.face = arrays.settlement, arrays.end, arrays.face
+        self.edges, self.calendar = arrays.periods[compiled.EDGE], arrays.terms[int(arrays.terms[CALENDAR]) :]
         self.ends, self.rates, self.accruals, self.paid, _ = arrays.periods[:, 1:]
         self.sinking, self.sunk, _ = arrays.instalments[:, 1:]
         self.last_paid, self.repaid = float(arrays.ledger[compiled.RECEIVED, -1]), not self.face
-        self.first_unknown = self.ends.size
-        """The first period whose rate is still to be set."""
-        if isinstance(bond.coupon, Floating):
+        self.unknown = range(0)
+        """The periods whose rates are still to be set."""
+        self.spans = np.arange(self.ends.size)
+        """Periods that share a fixing have the same number."""
+        self.grown: float | None = None
+        """How much money has grown so far, if a period of an overnight index is running."""
+        self.accrued = 0.0
+        """Per 100 at settlement."""
+        if self.floating is not None:
             self._check_sinking()
-            if not self.repaid:
-                self._fix(bond.coupon)
+        if not self.repaid:
+            self.accrued = 0.0 if self.floating is None else self._fix(self.floating)
+            self.accrued += compiled.accrued(arrays)
 
     def project(self, context: Context) -> None:
         """Fix each floating coupon at its forward rate."""
-        first, coupon = self.first_unknown, self.bond.coupon
-        if not isinstance(coupon, Floating):
+        if self.floating is None or not self.unknown:
             return
-        edges = self.axis.years(self.schedule.edges[first:])
+        first, stop, index = self.unknown.start, self.unknown.stop, self.floating.index
+        fixings = self.spans.searchsorted(self.spans[first:stop])
+        if not isinstance(index, str):
+            self._set(forward_swap_rates(index, context, self.axis, self.edges[fixings]))
+            return
+        edges, accruals = self.axis.years(self.edges[first : stop + 1]), self.accruals[first:stop]
         times = np.maximum(edges, 0.0)
         growth = np.exp(-np.diff(log_discount(context.curve, times))) * context.basis(times[:-1], times[1:])
-        index = (growth - 1) / index_accruals(edges, self.accruals[first:])
-        self.rates[first:] = coupon_rule(coupon, self.schedule.edges[first:-1]).at(index)
+        growth[0] *= self.grown or 1.0
+        self._set(((growth - 1) / (accruals if self.grown else index_accruals(edges, accruals)))[fixings - first])
+
+    def assume(self, index: float) -> None:
+        """Fix each floating coupon as if the index were to stay at this level."""
+        indices, first = np.full(len(self.unknown), index), self.unknown.start
+        if self.grown:
+            left = self.counted(np.array([max(self.axis.today, self.edges[first])]), self.ends[first : first + 1])[
+                0
+            ]
+            indices[0] = (self.grown - 1 + index * left) / self.accruals[first]
+        self._set(indices)
+
+    def _set(self, indices: Floats) -> None:
+        assert self.floating is not None
+        periods = slice(self.unknown.start, self.unknown.stop)
+        self.rates[periods], self.unknown = coupon_rule(self.floating, self.edges[periods]).at(indices), range(0)
         compiled.fill_ledger(self.arrays)
 
     def move(self, points: Floats) -> Floats:
-        return all_moved(self.arrays.terms[int(self.arrays.terms[CALENDAR]) :], points)
+        return all_moved(self.calendar, points)
 
     def _check_sinking(self) -> None:
         for time in self.sinking[self.move(self.sinking) > self.settlement + SAME_TIME]:
-            if np.abs(self.schedule.edges - time).min() > SAME_TIME:
+            if self._floats_at(time) and np.abs(self.edges - time).min() > SAME_TIME:
                 raise InputError(
                     f"sinking has {show(self.axis.time(time))}, which is not a coupon date; "
                     "a Floating bond can only be repaid on its coupon dates"
                 )
 
-    def _fix(self, coupon: Floating) -> None:
-        """Set the rates that are known."""
-        starts = self.schedule.edges[:-1]
-        self.first_unknown = first = known_period(self.axis, starts, coupon.fixing, self.running)
-        if coupon.fixing is not None:
-            self.rates[self.running : first] = coupon_rule(coupon, starts[self.running : first]).at(coupon.fixing)
+    def _floats_at(self, point: float) -> bool:
+        return bool(self.arrays.terms[FLOATS_FROM] < point < self.arrays.terms[FLOATS_UNTIL])
+
+    def _fix(self, coupon: Floating) -> float:
+        """Set the rates that are known. Returns the interest accrued at one that is not, per 100."""
+        starts, terms, fixing = self.edges[:-1], self.arrays.terms, coupon.fixing
+        first, stop = starts.searchsorted(
+            np.array([terms[FLOATS_FROM], min(terms[FLOATS_UNTIL], self.end)]) - SAME_TIME
+        ).tolist()
+        if coupon.every is not None and first < stop:
+            self._group(coupon, first, stop)
+        running = max(self.arrays.running, first)
+        if running >= stop:
+            return 0.0
+        fixings = starts[self.spans.searchsorted(self.spans[first:stop])]
+        known_period(self.axis, fixings, fixing, running - first)
+        self.unknown, rule = range(running, stop), coupon_rule(coupon, starts[running : running + 1])
+        if (
+            fixing is not None
+            and coupon.index == "overnight"
+            and self.ends[running] > self.axis.today
+            and not self.arrays.ex_coupon
+        ):
+            if starts[running] > self.settlement - SAME_TIME:
+                raise InputError(f"fixing is {fixing:g}, but no overnight interest has accrued yet; drop fixing")
+            since = np.full(2, starts[running])
+            so_far, accrued = self.counted(
+                since, np.clip([self.axis.today, self.settlement], since, self.ends[running])
+            )
+            self.grown = 1 + fixing * so_far
+            return float(100 * rule.at(fixing)[0] * accrued)
+        if fixing is not None:
+            self.unknown = range(min(int(self.spans.searchsorted(self.spans[running], "right")), stop), stop)
+            self.rates[running : self.unknown.start] = rule.at(fixing)
             compiled.fill_ledger(self.arrays)
-        elif starts[first] < self.settlement - SAME_TIME:
+        elif starts[running] < self.settlement - SAME_TIME:
             raise InputError(
-                f"the period from {show(self.axis.time(starts[first]))} has accrued interest at "
+                f"the period from {show(self.axis.time(starts[running]))} has accrued interest at "
                 "settlement, but no rate; pass Floating(fixing=...)"
             )
-        if ((starts[first:] < self.end - SAME_TIME) & (self.ends[first:] > self.end + SAME_TIME)).any():
+        return 0.0
+
+    def _group(self, coupon: Floating, first: int, stop: int) -> None:
+        """Number the spans of an index that is set once in several periods."""
+        starts, every = self.edges[first:stop], coupon.every or 0.0
+        years = (starts - starts[0]) / (365.25 if self.axis.dated else 1.0)
+        is_new = np.ones(self.ends.size, bool)
+        is_new[first + 1 : stop] = np.diff((years + min(_LATE_FIXING, every / 4)) // every) > 0
+        self.spans, terms = is_new.cumsum(), np.array(coupon_rule(coupon, starts))
+        for k in np.flatnonzero((terms[:, 1:] != terms[:, :-1]).any(axis=0) & ~is_new[first + 1 : stop])[:1]:
             raise InputError(
-                f"called is {show(self.bond.called)}, inside a period whose rate is not yet set; "
-                "a Floating bond can be called for a coupon date, or within the running period"
+                f"the Floating coupon's terms change for the period from {show(self.axis.time(starts[k + 1]))}, but "
+                f"with every={every:g} the index is not set then; step them on a day when it is"
             )
+
+    def counted(self, starts: Floats, ends: Floats) -> Floats:
+        """The day count between points of one period."""
+        return compiled.amounts_at(self.arrays, compiled.COUNTED, _NOTHING, starts, ends)
 
     def outstanding(self, points: Floats) -> Floats:
         """The face outstanding just after each point."""
@@ -98,10 +161,6 @@ class BondFlows:
     def interest(self, points: Floats) -> Floats:
         """The interest accrued at each point, for a face of one."""
         return compiled.amounts_at(self.arrays, compiled.INTEREST, _NOTHING, points, points)
-
-    def accrued(self) -> float:
-        """Per 100 at settlement."""
-        return compiled.accrued(self.arrays)
 
     def owed(self, exercise: Exercise, points: Floats) -> Floats:
         """The exercise price and the interest that goes with it."""
@@ -124,4 +183,5 @@ class BondFlows:
 
     def exercise_dates(self, name: str, exercise: Exercise) -> ExerciseDates:
         """The exercises that are still open."""
-        return found_dates(name, exercise, exercise_days(self.arrays, terms_of(exercise), name != "exercise"))
+        days = exercise_days(self.arrays, terms_of(exercise), name != "exercise")
+        return found_dates(name, exercise, days, self.axis, self.calendar)

@@ -31,9 +31,9 @@ def write_future_option(option: FutureOption, context: Context) -> Program:
     axis = Axis.of(delivery, context.curve.date, "delivery")
     calendar, usual = np.array(UNADJUSTED, np.float64), np.empty(0)
     days = open_days(
-        terms_of(option.exercise), calendar, axis.today, axis.year, usual, axis.today, point(delivery)
+        terms_of(option.exercise), calendar, axis.today, axis.year, usual, axis.today, point(delivery), True
     )
-    dates = found_dates("exercise", option.exercise, days)
+    dates = found_dates("exercise", option.exercise, days, axis, calendar)
     if dates.points.size:
         row, sign = program.new_rows(1, UNDISCOUNTED), 1.0 if option.kind == "call" else -1.0
         _write_settlement(program, option.future, context, row)

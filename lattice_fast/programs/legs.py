@@ -38,6 +38,13 @@ class Leg:
         """The first period that ends after today."""
         return int(self.schedule.edges[1:].searchsorted(self.schedule.axis.today + SAME_TIME))
 
+    def grown(self, fixing: float) -> float:
+        """How much money has grown in the running period, at an overnight rate that has compounded to `fixing`."""
+        start, today = self.schedule.edges[self.running : self.running + 1], self.schedule.axis.today
+        if start[0] > today - SAME_TIME:
+            raise InputError(f"fixing is {fixing:g}, but no overnight interest has accrued yet; drop fixing")
+        return float(1 + fixing * self.schedule.fractions(start, np.array([today]))[0])
+
 
 def move(terms: Periodic, points: Floats) -> Floats:
     return adjust(points, terms.business_day, terms.calendar)  # type: ignore[arg-type]
@@ -53,20 +60,17 @@ class SwapFlows:
         self.fixed, self.floating = Leg(swap, axis, terms), Leg(swap, axis, terms, floating=True)
 
     def apply_fixing(self, program: Program) -> None:
-        leg, fixing, today = self.floating, self.swap.fixing, np.array([self.axis.today])
+        leg, fixing = self.floating, self.swap.fixing
         edges, running = leg.schedule.edges, leg.running
         if known_period(self.axis, edges[:-1], fixing, running) == running or fixing is None:
             return
         if self.swap.index == "term":
             leg.known[running] += fixing * leg.indexed[running]
             leg.indexed[running] = 0.0
-        elif edges[running] < today[0] - SAME_TIME:
-            end = self.axis.years(edges[running + 1 : running + 2])
-            grown = 1 + fixing * leg.schedule.fractions(edges[running : running + 1], today)
-            amount = leg.indexed[running] * grown * self.context.basis(np.zeros(1), end)
-            program.write(CASH, np.zeros(1), FLOWS, amount, spread_pay=end)
         else:
-            raise InputError(f"fixing is {fixing:g}, but no overnight interest has accrued yet; drop fixing")
+            end = self.axis.years(edges[running + 1 : running + 2])
+            amount = leg.indexed[running] * leg.grown(fixing) * self.context.basis(np.zeros(1), end)
+            program.write(CASH, np.zeros(1), FLOWS, amount, spread_pay=end)
 
     def write_starts(self, program: Program, row: int, since: float) -> None:
         block = starts_block(self.floating.table, self.axis.today, self.axis.year, row, since)

@@ -15,6 +15,7 @@ from lattice_fast.kernels.layouts.operations import (
     ADD,
     CASH,
     EXERCISE,
+    FLOWS,
     OPTION,
     ORDINARY,
     POSITIVE_PART,
@@ -34,15 +35,26 @@ class WholeFlows:
         self.flows, self.call, self.spread = flows, call, terms.spread
         self.end = flows.end if terms.par_call is None else min(flows.end, point(terms.par_call))
         self.row = program.new_rows(1, WITHOUT_SPREAD)
-        program.fineness = whole_fineness(terms_of(call))
+        program.fineness = max(program.fineness, whole_fineness(terms_of(call)))
 
-    def write_flows(self, program: Program, first_call: float) -> None:
+    def write_announced(self, program: Program, points: Floats) -> None:
+        """Pay into FLOWS what a call that is announced for these `points` costs above par."""
+        if points[0] < self.end - SAME_TIME:
+            moved, worth = self.flows.move(points), program.new_rows()
+            paid, par = self.flows.axis.years(moved), self.flows.strikes(self.call, points, moved)
+            self._write_worth(program, paid, points, paid, worth, 1.0)
+            program.write(EXERCISE, paid, FLOWS, par, source=worth)
+            program.close(paid, worth)
+            self.write_flows(program, moved[0], paid[0])
+
+    def write_flows(self, program: Program, first_call: float, decided: float) -> None:
+        """From the point `first_call`, which is decided at that time. Call it once all else is written."""
         program.append(whole_cash(self.flows.arrays, terms_of(self.call), self.row, first_call))
-        decided = self.flows.axis.years(np.array([first_call])) - self.call.notice_days / 365
-        program.close(np.maximum(decided, 0.0), self.row)
+        program.close(np.array([decided]), self.row)
 
     def decide(self, program: Program, right: Right, decisions: Decisions) -> None:
         early = decisions.points < self.end - SAME_TIME
+        early &= self.flows.axis.points(decisions.paid) < self.end - SAME_TIME
         paid, par = decisions.paid[early], decisions.strikes[early]
         if not paid.size:
             decisions.write()
@@ -51,7 +63,7 @@ class WholeFlows:
             decisions.write(boundary=np.where(early, STEEP, ORDINARY))
         else:
             margin = program.new_rows()
-            self._write_worth(program, paid, paid, margin, -1.0)
+            self._write_worth(program, paid, decisions.points[early], paid, margin, -1.0)
             program.write(CASH, paid, margin, par)
             if decisions.levels is None:
                 _decide_on_dates(program, right, decisions, paid, margin)
@@ -59,7 +71,10 @@ class WholeFlows:
                 _decide_in_window(program, decisions, paid, margin)
             program.close(paid, margin)
 
-    def _write_worth(self, program: Program, times: Floats, paid: Floats, rows: int | Ints, sign: float) -> None:
+    def _write_worth(
+        self, program: Program, times: Floats, points: Floats, paid: Floats, rows: int | Ints, sign: float
+    ) -> None:
+        """At `times`, add to `rows` the worth of the flows for calls on `points`, which are `paid` at those times."""
         growth = sign * np.exp(self.spread * paid)
         program.write(ADD, times, rows, growth, source=self.row, pay=AS_IS, spread_pay=paid)
 
@@ -73,7 +88,7 @@ class WholeFlows:
             parts = [(paid, share), (decisions.levels_before()[early], 1 - share)]
         worth = rows - rows.min() + program.new_rows(int(np.ptp(rows)) + 1)
         for times, weights in parts:
-            self._write_worth(program, times, paid, worth, 1.0)
+            self._write_worth(program, times, decisions.points[early], paid, worth, 1.0)
             program.write(EXERCISE, times, rows, par, source=worth, weight=-weights, pay=paid)
             program.close(times, worth)
 

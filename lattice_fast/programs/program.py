@@ -16,9 +16,12 @@ from lattice_fast.kernels.layouts.operations import (
     CLOSE,
     CODE,
     COLUMNS,
+    EXTRA,
     MARK,
     NONE,
+    OTHER,
     ROW,
+    SIGN,
     SOURCE,
     SPREAD_BASE,
     UNDISCOUNTED,
@@ -26,6 +29,7 @@ from lattice_fast.kernels.layouts.operations import (
     WITH_SPREAD,
     Operations,
 )
+from lattice_fast.models.process import Process
 
 Column = float | Floats | Ints
 
@@ -94,6 +98,8 @@ class Program:
         self.strikes: Floats | None = None
         """Those of its window, if it is one option on one row of cash and needs `with_decisions`."""
         self.has_window = self.has_notice = False
+        self.finish: Callable[[Program, Floats, Process], Floats] | None = None
+        """Given the whole program, its levels and the model, the instructions that are to run in its place."""
         self._blocks: list[Floats | Callable[[Program, Floats], None]] = []
 
     def new_rows(self, count: int = 1, mode: int = WITH_SPREAD) -> int:
@@ -109,11 +115,11 @@ class Program:
         amount: Column,
         *,
         source: Column = NONE,
-        other: int = NONE,
-        extra: int = NONE,
-        sign: float = 1.0,
+        other: Column = NONE,
+        extra: Column = NONE,
+        sign: Column = 1.0,
         weight: Column = 1.0,
-        boundary: Ints | None = None,
+        boundary: int | Ints | None = None,
         pay: Column | None = None,
         base: Column | None = None,
         spread_pay: Column | None = None,
@@ -122,13 +128,17 @@ class Program:
         """One operation at each of `times`. By default its amount is paid then, and discounted with the spread."""
         paid = times if pay is None else _column(pay)
         spread_paid = paid if spread_pay is None else _column(spread_pay)
-        if type(code) is int and type(row) is int and type(source) is int and type(weight) is float:
+        if (
+            type(code) is type(row) is type(source) is type(other) is type(extra) is int
+            and type(sign) is type(weight) is float
+        ):
             block = block_of(
                 code, times, row, source, other, extra, sign, weight, _column(amount), paid, spread_paid
             )
         else:
-            block = block_of(0, times, 0, 0, other, extra, sign, 0.0, _column(amount), paid, spread_paid)
+            block = block_of(0, times, 0, 0, 0, 0, 0.0, 0.0, _column(amount), paid, spread_paid)
             block[:, CODE], block[:, ROW], block[:, SOURCE], block[:, WEIGHT] = code, row, source, weight
+            block[:, OTHER], block[:, EXTRA], block[:, SIGN] = other, extra, sign
         if boundary is not None:
             block[:, BOUNDARY_KIND] = boundary
         if base is not None:
@@ -170,7 +180,7 @@ class Program:
     @property
     def waits_for_grid(self) -> bool:
         """Whether some of it is still to be written in Python."""
-        return any(map(callable, self._blocks))
+        return self.finish is not None or any(map(callable, self._blocks))
 
     @property
     def is_whole(self) -> bool:
@@ -187,7 +197,7 @@ class Program:
         """The instructions from which a grid is chosen."""
         return on_date(self.outline(), 0.0, np.array(jump_times(curve))) if self.has_window else self.outline()
 
-    def on_grid(self, instructions: Floats, levels: Floats) -> tuple[Floats, list[int]]:
+    def on_grid(self, instructions: Floats, levels: Floats, process: Process) -> tuple[Floats, list[int]]:
         """All the instructions, given those `on_curve`, and the modes of all the rows."""
         if self.strikes is not None:
             return with_decisions(instructions, self.strikes, 0.0, levels), self.modes
@@ -200,4 +210,4 @@ class Program:
                 whole._blocks.append(block)
             else:
                 block(whole, levels)
-        return whole.outline(), whole.modes
+        return self.finish(whole, levels, process) if self.finish else whole.outline(), whole.modes

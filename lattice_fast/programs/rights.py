@@ -1,6 +1,7 @@
 """The right to exercise, written once for every kind of underlying."""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -10,9 +11,9 @@ from lattice_fast.base.errors import InputError
 from lattice_fast.base.numerics import SAME_TIME, Floats, Ints
 from lattice_fast.base.terms import show
 from lattice_fast.dates.piecewise import Piecewise, break_points, values_at
-from lattice_fast.dates.times import Axis
-from lattice_fast.instruments.exercise import American, Exercise
-from lattice_fast.kernels.contracts.rights import distinct, window_marks
+from lattice_fast.dates.times import Axis, point
+from lattice_fast.instruments.exercise import American, Exercise, MakeWhole
+from lattice_fast.kernels.contracts.rights import decision_times, distinct, window_marks
 from lattice_fast.kernels.layouts.operations import (
     AMERICAN,
     CASH,
@@ -24,7 +25,7 @@ from lattice_fast.kernels.layouts.operations import (
     ORDINARY,
 )
 from lattice_fast.programs.encoding import encoded_exercise
-from lattice_fast.programs.program import AS_IS, Program
+from lattice_fast.programs.program import NO_SPREAD, Program
 
 
 class ExerciseDates(NamedTuple):
@@ -34,6 +35,8 @@ class ExerciseDates(NamedTuple):
     """The dates of the contract, to which interest accrues."""
     paid: Floats
     """The same on business days."""
+    decided: Floats
+    """The years until each decision."""
 
 
 class Decisions(NamedTuple):
@@ -77,50 +80,52 @@ class Right(NamedTuple):
     """The last time at which `deliver` writes, if that is after payment."""
     decide: "Callable[[Program, Right, Decisions], None] | None" = None
     """Writes the decisions, with whatever must come before and after them."""
+    coupons: "Callable[[Program, Right, Decisions], AbstractContextManager[Ints]] | None" = None
+    """Adds the floating coupons then running. It gives the rows that hold the gains, while they are decided."""
 
 
 def terms_of(exercise: Exercise) -> Floats:
     return np.array(encoded_exercise(exercise), np.float64)
 
 
-def found_dates(name: str, exercise: Any, days: tuple[Floats, Floats, bool]) -> ExerciseDates:
+def found_dates(
+    name: str, exercise: Any, days: tuple[Floats, Floats, bool], axis: Axis, calendar: Floats
+) -> ExerciseDates:
     """From what `open_days` gives."""
     if not days[2]:
         raise InputError(
             f"{name} starts on {show(exercise.start)}, but no coupon date falls in its window; "
             "give it dates or a frequency, or use European"
         )
-    return ExerciseDates(days[0], days[1])
+    return ExerciseDates(*days[:2], decision_times(terms_of(exercise), calendar, axis.today, axis.year, days[1]))
 
 
 def prices_at(exercise: Exercise, points: Floats) -> Floats | float:
-    """The exercise price per 100. That of a make-whole call is at least par."""
+    """The exercise's price, which is a number or a `Piecewise`, or else zero."""
     if isinstance(exercise.price, Piecewise):
         return values_at(exercise.price, points)
-    return exercise.price if isinstance(exercise.price, float) else 100.0
-
-
-def decisions_of(right: Right) -> Floats:
-    """The times of the decisions, in years."""
-    times = right.axis.years(right.dates.paid)
-    return np.maximum(times - right.exercise.notice_days / 365, 0.0) if right.exercise.notice_days else times
+    return exercise.price if isinstance(exercise.price, float) else 0.0
 
 
 def write_right(program: Program, right: Right) -> None:
     """One that is exercised on dates."""
-    (points, paid), exercise, decisions = right.dates, right.exercise, decisions_of(right)
+    (points, paid, decisions), exercise = right.dates, right.exercise
     strikes = right.strikes(points, paid)
     if getattr(exercise, "dates", None) and not exercise.dirty and right.lasts_until is None:
         kept = distinct(terms_of(exercise), right.sign, points, decisions)
         points, paid, decisions, strikes = points[kept], paid[kept], decisions[kept], strikes[kept]
-    _write_decisions(program, right, EXERCISE, decisions, ExerciseDates(points, paid), strikes)
+    _write_decisions(program, right, EXERCISE, ExerciseDates(points, paid, decisions), strikes)
 
 
 def write_window(program: Program, right: Right, marks: Floats, jumps: Floats) -> None:
     """An American right, given its `window_marks` and the `jumps` at which its strike may leap."""
     program.append(marks)
     program.has_window, program.has_notice = True, program.has_notice or right.exercise.notice_days > 0
-    program.write_later(partial(_write_window, right, np.append(jumps, right.dates.points[1])))
+    jumps, price = np.append(jumps, right.dates.points[1]), right.exercise.price
+    if isinstance(price, MakeWhole) and price.par_call_price > 100:
+        # That price is where the make-whole price tends, so calling an instant earlier saves nothing.
+        jumps = jumps[np.abs(jumps - point(price.par_call)) > SAME_TIME]
+    program.write_later(partial(_write_window, right, jumps))
 
 
 def write_any_right(program: Program, right: Right, corners: Floats, ends_worthless: bool) -> None:
@@ -145,7 +150,7 @@ def _at_jumps(right: Right, points: Floats, strikes: Floats, jumps: Floats) -> t
 
 
 def _write_window(right: Right, jumps: Floats, program: Program, levels: Floats) -> None:
-    axis, (start, end) = right.axis, decisions_of(right)
+    axis, (start, end) = right.axis, right.dates.decided
     inside = levels[levels.searchsorted(start + SAME_TIME) : levels.searchsorted(end - SAME_TIME)]
     decisions = np.concatenate(([start], inside, [end] if end > start + SAME_TIME else []))
     points = axis.points(decisions + right.exercise.notice_days / 365)
@@ -155,7 +160,7 @@ def _write_window(right: Right, jumps: Floats, program: Program, levels: Floats)
     kinds = np.full(points.size, ORDINARY)
     kinds[0] = kinds[dearer] = OPENING
     _write_decisions(
-        program, right, codes, decisions, ExerciseDates(points, points), strikes, premium, levels, kinds
+        program, right, codes, ExerciseDates(points, points, decisions), strikes, premium, levels, kinds
     )
     program.close(decisions[:1], premium)
 
@@ -164,15 +169,15 @@ def _write_decisions(
     program: Program,
     right: Right,
     code: int | Ints,
-    decisions: Floats,
     dates: ExerciseDates,
     strikes: Floats,
     premium: int = NONE,
     levels: Floats | None = None,
     boundary: Ints | None = None,
 ) -> None:
+    decisions = dates.decided
     write = partial(program.write, code, decisions, OPTION, other=right.given_up, extra=premium, boundary=boundary)
-    if not right.exercise.notice_days and right.deliver is None and right.decide is None:
+    if not right.exercise.notice_days and right.deliver is right.decide is right.coupons is None:
         write(strikes, source=right.source, sign=right.sign, weight=right.weight)
         return
     paid = right.axis.years(dates.paid)
@@ -186,11 +191,13 @@ def _write_decisions(
     program.write(CASH if premium == NONE else COUPON, paid, rows, -strikes)
     if right.deliver is not None:
         right.deliver(program, rows, dates.points, paid)
-    write = partial(write, 0.0, source=rows, sign=right.sign, weight=right.weight, pay=AS_IS)
-    if right.decide is None:
-        write()
-    else:
-        right.decide(
-            program, right, Decisions(dates.points, paid, strikes, rows, premium, levels, write, decisions)
-        )
+    # The amount is zero, and `pay` only tells a profile the day.
+    write = partial(write, 0.0, sign=right.sign, weight=right.weight, pay=paid, spread_pay=NO_SPREAD)
+    gathered = Decisions(dates.points, paid, strikes, rows, premium, levels, write, decisions)
+    with right.coupons(program, right, gathered) if right.coupons else nullcontext(rows) as gains:
+        gathered = gathered._replace(write=partial(write, source=gains))
+        if right.decide is None:
+            gathered.write()
+        else:
+            right.decide(program, right, gathered)
     program.close(decisions, rows)

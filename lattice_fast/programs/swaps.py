@@ -5,23 +5,29 @@ from functools import partial
 
 import numpy as np
 
-from lattice_fast.base.errors import InputError
+from lattice_fast.base.errors import InputError, warn
 from lattice_fast.base.numerics import SAME_TIME, Floats, Ints
 from lattice_fast.base.terms import show
-from lattice_fast.curves.curve import projection_basis
+from lattice_fast.curves.curve import Curve, projection_basis
 from lattice_fast.dates.piecewise import values_at
 from lattice_fast.dates.schedules import count_of
 from lattice_fast.dates.times import Axis
-from lattice_fast.instruments.exercise import American, Bermudan, Exercise
+from lattice_fast.instruments.exercise import American, Exercise
 from lattice_fast.instruments.swaps import Cap, Collar, Floor, Swap, Swaption, hinges_of
 from lattice_fast.kernels.contracts import swaps as compiled
 from lattice_fast.kernels.contracts.rights import favoured_marks
+from lattice_fast.kernels.contracts.terms import LEG_CALENDAR
 from lattice_fast.kernels.layouts.operations import CASH, CLOSE, FLOWS, NONE, Operations
 from lattice_fast.programs.encoding import encoded_exercise, encoded_legs
-from lattice_fast.programs.index_payoffs import IndexedPeriods, Payoff, known_period
+from lattice_fast.programs.index_payoffs import Payoff, known_period
+from lattice_fast.programs.indices import Annuities, OvernightIndex, TermIndex
 from lattice_fast.programs.legs import Leg, SwapFlows
 from lattice_fast.programs.program import Context, Program
-from lattice_fast.programs.rights import ExerciseDates, Right, found_dates, terms_of, write_any_right
+from lattice_fast.programs.rights import ExerciseDates, Right, found_dates, prices_at, terms_of, write_any_right
+from lattice_fast.programs.turns import on_calendar
+
+_LONGEST_GAP = 7
+"""Days. Business-day rules alone can put the legs' starts this far apart."""
 
 
 def write_swap(swap: Swap, context: Context) -> Program:
@@ -36,13 +42,16 @@ def write_swap(swap: Swap, context: Context) -> Program:
     return program
 
 
+def is_plain(swaption: Swaption, curve: Curve) -> bool:
+    """Whether `kernels.contracts.swaps` knows all its terms."""
+    exercise = swaption.exercise
+    return not (exercise.price or exercise.notice_business_days) and projection_basis(curve) is None
+
+
 def write_swaption(swaption: Swaption, context: Context) -> Program:
     program, axis = Program(), Axis.of(swaption.swap.maturity, context.curve.date, "maturity")
     terms = np.array(encoded_legs(swaption.swap, axis) + encoded_exercise(swaption.exercise), np.float64)
-    if (
-        projection_basis(context.curve) is None
-        and (block := compiled.write_swaption(terms, axis.today, False)).size
-    ):
+    if is_plain(swaption, context.curve) and (block := compiled.write_swaption(terms, axis.today, False)).size:
         program.new_rows()
         program.append(block)
     else:
@@ -59,27 +68,31 @@ def _entry_dates(flows: SwapFlows, name: str, exercise: Exercise) -> ExerciseDat
             f"{show(flows.axis.time(too_late))}, so there is nothing to enter; "
             "pass an earlier date, or an American exercise"
         )
-    return found_dates(name, exercise, days)
+    return found_dates(name, exercise, days, flows.axis, flows.terms[int(flows.terms[LEG_CALENDAR]) :])
 
 
 def _write_entry(
     program: Program, flows: SwapFlows, name: str, exercise: Exercise, sign: float, weight: float
 ) -> None:
     """The right to enter what remains of the swap, or with a `sign` of −1 of its opposite."""
+    exercise = on_calendar(exercise, flows.swap.calendar, flows.axis)
     axis, dates = flows.axis, _entry_dates(flows, name, exercise)
     fixed, floating, paid = flows.fixed.schedule.edges, flows.floating.schedule.edges, dates.paid
     if not paid.size:
         return
     fixed_row = floating_row = program.new_rows()
     program.typical_rate = float(np.abs(flows.fixed.known / flows.fixed.notionals).max())
-    right, corners = Right(exercise, axis, dates, sign, _no_strike, fixed_row, None, weight), fixed
+    right, corners = (
+        Right(exercise, axis, dates, sign, partial(_strikes, flows, exercise, sign), fixed_row, None, weight),
+        fixed,
+    )
     fixed_since = floating_since = float(paid[0])
     if isinstance(exercise, American):
-        right = right._replace(strikes=flows.accrued, deliver=flows.deliver_stubs)
+        right = right._replace(deliver=flows.deliver_stubs)
         count, pays_interest = count_of(axis, flows.swap.day_count), bool(sign * flows.fixed.known[-1] > 0)
         program.append(favoured_marks(count, fixed, terms_of(exercise), axis.today, paid, pays_interest, 0))
         corners = np.concatenate((fixed, floating))
-    elif not (isinstance(exercise, Bermudan) and exercise.dates is None and exercise.frequency is None):
+    else:
         early = paid - SAME_TIME
         fixed_entries, floating_entries = (
             edges.take(edges.searchsorted(early), mode="clip") for edges in (fixed, floating)
@@ -87,6 +100,7 @@ def _write_entry(
         latest = np.maximum(fixed_entries, floating_entries)
         if max((latest - paid).tolist()) > SAME_TIME:
             # Each leg is entered at its own next start.
+            _warn_of_gap(axis, name, paid, fixed_entries, floating_entries)
             floating_row = fixed_row if (fixed_entries == floating_entries).all() else program.new_rows()
             parts = {fixed_row: axis.years(fixed_entries), floating_row: axis.years(floating_entries)}
             right = right._replace(
@@ -100,8 +114,24 @@ def _write_entry(
         program.close(np.array([(since - axis.today) / axis.year]), row)
 
 
-def _no_strike(points: Floats, paid: Floats) -> Floats:
-    return np.zeros(points.size)
+def _strikes(flows: SwapFlows, exercise: Exercise, sign: float, points: Floats, paid: Floats) -> Floats:
+    """The fee, on the notional of the period that is entered, and the interest that an American settles."""
+    edges, early = flows.fixed.unadjusted, points - SAME_TIME
+    periods = (
+        flows.fixed.schedule.period_of(points) if isinstance(exercise, American) else edges.searchsorted(early)
+    )
+    fees = sign * prices_at(exercise, points) / 100 * flows.fixed.notionals.take(periods, mode="clip")
+    return fees + flows.accrued(points, paid) if isinstance(exercise, American) else fees
+
+
+def _warn_of_gap(axis: Axis, name: str, paid: Floats, fixed: Floats, floating: Floats) -> None:
+    for k in np.flatnonzero(np.abs(fixed - floating) > _LONGEST_GAP * axis.day)[:1]:
+        days = [show(axis.time(points[k])) for points in (paid, fixed, floating)]
+        warn(
+            f"{name} on {days[0]} takes the fixed leg from {days[1]} but the floating leg from {days[2]}, so one "
+            "leg's interest in between is for nothing; exercise on or just before days when both legs start a "
+            "period, as Bermudan() does, or use American"
+        )
 
 
 def _deliver_legs(entries: dict[int, Floats], program: Program, rows: Ints, points: Floats, times: Floats) -> None:
@@ -115,19 +145,27 @@ def write_strip(strip: Cap | Floor | Collar, context: Context) -> Program:
     leg = Leg(strip, axis, np.array(encoded_legs(strip, axis), np.float64))
     edges, running, amounts = leg.schedule.edges, leg.running, leg.accruals * leg.notionals
     first = known_period(axis, edges[:-1], strip.fixing, running)
-    terms = hinges_of(strip)
-    program.caplets = _caplets
+    program.caplets, grown = _caplets, None
     one, times = np.ones(amounts.size), axis.years(edges)
-    hinges = [(held * one, side * one, -side * values_at(strike, leg.unadjusted)) for held, side, strike in terms]
+    hinges = [
+        (held * one, side * one, -side * values_at(at, leg.unadjusted)) for held, side, at in hinges_of(strip)
+    ]
     program.typical_rate = max(float(np.abs(b).max()) for _, _, b in hinges)
-    if strip.fixing is not None and first > running:
-        payoff = sum(w[running] * max(a[running] * strip.fixing + b[running], 0.0) for w, a, b in hinges)
-        program.write(CASH, times[first : first + 1], FLOWS, payoff * amounts[running])
-    if first < amounts.size:
-        later = Payoff(0 * one[first:], 0 * one[first:], [(w[first:], a[first:], b[first:]) for w, a, b in hinges])
-        periods = IndexedPeriods(program, context, times[first:], leg.accruals[first:], times[first + 1 :], later)
-        periods.write_resets(program, amounts[first:])
-        periods.write_zeros(program)
+    if strip.fixing is not None and first > running and strip.index == "overnight":
+        first, grown = running, leg.grown(strip.fixing)
+    elif strip.fixing is not None and first > running:
+        known = sum(w[running] * max(a[running] * strip.fixing + b[running], 0.0) for w, a, b in hinges)
+        program.write(CASH, times[first : first + 1], FLOWS, known * amounts[running])
+    if first == amounts.size:
+        return program
+    periods, terms = np.arange(amounts.size - first), (program, context, times[first:], leg.accruals[first:])
+    payoff = Payoff(0 * one, 0 * one, hinges).take(first + periods)
+    index = TermIndex(*terms) if strip.index == "term" else OvernightIndex(*terms, grown, payoff)
+    annuities = Annuities(program, index.starts, periods, amounts[first:], index.ends)
+    annuities.write_coupons(program, index, periods, payoff, FLOWS)
+    index.write_rows(program)
+    if not annuities.are_units(program, index):
+        annuities.write_rows(program)
     return program
 
 

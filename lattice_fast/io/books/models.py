@@ -7,8 +7,9 @@ from typing import Any
 
 from lattice_fast.base import checks
 from lattice_fast.base.errors import InputError
-from lattice_fast.instruments.bonds import Bond, Floating
+from lattice_fast.instruments.bonds import Bond
 from lattice_fast.instruments.book import Book
+from lattice_fast.instruments.coupons import Floating
 from lattice_fast.io.books.columns import key
 from lattice_fast.io.tables.numbers import as_decimal, decimal_mark, is_missing, parse_number, unit_named
 from lattice_fast.io.tables.options import quoted

@@ -11,7 +11,8 @@ from lattice_fast.dates.calendars import Calendar
 from lattice_fast.dates.piecewise import Piecewise, Stepped
 from lattice_fast.dates.times import Time, tenor_time
 from lattice_fast.instruments.base import Instrument
-from lattice_fast.instruments.bonds import Bond, Floating
+from lattice_fast.instruments.bonds import Bond
+from lattice_fast.instruments.coupons import Floating
 from lattice_fast.instruments.exercise import American, Bermudan, European, Exercise, MakeWhole
 from lattice_fast.instruments.swaps import Cap, Collar, Floor, Swap, Swaption
 from lattice_fast.io.books.rows import Row, RowError, entries, in_order, is_schedule

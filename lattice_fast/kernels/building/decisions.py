@@ -4,7 +4,7 @@ import math
 
 from lattice_fast.base.numerics import SAME_TIME, Floats
 from lattice_fast.jit.policy import inline, inner, kernel
-from lattice_fast.jit.primitives import int64, zeros
+from lattice_fast.jit.primitives import boolean, int64, zeros
 from lattice_fast.kernels.layouts.operations import (
     AMERICAN,
     AMOUNT,
@@ -121,6 +121,28 @@ def _fill_window(instructions: Floats, m: int, strikes: Floats, age: float, leve
         time = levels[k] if k < levels.size and levels[k] < end - SAME_TIME else end
 
 
+@inline
+def _is_in_advance(instructions: Floats, m: int) -> bool:
+    """Whether it is cash that stands for a coupon still to come: see `contracts.bonds.cash_block`."""
+    return bool(instructions[m, SPREAD_PAY] > instructions[m, PAY])
+
+
+@inline
+def _is_paid_by(instructions: Floats, m: int, time: float) -> bool:
+    if m == instructions.shape[0]:
+        return False
+    return bool(instructions[m, TIME] <= time + (-SAME_TIME if _is_in_advance(instructions, m) else SAME_TIME))
+
+
+@inner
+def _add_cash(instructions: Floats, in_advance: bool, result: Floats, n: int) -> int:
+    for m in range(instructions.shape[0]):
+        if instructions[m, CODE] <= COUPON and _is_in_advance(instructions, m) == in_advance:
+            _copy(instructions, m, result, n)
+            n += 1
+    return n
+
+
 @inner
 def _add_owed(instructions: Floats, first: int, stop: int, result: Floats, n: int, decision: Floats) -> int:
     """From row n, write the cash from `first` up to `stop` as OWED by the `decision`. Returns the next row."""
@@ -165,10 +187,10 @@ def _fill_program(
         decision = decisions[m]
         if decision[CODE] != EXERCISE and decision[CODE] != AMERICAN:
             continue
-        while first < instructions.shape[0] and instructions[first, TIME] <= decision[TIME] + SAME_TIME:
+        while _is_paid_by(instructions, first, decision[TIME]):
             first += 1
         stop = first
-        while stop < instructions.shape[0] and instructions[stop, TIME] <= decision[PAY] + SAME_TIME:
+        while _is_paid_by(instructions, stop, decision[PAY]):
             stop += 1
         if not result.size:
             n += (stop - first + 1) * (4 if terms.size else 1)
@@ -201,11 +223,9 @@ def with_decisions(instructions: Floats, strikes: Floats, age: float, levels: Fl
             decisions = decisions[: _fill_window(instructions, m, strikes, age, levels, decisions)]
     most = _fill_program(decisions, instructions, cash, terms, age, decisions[:0])
     result = zeros((most + instructions.shape[0], COLUMNS))
-    n = _fill_program(decisions, instructions, cash, terms, age, result)
+    n = _add_cash(instructions, boolean(True), result, int64(0))
+    n += _fill_program(decisions, instructions, cash, terms, age, result[n:])
     if window != NONE:
         n = _close(result, n, instructions[window, TIME], instructions[window, EXTRA])
-    for m in range(instructions.shape[0]):
-        if instructions[m, CODE] <= COUPON:
-            _copy(instructions, m, result, n)
-            n += 1
+    n = _add_cash(instructions, boolean(False), result, n)
     return result[:n]

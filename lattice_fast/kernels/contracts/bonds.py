@@ -1,4 +1,4 @@
-"""The program of a fixed-rate bond whose one right, if it has any, acts on the row of its own cash."""
+"""The program of a bond whose one right, if it has any, acts on the row of its own cash."""
 
 import math
 
@@ -6,13 +6,15 @@ import numpy as np
 
 from lattice_fast.base.numerics import DAYS_A_YEAR, SAME_TIME, Floats, Ints
 from lattice_fast.dates.periods import bends
-from lattice_fast.dates.points import merged, rank
+from lattice_fast.dates.points import merged, rank, step_value
 from lattice_fast.jit.policy import kernel
 from lattice_fast.jit.primitives import boolean, int64, zeros
 from lattice_fast.kernels.contracts.flows import (
+    ACCRUAL,
     DAY,
     EARNED,
     EDGE,
+    RATE,
     RECEIVED,
     WORTH,
     Flows,
@@ -23,22 +25,40 @@ from lattice_fast.kernels.contracts.flows import (
     typical_rate,
 )
 from lattice_fast.kernels.contracts.make_whole import whole_cash, whole_fineness, without_idle_calls
-from lattice_fast.kernels.contracts.rights import distinct, favoured_marks, open_days, price_jumps, window_marks
+from lattice_fast.kernels.contracts.rights import (
+    decision_times,
+    distinct,
+    favoured_marks,
+    open_days,
+    price_jumps,
+    window_marks,
+)
 from lattice_fast.kernels.contracts.terms import (
+    ACCRETION,
     ANY_TIME,
     APART,
+    BUSINESS_NOTICE,
     CALENDAR,
     CALLED,
     CALLS,
-    COUPONS,
     DAY_COUNT,
     DIRTY,
     EXERCISE_TERMS,
+    FLOATS_FROM,
+    FREQUENCY,
+    GEARINGS,
+    HORIZON,
+    IDLE_FROM,
     ISSUE,
+    LATER_COUPONS,
+    LATER_DAY_COUNT,
+    LATER_FREQUENCY,
     LISTED,
+    MONTH_ENDS,
     NOTICE_DAYS,
     PAR_CALL,
     PRICES,
+    RESET_AT,
     START,
     STYLE,
     WHOLE_SPREAD,
@@ -65,6 +85,7 @@ from lattice_fast.kernels.layouts.operations import (
     ROW,
     SIGN,
     SOURCE,
+    SPREAD_PAY,
     STRIKE,
     STRIKE_COLUMNS,
     WEIGHT,
@@ -88,6 +109,9 @@ REPAID, ONLY_CASH, DATES, DATES_WITH_NOTICE, WINDOWED, ROWS_APART, NO_DATES = ra
 
 _WHOLE_ROW, _ADDED_ROW = 2, 3
 
+_ACCRETION_KNOTS = 48
+"""A year. Between two an accreted price is taken as linear, which at a rate of 10% is 5e-5 per 100 too high."""
+
 Written = tuple[int, Floats, Ints, Floats, float, float]
 """What became of it; then the instructions, `modes`, `strikes`, `fineness` and `least_spread` of its `Program`."""
 
@@ -100,23 +124,40 @@ def exercise_days(flows: Flows, exercise: Floats, own: bool) -> tuple[Floats, Fl
         # With no issue and no start, today's coupon date may well be the issue date.
         first = max(rank(edges, flows.today + SAME_TIME), 1) if math.isnan(exercise[START]) else 0
     # A bond's `own` options begin with it; an option on it can be exercised for forward delivery.
-    opens = max(flows.settlement, edges[0]) if own else flows.settlement
+    opens = max(flows.settlement, edges[0]) if own else flows.today
     last = flows.end - (0.0 if exercise[STYLE] == ANY_TIME else 4 * SAME_TIME * terms[YEAR])
-    calendar = terms[int(terms[CALENDAR]) :]
-    return open_days(exercise, calendar, flows.today, terms[YEAR], edges[first : edges.size - 1], opens, last)
+    last = min(last, np.floor(terms[HORIZON] - 1.1 * terms[YEAR]))
+    calendar, usual = terms[int(terms[CALENDAR]) :], edges[first : edges.size - 1]
+    return open_days(exercise, calendar, flows.today, terms[YEAR], usual, opens, last, terms[MONTH_ENDS] > 0)
 
 
 @kernel
-def cash_block(flows: Flows, row: int, after: float) -> Floats:
-    """Pays into `row` the flows after settlement, and after the point `after`."""
-    ledger, n = flows.ledger, int64(0)
-    block, code = zeros((ledger.shape[1], COLUMNS)), CASH if flows.instalments.shape[1] > 1 else COUPON
+def cash_block(flows: Flows, row: int, after: float, floats_from: float) -> Floats:
+    """Pays into `row` the flows after settlement, and after the point `after`.
+
+    It includes the floating coupons that end after `floats_from`, as if they had no bounds. Such an index is worth
+    the face at the period's start less the face at its end. The first bears the spread until the end, which marks
+    it as set in advance: an exercise at that time gives it up.
+    """
+    terms, ledger, periods, n = flows.terms, flows.ledger, flows.periods, int64(0)
+    block = zeros((ledger.shape[1] * (2 if floats_from < math.inf else 1), COLUMNS))
+    code, horizon = (
+        CASH if flows.instalments.shape[1] > 1 else COUPON,
+        (terms[HORIZON] - flows.today) / terms[YEAR],
+    )
     # A coupon that is yet to be set needs its level, but a zero's dates do not.
     keeps_zeros = after == -math.inf and ledger[WORTH, min(first_due(flows), ledger.shape[1] - 1)] != 0
     for k in range(first_due(flows), ledger.shape[1]):
-        if (ledger[WORTH, k] or keeps_zeros) and ledger[RECEIVED, k] > after + SAME_TIME:
-            time = (ledger[RECEIVED, k] - flows.today) / flows.terms[YEAR]
-            put(block[n], code, time, row, ledger[WORTH, k], time)
+        time, amount = (ledger[RECEIVED, k] - flows.today) / terms[YEAR], ledger[WORTH, k]
+        if ledger[EARNED, k] > floats_from + SAME_TIME and k < periods.shape[1]:
+            start, code, time = periods[EDGE, k - 1], CASH, (ledger[EARNED, k] - flows.today) / terms[YEAR]
+            gearing, reset = step_value(terms[int(terms[GEARINGS]) :], start), (start - flows.today) / terms[YEAR]
+            margin = step_value(terms[int(terms[LATER_COUPONS]) :], start)
+            put(block[n], CASH, min(reset, horizon), row, flows.face * gearing, reset)
+            block[n, SPREAD_PAY], n = time, n + 1
+            amount += flows.face * (margin * periods[ACCRUAL, k] - gearing)
+        if (amount or keeps_zeros) and ledger[RECEIVED, k] > after + SAME_TIME:
+            put(block[n], code, min(time, horizon), row, amount, time)
             n += 1
     return block[:n]
 
@@ -133,17 +174,36 @@ def bond_window(
     flows: Flows, exercise: Floats, window: Floats, sign: float, weight: float, floats: bool, days_ahead: int
 ) -> Floats:
     """The marks of an American right, and last its WINDOW."""
-    terms, edges, coupons = flows.terms, flows.periods[EDGE], int(flows.terms[COUPONS])
+    terms, edges, accrues = flows.terms, flows.periods[EDGE], floats or exercise[ACCRETION] > 0
+    for k in range(edges.size):
+        accrues |= flows.periods[RATE, k] != 0
     corners = merged(
         edges[1 : edges.size if exercise[NOTICE_DAYS] or floats else 1], exercise[PAR_CALL : PAR_CALL + 1]
     )
     worthless, jumps = window[1] > flows.end - SAME_TIME, strike_jumps(flows, exercise)
     block = window_marks(exercise, flows.today, terms[YEAR], window, corners, jumps, sign, weight, worthless)
-    if exercise[DIRTY] or not (floats or terms[coupons] or terms[coupons + 1]):
+    if (exercise[DIRTY] and not exercise[ACCRETION] > 0) or not accrues:
         return block
-    return stacked(
-        favoured_marks(int(terms[DAY_COUNT]), edges, exercise, flows.today, window, sign > 0, days_ahead), block
-    )
+    # The 30/360 counts come first.
+    count = int(min(terms[DAY_COUNT], terms[LATER_DAY_COUNT]))
+    return stacked(favoured_marks(count, edges, exercise, flows.today, window, sign > 0, days_ahead), block)
+
+
+@kernel
+def _bends(flows: Flows, exercise: Floats, window: Floats) -> Floats:
+    """Points between which the price of exercise, with its interest, is linear."""
+    terms = flows.terms
+    knots = bends(int(terms[DAY_COUNT]), flows.regular, int(terms[FREQUENCY]), window[0], window[1])
+    if terms[RESET_AT] < window[1]:
+        count, frequency = int(terms[LATER_DAY_COUNT]), int(terms[LATER_FREQUENCY])
+        knots = merged(knots, bends(count, flows.later_regular, frequency, window[0], window[1]))
+    if not exercise[ACCRETION] > 0:
+        return knots
+    step = terms[YEAR] / _ACCRETION_KNOTS
+    more = zeros(int((window[1] - window[0]) / step))
+    for k in range(more.size):
+        more[k] = window[0] + (k + 0.5) * step
+    return merged(knots, more)
 
 
 @kernel
@@ -156,7 +216,7 @@ def _strike_table(flows: Flows, exercise: Floats, window: Floats, sign: float) -
     leaps = merged(
         merged(flows.periods[EDGE], jumps), merged(flows.ledger[EARNED][1:], flows.ledger[RECEIVED][1:])
     )
-    knots = merged(bends(int(flows.terms[DAY_COUNT]), flows.regular, window[0], window[1]), leaps)
+    knots = merged(_bends(flows, exercise, window), leaps)
     knots = merged(window, knots[rank(knots, window[0] + SAME_TIME) : rank(knots, window[1] - SAME_TIME)])
     table, largest = zeros((knots.size, STRIKE_COLUMNS)), 0.0
     for k in range(knots.size):
@@ -180,9 +240,8 @@ def _strike_table(flows: Flows, exercise: Floats, window: Floats, sign: float) -
 
 @kernel
 def _dates_block(flows: Flows, exercise: Floats, points: Floats, paid: Floats, sign: float) -> Floats:
-    notice, decisions = exercise[NOTICE_DAYS] / DAYS_A_YEAR, zeros(points.size)
-    for k in range(points.size):
-        decisions[k] = max((paid[k] - flows.today) / flows.terms[YEAR] - notice, 0.0)
+    calendar, notice = flows.terms[int(flows.terms[CALENDAR]) :], exercise[NOTICE_DAYS] / DAYS_A_YEAR
+    decisions = decision_times(exercise, calendar, flows.today, flows.terms[YEAR], paid)
     thinned = exercise[PRICES] > LISTED and not exercise[DIRTY]
     kept = distinct(exercise, sign, points, decisions)
     count = kept.size if thinned else points.size
@@ -191,10 +250,25 @@ def _dates_block(flows: Flows, exercise: Floats, points: Floats, paid: Floats, s
         k, op = kept[n] if thinned else n, block[n]
         pay = (paid[k] - flows.today) / flows.terms[YEAR] if notice else decisions[k]
         put(op, EXERCISE, decisions[k], FLOWS, strike(flows, exercise, points[k], paid[k]), pay)
-        op[SOURCE], op[SIGN], op[WEIGHT], op[NOTICE] = FLOWS, sign, -sign, notice
+        op[SOURCE], op[SIGN], op[WEIGHT], op[NOTICE] = (
+            FLOWS,
+            sign,
+            -sign,
+            pay - decisions[k] if exercise[BUSINESS_NOTICE] else notice,
+        )
         if notice:
             put(block[count + n], MARK, pay, NONE, 0.0, decisions[k])
     return block
+
+
+@kernel
+def _needs_no_fixing(flows: Flows, points: Floats, is_window: bool) -> bool:
+    """Whether no floating period has begun by settlement, and no exercise falls inside one."""
+    edges, floats_from = flows.periods[EDGE], flows.terms[FLOATS_FROM]
+    plain = flows.settlement < floats_from
+    for k in range(rank(points, floats_from + SAME_TIME), points.size):
+        plain &= not is_window and rank(edges, points[k] - SAME_TIME) < rank(edges, points[k] + SAME_TIME)
+    return plain  # type: ignore[no-any-return]
 
 
 @kernel
@@ -209,13 +283,19 @@ def one_row_program(flows: Flows, shortcuts: int, days_ahead: int) -> Written:
         points, paid, found = exercise_days(flows, exercise, boolean(True))
         if not found or (notice and not (shortcuts & CLOSED_NOTICE and notice <= LONGEST_NOTICE)):
             kind = ROWS_APART if found else NO_DATES
-        elif not math.isnan(exercise[WHOLE_SPREAD]):
+        elif math.isnan(exercise[WHOLE_SPREAD]):
+            kind, least = (
+                kind if shortcuts & IDLE_CALLS or terms[IDLE_FROM] == -math.inf else ROWS_APART,
+                terms[IDLE_FROM],
+            )
+        else:
+            on_curve = terms[IDLE_FROM] == exercise[WHOLE_SPREAD] and not price_jumps(exercise).size
             at_par, at_par_paid, idle_from = without_idle_calls(flows, exercise, points, paid)
             if not shortcuts or math.isnan(idle_from):
                 kind = ROWS_APART
             elif shortcuts & IDLE_CALLS or idle_from == -math.inf:
                 points, paid, least = at_par, at_par_paid, idle_from
-            elif shortcuts & EXPECTED_PARTS and is_window and notice:
+            elif shortcuts & EXPECTED_PARTS and is_window and notice and on_curve:
                 # A call at par that also gives up what the make-whole price is expected to add.
                 block, rows, fineness, notice = (
                     zeros((1, COLUMNS)),
@@ -229,6 +309,8 @@ def one_row_program(flows: Flows, shortcuts: int, days_ahead: int) -> Written:
                 block = stacked(block, whole_cash(flows, exercise, int64(_WHOLE_ROW), paid[0] - notice))
             else:
                 kind = ROWS_APART
+    if kind == ONLY_CASH and terms[FLOATS_FROM] < math.inf:
+        kind = kind if shortcuts and _needs_no_fixing(flows, points, is_window) else ROWS_APART
     if kind == ONLY_CASH:
         if points.size and is_window:
             block = stacked(block, bond_window(flows, exercise, points, sign, -sign, boolean(False), days_ahead))
@@ -236,9 +318,14 @@ def one_row_program(flows: Flows, shortcuts: int, days_ahead: int) -> Written:
             op[ROW], op[SOURCE], op[OTHER], op[EXTRA] = FLOWS, FLOWS, _ADDED_ROW if rows > 2 else NONE, rows
             kind, rows, strikes = WINDOWED, rows + 1, _strike_table(flows, exercise, points, sign)
         elif points.size:
-            kind, block = DATES_WITH_NOTICE if notice else DATES, _dates_block(flows, exercise, points, paid, sign)
+            # `with_decisions` also puts what is set in advance before the decisions.
+            ordered = notice or terms[FLOATS_FROM] < math.inf
+            kind, block = (
+                DATES_WITH_NOTICE if ordered else DATES,
+                _dates_block(flows, exercise, points, paid, sign),
+            )
         block = at_rate(block, typical_rate(flows, exercise, points[0]) if points.size else 0.0)
-        block = stacked(block, cash_block(flows, int64(FLOWS), -math.inf))
+        block = stacked(block, cash_block(flows, int64(FLOWS), -math.inf, terms[FLOATS_FROM]))
     for row in range(rows):
         modes[row] = WITHOUT_SPREAD if row == _WHOLE_ROW and rows > 3 else WITH_SPREAD
     return kind, block, modes[:rows], strikes, fineness, least

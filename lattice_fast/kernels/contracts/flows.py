@@ -5,25 +5,42 @@ from typing import NamedTuple
 
 from lattice_fast.base.numerics import DAYS_A_YEAR, SAME_TIME, Floats
 from lattice_fast.dates.business_days import RULE, days_later, moved
-from lattice_fast.dates.periods import accruals, fraction, period_of, periods_of
+from lattice_fast.dates.periods import (
+    ACTUAL_ICMA,
+    ACTUAL_ISDA,
+    CANADIAN,
+    accruals,
+    fraction,
+    period_of,
+    periods_of,
+)
 from lattice_fast.dates.points import rank, step_value
 from lattice_fast.jit.policy import inner, kernel
-from lattice_fast.jit.primitives import zeros
+from lattice_fast.jit.primitives import boolean, int64, zeros
 from lattice_fast.kernels.contracts.terms import (
+    ACCRETION,
     CALENDAR,
     CALLED,
     COUPONS,
     DAY_COUNT,
     DIRTY,
+    EX_BUSINESS_DAYS,
     EX_COUPON_DAYS,
     EXERCISE_TERMS,
     FACE,
     FIRST_COUPON,
+    FLOATS_FROM,
+    FLOATS_UNTIL,
     FREQUENCY,
     ISSUE,
     LAST_COUPON,
+    LATER_DAY_COUNT,
+    LATER_FREQUENCY,
     MATURITY,
+    MONTH_ENDS,
     PRICES,
+    REDEMPTION,
+    RESET_AT,
     SETTLEMENT_DAYS,
     SINKING,
     YEAR,
@@ -32,14 +49,15 @@ from lattice_fast.kernels.contracts.terms import (
 _LONGEST_CLOSURE = 14
 """Days. A coupon can be paid this long after its period ends."""
 
-# The rows of the periods. Column k has the one that ends on edge k. ELAPSED sums the accruals.
+# The rows of the periods. Column k has the one that ends on edge k. ELAPSED sums their years, as a yield
+# counts them.
 EDGE, RATE, ACCRUAL, PAID, ELAPSED = range(5)
 # Of the instalments. Column k has the kth, and the face that is LEFT after it.
 DAY, SUNK, LEFT = range(3)
 # Of the ledger. Column k has the kth flow, and the SUM up to it.
 EARNED, RECEIVED, WORTH, SUM = range(4)
 # What `amounts_at` gives.
-OUTSTANDING, INTEREST, OWED_ON_EXERCISE, STRIKES, UNPAID = range(5)
+OUTSTANDING, INTEREST, COUNTED, OWED_ON_EXERCISE, STRIKES, UNPAID = range(6)
 
 
 class Flows(NamedTuple):
@@ -47,6 +65,8 @@ class Flows(NamedTuple):
 
     terms: Floats
     regular: Floats
+    later_regular: Floats
+    """The regular periods from a reset on."""
     periods: Floats
     instalments: Floats
     ledger: Floats
@@ -61,9 +81,35 @@ class Flows(NamedTuple):
 
 
 @inner
+def frequency_at(terms: Floats, point: float) -> int:
+    return int(terms[LATER_FREQUENCY if point > terms[RESET_AT] - SAME_TIME else FREQUENCY])
+
+
+@inner
+def _counted(flows: Flows, start: float, end: float, for_yield: bool) -> float:
+    later = start > flows.terms[RESET_AT] - SAME_TIME
+    count = int(flows.terms[LATER_DAY_COUNT if later else DAY_COUNT])
+    if for_yield and CANADIAN <= count <= ACTUAL_ICMA:
+        # Before the issue there are no periods to count in.
+        count = ACTUAL_ICMA if start >= flows.periods[EDGE, 0] else ACTUAL_ISDA
+    return fraction(
+        count, flows.later_regular if later else flows.regular, frequency_at(flows.terms, start), start, end
+    )
+
+
+@inner
 def counted(flows: Flows, start: float, end: float) -> float:
-    """The day count between two points."""
-    return fraction(int(flows.terms[DAY_COUNT]), flows.regular, int(flows.terms[FREQUENCY]), start, end)
+    """The day count between two points of one period."""
+    return _counted(flows, start, end, boolean(False))
+
+
+@inner
+def elapsed(flows: Flows, point: float) -> float:
+    """The years since the first period began, as a yield counts them: period by period."""
+    edges = flows.periods[EDGE]
+    k, early = rank(edges[1:], point + SAME_TIME), point < edges[0]
+    part = _counted(flows, min(point, edges[0]) if early else edges[k], max(point, edges[k]), boolean(True))
+    return -part if early else flows.periods[ELAPSED, k] + part  # type: ignore[no-any-return]
 
 
 @inner
@@ -96,10 +142,20 @@ def accrued(flows: Flows) -> float:
 
 
 @inner
+def price_at(flows: Flows, exercise: Floats, point: float) -> float:
+    """The exercise price, for a face of one."""
+    if math.isnan(exercise[ACCRETION]):
+        return step_value(exercise[int(exercise[PRICES]) :], point) / 100
+    frequency, left = flows.terms[FREQUENCY], flows.periods[ELAPSED, -1] - elapsed(flows, point)
+    return flows.terms[REDEMPTION] * math.exp(-frequency * left * math.log1p(exercise[ACCRETION] / frequency))  # type: ignore[no-any-return]
+
+
+@inner
 def owed(flows: Flows, exercise: Floats, point: float) -> float:
     """The exercise price and the interest that goes with it."""
-    price = step_value(exercise[int(exercise[PRICES]) :], point) / 100
-    return (price + (0.0 if exercise[DIRTY] else interest_at(flows, point))) * outstanding(flows, point)
+    return (
+        price_at(flows, exercise, point) + (0.0 if exercise[DIRTY] else interest_at(flows, point))
+    ) * outstanding(flows, point)
 
 
 @kernel
@@ -108,8 +164,7 @@ def typical_rate(flows: Flows, exercise: Floats, point: float) -> float:
     highest, left = 0.0, max((flows.end - point) / flows.terms[YEAR], 0.25)
     for k in range(flows.periods.shape[1]):
         highest = max(highest, flows.periods[RATE, k])
-    price = step_value(exercise[int(exercise[PRICES]) :], point) / 100
-    return highest - math.log(min(max(price, 1e-6), 1.0)) / left
+    return highest - math.log(min(max(price_at(flows, exercise, point), 1e-6), 1.0)) / left
 
 
 @inner
@@ -152,7 +207,7 @@ def fill_ledger(flows: Flows) -> None:
         elif m < sunk.shape[1]:
             day, amount, m = sunk[DAY, m], sunk[SUNK, m] * (1 + interest_at(flows, sunk[DAY, m])), m + 1
         else:
-            day, amount, m = flows.end, sunk[LEFT, m - 1], m + 1
+            day, amount, m = flows.end, sunk[LEFT, m - 1] * terms[REDEMPTION], m + 1
             if not math.isnan(terms[CALLED]):
                 amount = owed(flows, terms[int(terms[EXERCISE_TERMS]) :], day)
             if n == ledger.shape[1]:  # It is paid with the last coupon.
@@ -162,24 +217,62 @@ def fill_ledger(flows: Flows) -> None:
 
 
 @kernel
-def flows_of(terms: Floats, today: float) -> Flows:
-    calendar, coupons, sinking = (
-        terms[int(terms[CALENDAR]) :],
-        terms[int(terms[COUPONS]) :],
-        terms[int(terms[SINKING]) :],
+def _fill_periods(terms: Floats, later: int, edges: Floats, regular: Floats, periods: Floats, first: int) -> None:
+    """Those before a reset, or the `later` ones, from the edge in column `first`."""
+    count, frequency = (
+        int(terms[LATER_DAY_COUNT if later else DAY_COUNT]),
+        int(terms[LATER_FREQUENCY if later else FREQUENCY]),
     )
-    frequency, called = int(terms[FREQUENCY]), not math.isnan(terms[CALLED])
-    settlement = days_later(calendar, today, int(terms[SETTLEMENT_DAYS]))
-    since, end = today - (_LONGEST_CLOSURE if calendar[RULE] else 0), terms[CALLED if called else MATURITY]
+    calendar, coupons = terms[int(terms[CALENDAR]) :], terms[int(terms[COUPONS + later]) :]
+    years = fractions = accruals(count, regular, frequency, edges)
+    if count == CANADIAN:
+        years = accruals(int64(ACTUAL_ICMA), regular, frequency, edges)
+    periods[EDGE, first] = edges[0]
+    for k in range(edges.size - 1):
+        n, floats = first + k + 1, terms[FLOATS_FROM] - SAME_TIME < edges[k] < terms[FLOATS_UNTIL] - SAME_TIME
+        periods[EDGE, n], periods[PAID, n] = edges[k + 1], moved(calendar, edges[k + 1])
+        periods[RATE, n], periods[ACCRUAL, n] = 0.0 if floats else step_value(coupons, edges[k]), fractions[k]
+        periods[ELAPSED, n] = periods[ELAPSED, n - 1] + years[k]
+
+
+@kernel
+def _periods(terms: Floats, since: float) -> tuple[Floats, Floats, Floats]:
+    """The table, and the regular periods before any reset and after it."""
+    dated, month_ends, resets = terms[YEAR] > 1, terms[MONTH_ENDS] > 0, terms[RESET_AT] < math.inf
+    end, last = (terms[RESET_AT], math.nan) if resets else (terms[MATURITY], terms[LAST_COUPON])
     edges, regular = periods_of(
-        terms[YEAR] > 1, terms[ISSUE], terms[MATURITY], frequency, terms[FIRST_COUPON], terms[LAST_COUPON], since
+        dated, terms[ISSUE], end, int(terms[FREQUENCY]), terms[FIRST_COUPON], last, since, month_ends
     )
-    periods, fractions = zeros((5, edges.size)), accruals(int(terms[DAY_COUNT]), regular, frequency, edges)
-    periods[EDGE, 0] = edges[0]
-    for k in range(1, edges.size):
-        periods[EDGE, k], periods[PAID, k] = edges[k], moved(calendar, edges[k])
-        periods[RATE, k], periods[ACCRUAL, k] = step_value(coupons, edges[k - 1]), fractions[k - 1]
-        periods[ELAPSED, k] = periods[ELAPSED, k - 1] + fractions[k - 1]
+    later, later_regular = edges[:1], regular
+    if resets:
+        later, later_regular = periods_of(
+            dated,
+            end,
+            terms[MATURITY],
+            int(terms[LATER_FREQUENCY]),
+            math.nan,
+            terms[LAST_COUPON],
+            since,
+            month_ends,
+        )
+    periods = zeros((5, edges.size + later.size - 1))
+    _fill_periods(terms, int64(0), edges, regular, periods, int64(0))
+    if resets:
+        _fill_periods(terms, int64(1), later, later_regular, periods, edges.size - 1)
+    return periods, regular, later_regular
+
+
+@kernel
+def flows_of(terms: Floats, today: float) -> Flows:
+    calendar, sinking, called = (
+        terms[int(terms[CALENDAR]) :],
+        terms[int(terms[SINKING]) :],
+        not math.isnan(terms[CALLED]),
+    )
+    # A bond that is traded before its issue settles then.
+    settlement = max(days_later(calendar, today, int(terms[SETTLEMENT_DAYS])), terms[ISSUE])
+    periods, regular, later_regular = _periods(terms, today - (_LONGEST_CLOSURE if calendar[RULE] else 0))
+    edges, end = periods[EDGE], terms[CALLED if called else MATURITY]
     # An instalment at maturity is part of the redemption. One on the day of a call is still paid at par.
     listed = int(sinking[0])
     count = rank(sinking[1 : 1 + listed], end + (SAME_TIME if called else -SAME_TIME))
@@ -192,14 +285,25 @@ def flows_of(terms: Floats, today: float) -> Flows:
         face = instalments[LEFT, k] if moved(calendar, sinking[k]) <= settlement + SAME_TIME else face
     face = face if moved(calendar, end) > settlement + SAME_TIME else 0.0
     running, ex_coupon = rank(periods[PAID][1:], settlement + SAME_TIME), False
-    if face and terms[EX_COUPON_DAYS] and settlement > edges[running]:
-        ex_coupon = (
-            periods[PAID, running + 1] - terms[EX_COUPON_DAYS] * (terms[YEAR] / DAYS_A_YEAR)
-            <= settlement + SAME_TIME
-        )
+    if face and terms[EX_COUPON_DAYS] + terms[EX_BUSINESS_DAYS] and settlement > edges[running]:
+        ex_day = days_later(calendar, periods[PAID, running + 1], -int(terms[EX_BUSINESS_DAYS]))
+        ex_coupon = ex_day - terms[EX_COUPON_DAYS] * (terms[YEAR] / DAYS_A_YEAR) <= settlement + SAME_TIME
     paying = rank(edges[1:], end + SAME_TIME)
     ledger = zeros((4, paying + count + (2 if count or called else 1)))
-    flows = Flows(terms, regular, periods, instalments, ledger, today, settlement, end, face, running, ex_coupon)
+    flows = Flows(
+        terms,
+        regular,
+        later_regular,
+        periods,
+        instalments,
+        ledger,
+        today,
+        settlement,
+        end,
+        face,
+        running,
+        ex_coupon,
+    )
     fill_ledger(flows)
     return flows
 
@@ -213,6 +317,8 @@ def amounts_at(flows: Flows, what: int, exercise: Floats, points: Floats, paid: 
             amounts[k] = outstanding(flows, points[k])
         elif what == INTEREST:
             amounts[k] = interest_at(flows, points[k])
+        elif what == COUNTED:
+            amounts[k] = counted(flows, points[k], paid[k])
         elif what == OWED_ON_EXERCISE:
             amounts[k] = owed(flows, exercise, points[k])
         else:

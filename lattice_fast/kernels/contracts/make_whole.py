@@ -11,6 +11,7 @@ from lattice_fast.kernels.contracts.flows import EARNED, RECEIVED, WORTH, Flows,
 from lattice_fast.kernels.contracts.terms import (
     ANY_TIME,
     CALENDAR,
+    IDLE_FROM,
     NOTICE_DAYS,
     PAR_CALL,
     STYLE,
@@ -44,10 +45,10 @@ def band_start(least_spread: float, compounding: float) -> float:
 def without_idle_calls(flows: Flows, call: Floats, points: Floats, paid: Floats) -> tuple[Floats, Floats, float]:
     """The calls at par alone, and the continuous spread from which the others are never used; or else NaN.
 
-    The issuer can always wait, and pay the flows up to the par call. At the call's own spread or above, those are
-    worth no more than the make-whole price.
+    The issuer can always wait, and pay the flows up to the par call. From the spread IDLE_FROM those are worth no
+    more than the make-whole price.
     """
-    par_call, spread = min(flows.end, call[PAR_CALL]), call[WHOLE_SPREAD]
+    par_call, spread = min(flows.end, call[PAR_CALL]), flows.terms[IDLE_FROM]
     first = rank(points, par_call - SAME_TIME)
     if not first:
         return points, paid, -math.inf

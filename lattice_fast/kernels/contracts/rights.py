@@ -5,13 +5,14 @@ import math
 import numpy as np
 
 from lattice_fast.base.numerics import DAYS_A_YEAR, SAME_TIME, Floats, Ints
-from lattice_fast.dates.business_days import all_moved
+from lattice_fast.dates.business_days import all_moved, days_later
 from lattice_fast.dates.periods import accrual_extremes, cycle
 from lattice_fast.dates.points import merged, pair, rank, step_value
 from lattice_fast.jit.policy import kernel
-from lattice_fast.jit.primitives import boolean, int64, zeros
+from lattice_fast.jit.primitives import int64, zeros
 from lattice_fast.kernels.contracts.terms import (
     ANY_TIME,
+    BUSINESS_NOTICE,
     END,
     LISTED,
     NOTICE_DAYS,
@@ -51,14 +52,24 @@ def price_jumps(exercise: Floats) -> Floats:
 
 @kernel
 def open_days(
-    exercise: Floats, calendar: Floats, today: float, year: float, usual: Floats, first: float, last: float
+    exercise: Floats,
+    calendar: Floats,
+    today: float,
+    year: float,
+    usual: Floats,
+    first: float,
+    last: float,
+    month_ends: bool,
 ) -> tuple[Floats, Floats, bool]:
     """The contract's dates that are still open, or the ends of a window; the same on business days; and whether a
     Bermudan that is yet to start has any date at all.
 
     `usual` are the dates of a plain Bermudan. Nothing is exercised before `first`, or after `last`.
     """
-    first = max(first, today + exercise[NOTICE_DAYS] * (year / DAYS_A_YEAR))
+    if exercise[BUSINESS_NOTICE]:
+        first = max(first, days_later(calendar, today - 1, int(exercise[BUSINESS_NOTICE])) + 1)
+    else:
+        first = max(first, today + exercise[NOTICE_DAYS] * (year / DAYS_A_YEAR))
     start, end = max(-math.inf, exercise[START]), last if math.isnan(exercise[END]) else exercise[END]
     if exercise[STYLE] == ANY_TIME:
         start, end = max(first, start), min(last, end)
@@ -67,11 +78,21 @@ def open_days(
     points = exercise[LISTED : int(exercise[PRICES])]
     if not points.size:
         if exercise[TIMES_A_YEAR]:
-            usual = cycle(year > 1, start, int(exercise[TIMES_A_YEAR]), start, end, boolean(True))
+            usual = cycle(year > 1, start, int(exercise[TIMES_A_YEAR]), start, min(end, last), month_ends)
         points = usual[rank(usual, start - SAME_TIME) : rank(usual, end + SAME_TIME)]
     paid = all_moved(calendar, points)
     low, high = rank(paid, first - SAME_TIME), rank(points, last + SAME_TIME)
     return points[low:high], paid[low:high], points.size > 0 or start <= today
+
+
+@kernel
+def decision_times(exercise: Floats, calendar: Floats, today: float, year: float, paid: Floats) -> Floats:
+    """The years until the notice for each payment is given."""
+    count, times = int(exercise[BUSINESS_NOTICE]), zeros(paid.size)
+    notice = 0.0 if count else exercise[NOTICE_DAYS] / DAYS_A_YEAR
+    for k in range(paid.size):
+        times[k] = max((days_later(calendar, paid[k], -count) - today) / year - notice, 0.0)
+    return times
 
 
 @kernel

@@ -7,7 +7,7 @@ notional at the end, on any lattice.
 import math
 
 from lattice_fast.base.numerics import SAME_TIME, Floats
-from lattice_fast.dates.business_days import all_moved, moved
+from lattice_fast.dates.business_days import RULE, all_moved, moved
 from lattice_fast.dates.periods import accruals, periods_of
 from lattice_fast.dates.points import merged, rank, step_value
 from lattice_fast.jit.policy import inner, kernel
@@ -17,6 +17,7 @@ from lattice_fast.kernels.contracts.terms import (
     ANY_TIME,
     DAY_COUNT,
     EFFECTIVE,
+    FLOATING_CALENDAR,
     FLOATING_DAY_COUNT,
     FLOATING_FREQUENCY,
     FREQUENCY,
@@ -66,9 +67,9 @@ def leg_of(terms: Floats, floating: bool) -> tuple[Floats, Floats]:
         int(terms[FLOATING_DAY_COUNT if floating else DAY_COUNT]),
     )
     days, regular = periods_of(
-        terms[YEAR] > 1, terms[EFFECTIVE], terms[MATURITY], frequency, math.nan, math.nan, 0.0
+        terms[YEAR] > 1, terms[EFFECTIVE], terms[MATURITY], frequency, math.nan, math.nan, 0.0, boolean(True)
     )
-    edges, n = all_moved(terms[int(terms[LEG_CALENDAR]) :], days), 0
+    edges, n = all_moved(terms[int(terms[FLOATING_CALENDAR if floating else LEG_CALENDAR]) :], days), 0
     # A stub of a day or two can vanish.
     starts = zeros(days.size)
     for k in range(days.size):
@@ -90,6 +91,12 @@ def _is_among(points: Floats, point: float) -> bool:
     return rank(points, point - SAME_TIME) < rank(points, point + SAME_TIME)
 
 
+@inner
+def _entry_day(terms: Floats, day: float) -> float:
+    """The earlier of the legs' business days, so that neither loses the period that starts on `day`."""
+    return min(moved(terms[int(terms[LEG_CALENDAR]) :], day), moved(terms[int(terms[FLOATING_CALENDAR]) :], day))
+
+
 @kernel
 def entry_days(
     terms: Floats, fixed: Floats, floating: Floats, exercise: Floats, today: float, cancels: bool
@@ -106,7 +113,15 @@ def entry_days(
     if exercise[STYLE] != ANY_TIME:
         last = max(max(fixed[UNADJUSTED, -2], fixed[EDGE, -2]), max(floating[UNADJUSTED, -2], floating[EDGE, -2]))
     usual = usual[int64(cancels and math.isnan(exercise[START])) : n]
-    days = open_days(exercise, terms[int(terms[LEG_CALENDAR]) :], today, terms[YEAR], usual, today, last)
+    days = open_days(
+        exercise, terms[int(terms[LEG_CALENDAR]) :], today, terms[YEAR], usual, today, last, boolean(True)
+    )
+    if exercise[STYLE] != ANY_TIME:
+        points, paid, found = days
+        for k in range(points.size):
+            paid[k] = _entry_day(terms, points[k])
+        first = rank(paid, today - SAME_TIME)
+        days = points[first:], paid[first:], found
     return days, last if begins > last + SAME_TIME else math.nan
 
 
@@ -148,6 +163,7 @@ def ends_block(
 ) -> Floats:
     """What is paid at the ends after `since`."""
     together = terms[FREQUENCY] == terms[FLOATING_FREQUENCY] and fixed_row == floating_row
+    together &= terms[int(terms[LEG_CALENDAR]) + RULE] == terms[int(terms[FLOATING_CALENDAR]) + RULE]
     block = _paid_at_ends(
         floating, fixed if together else fixed[:0], int64(CASH), today, terms[YEAR], floating_row, since
     )
@@ -205,7 +221,7 @@ def european_flows(terms: Floats, today: float, basis: Floats) -> tuple[float, F
     `basis` multiplies the notional at the start of each floating period, unless it is empty.
     """
     fixed, floating = leg_of(terms, boolean(False))[0], leg_of(terms, boolean(True))[0]
-    paid = moved(terms[int(terms[LEG_CALENDAR]) :], terms[int(terms[SWAP_TERMS]) + LISTED])
+    paid = _entry_day(terms, terms[int(terms[SWAP_TERMS]) + LISTED])
     i, j = rank(fixed[EDGE], paid - SAME_TIME), rank(floating[EDGE], paid - SAME_TIME)
     points = merged(fixed[EDGE][i + 1 :], floating[EDGE][j:])
     flows = zeros((4, points.size if i + 1 < fixed.shape[1] and j + 1 < floating.shape[1] else 0))

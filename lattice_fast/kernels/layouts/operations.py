@@ -16,15 +16,18 @@ CASH = 0  # row += c
 COUPON = 1  # the same, but it may be shared between the levels around it
 ADD = 2  # row += c × source
 QUOTIENT = 3  # row += c × source × other / extra; with no other, it is one
-EXPECTED_PART = 4  # row += weight × E[max(c × source − what is OWED, 0)], as that stands when the notice ends
-POSITIVE_PART = 5  # row += weight × max(gain, 0), where gain = sign × (source − c) − sign(weight) × other
-EXERCISE = 6  # the same, with the kink corrected; extra, if any, becomes the premium for waiting
-AMERICAN = 7  # the same, with the boundary corrected from the next level's premium, which nothing else may read
-CLOSE = 8  # the row is no longer rolled back
-OPEN = 9  # the row starts at zero; `place` adds these
-OWED = 10  # the strike of the operation before it includes c, paid `weight` of the way through its notice
-MARK = 11  # the grid needs this time, from `base` until `pay`; an amount other than zero makes it a decision
-WINDOW = 12  # exercise is continuous from this time until `pay`; with an amount of zero it ends worthless
+RUNG = 4  # row += c × source × f(other), for a function f of `stepping.functions`
+RUNG_SHARE = 5  # the same
+ANNUITY = 6  # the same
+EXPECTED_PART = 7  # row += weight × E[max(c × source − what is OWED, 0)], as that stands when the notice ends
+POSITIVE_PART = 8  # row += weight × max(gain, 0), where gain = sign × (source − c) − sign(weight) × other
+EXERCISE = 9  # the same, with the kink corrected; extra, if any, becomes the premium for waiting
+AMERICAN = 10  # the same, with the boundary corrected from the next level's premium, which nothing else may read
+CLOSE = 11  # the row is no longer rolled back
+OPEN = 12  # the row starts at zero; `place` adds these
+OWED = 13  # the strike of the operation before it includes c, paid `weight` of the way through its notice
+MARK = 14  # the grid needs this time, from `base` until `pay`; an amount other than zero makes it a decision
+WINDOW = 15  # exercise is continuous from this time until `pay`; with an amount of zero it ends worthless
 
 # How a row is rolled back. The first two differ only where the spread is added at each node.
 CLOSED, WITH_SPREAD, WITHOUT_SPREAD, UNDISCOUNTED = range(4)

@@ -5,6 +5,7 @@ keeps these, as they are before it runs:
 
     ADD                       the source
     QUOTIENT                  the source, the other factor, the divisor
+    RUNG, RUNG_SHARE, ANNUITY the source, the argument
     EXPECTED_PART             the source, the margins
     POSITIVE_PART, EXERCISE   the gains
     AMERICAN                  the rolled premium for waiting, beside the boundary alone; the gains
@@ -26,6 +27,7 @@ from lattice_fast.kernels.layouts.operations import (
     EXPECTED_PART,
     OPEN,
     QUOTIENT,
+    RUNG,
     Operations,
 )
 from lattice_fast.kernels.layouts.stages import Stage, Stages, start_of, stop_of
@@ -43,7 +45,7 @@ NOTHING, OPERATIONS, WITH_STAGES = range(3)
 def rows_taped(code: int) -> int:
     if code == QUOTIENT:
         return 3
-    return int(ADD <= code <= AMERICAN) + (code == AMERICAN) + (code == EXPECTED_PART)
+    return int(ADD <= code <= AMERICAN) + (code == AMERICAN) + (RUNG <= code <= EXPECTED_PART)
 
 
 @inner

@@ -16,13 +16,15 @@ from lattice_fast.kernels.contracts.bonds import (
 )
 from lattice_fast.kernels.contracts.flows import Flows, accrued, flows_of, owed
 from lattice_fast.kernels.contracts.make_whole import BAND, band_start
-from lattice_fast.kernels.contracts.terms import CALLS, EXERCISE_TERMS, NOTICE_DAYS, YEAR
+from lattice_fast.kernels.contracts.terms import CALLED, CALLS, EXERCISE_TERMS, FLOATS_FROM, NOTICE_DAYS, YEAR
 from lattice_fast.kernels.contracts.yields import (
     LOG_DISCOUNT,
     WHEN,
     YIELD_FIGURES,
     due_flows,
     fill_yields,
+    lower_worst,
+    project,
     solve_rate,
 )
 from lattice_fast.kernels.layouts.tape import NOTHING, OPERATIONS, WITH_STAGES
@@ -131,10 +133,16 @@ def _measure(
     figures[SPREAD], figures[ACCRUED], figures[OPTION_VALUE] = spread, interest, (value - straight) * scale
     figures[PRICE] = figures[PRICE] if solves else value * scale - interest
     if wanted == YIELDS:
-        dirty, table = (figures[PRICE] + interest) * flows.face / 100, due_flows(flows, boolean(True))
+        dirty = (figures[PRICE] + interest) * flows.face / 100
+        terms, floats_from = flows.terms, flows.terms[FLOATS_FROM]
+        fill_yields(flows, dirty, floats_from, figures)
+        if terms[CALLS] > 0 and math.isnan(terms[CALLED]):
+            lower_worst(flows, terms[int(terms[EXERCISE_TERMS]) :], dirty, floats_from, figures)
+        if floats_from < math.inf:
+            project(flows, pieces)
+        table = due_flows(flows, boolean(True))
         fill_log_discounts(pieces, table[WHEN], table[LOG_DISCOUNT])
         figures[Z_SPREAD] = solve_rate(compounding, table, table.shape[1] - 1, dirty, spread)
-        fill_yields(flows, dirty, figures)
     return True
 
 

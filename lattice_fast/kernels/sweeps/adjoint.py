@@ -29,6 +29,7 @@ from lattice_fast.jit.simd import (
 )
 from lattice_fast.kernels.induction.fit import start_prices
 from lattice_fast.kernels.layouts.operations import (
+    ANNUITY,
     CASH,
     CLOSE,
     CLOSED,
@@ -40,6 +41,7 @@ from lattice_fast.kernels.layouts.operations import (
     OWED,
     POSITIVE_PART,
     QUOTIENT,
+    RUNG,
     UNDISCOUNTED,
     WITHOUT_SPREAD,
     Operations,
@@ -68,6 +70,7 @@ from lattice_fast.kernels.stepping.expected_part import (
     notice_deviation,
     uncertain_at,
 )
+from lattice_fast.kernels.stepping.functions import fill_function
 from lattice_fast.kernels.stepping.nodes import eighth_power, fill_discounts
 from lattice_fast.kernels.stepping.notice import in_notice, part_of_notice, short_discount, short_discount_fall
 from lattice_fast.kernels.stepping.steps import FROM_ROW, step_back
@@ -238,8 +241,14 @@ def _unapply(op: Stage, c: float, stage: Stage, tape: Floats, top: int, work: Fl
     start, stop, summed = start_of(stage), stop_of(stage), splat(0.0)
     row, source = work[FIRST_FREE_ROW + op["row"]], work[FIRST_FREE_ROW + op["source"]]
     other, divisor = work[FIRST_FREE_ROW + op["other"]], work[FIRST_FREE_ROW + op["extra"]]
+    applies = RUNG <= op["code"] <= ANNUITY
+    if applies:
+        fill_function(op, stage, tape, top + stop - 2 * start, work[SCRATCH], work[BY_GAIN])
     for i in range(start, stop, LANES):
         weight, at = load(row, i), top + i - start
+        if applies:
+            _add_to(other, i, weight * load(tape, at) * load(work[BY_GAIN], i) * c)
+            weight *= load(work[SCRATCH], i)
         if op["code"] == QUOTIENT:
             inverse = 1.0 / at_least(load(tape, at + 2 * (stop - start)), LEAST_DIVISOR)
             weight *= inverse

@@ -10,6 +10,7 @@ from lattice_fast.jit.primitives import int64, zeros
 from lattice_fast.jit.simd import LANES, Vector, at_least, keep_apart, load, powers, select, signs, store
 from lattice_fast.kernels.layouts.operations import (
     ADD,
+    ANNUITY,
     CASH,
     CLOSE,
     CLOSED,
@@ -21,15 +22,18 @@ from lattice_fast.kernels.layouts.operations import (
     OPTION,
     OWED,
     QUOTIENT,
+    RUNG,
     UNDISCOUNTED,
     WAITING,
     WITH_SPREAD,
     Operations,
 )
 from lattice_fast.kernels.layouts.stages import (
+    BY_GAIN,
     FIRST_FREE_ROW,
     GENERAL,
     NORMAL,
+    SCRATCH,
     Stage,
     Stages,
     is_geometric,
@@ -40,6 +44,7 @@ from lattice_fast.kernels.layouts.stages import (
 from lattice_fast.kernels.layouts.tape import NOTHING, OPERATIONS, WITH_STAGES, record, rows_taped
 from lattice_fast.kernels.stepping.branching import fill_branches
 from lattice_fast.kernels.stepping.expected_part import expected_part, five_at, notice_deviation, uncertain_at
+from lattice_fast.kernels.stepping.functions import fill_function
 from lattice_fast.kernels.stepping.nodes import eighth_power, fill_discounts
 from lattice_fast.kernels.stepping.notice import short_discount
 from lattice_fast.kernels.stepping.steps import (
@@ -269,6 +274,12 @@ def run(
             for i in range(start, stop, LANES):
                 term = load(source, i) * c / at_least(load(divisor, i), LEAST_DIVISOR)
                 store(values, i, load(values, i) + (term if op["other"] == NONE else term * load(other, i)))
+        elif RUNG <= code <= ANNUITY:
+            other = work[FIRST_FREE_ROW + op["other"]]
+            record(stage, other, tape, record(stage, source, tape, top))
+            fill_function(op, stage, other, int64(0), work[SCRATCH], work[BY_GAIN])
+            for i in range(start, stop, LANES):
+                store(values, i, load(values, i) + load(source, i) * load(work[SCRATCH], i) * c)
         elif code != OWED:
             strike, premium = (0.0, 1.0, 0.0, c), op["extra"]
             if notices is not None and op["notice"]:

@@ -1,0 +1,236 @@
+"""Floating indices as rows of a program. Times are in years.
+
+An index L is a ratio of two rows, of which the divisor is its `unit`. So (a L + b) × unit is linear in the rows, and
+a piecewise linear payoff times the unit is a sum of ramps.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+
+import numpy as np
+
+from lattice_fast.base.numerics import SAME_TIME, Floats, Ints
+from lattice_fast.curves.curve import log_discount
+from lattice_fast.dates.day_numbers import add_months
+from lattice_fast.dates.times import Axis
+from lattice_fast.instruments.coupons import SwapRate, SwapSpread
+from lattice_fast.kernels.layouts.operations import ADD, CASH, COUPON, EXERCISE, QUOTIENT, WITHOUT_SPREAD
+from lattice_fast.programs.index_payoffs import Payoff, index_accruals
+from lattice_fast.programs.program import AS_IS, NO_SPREAD, Column, Context, Program
+
+
+class Index:
+    """Between two fixings it gives about the index that was set on the way to each node."""
+
+    def __init__(self, program: Program) -> None:
+        self.unit, self._value, self._gain = (program.new_rows(1, WITHOUT_SPREAD) for _ in range(3))
+
+    @contextmanager
+    def payoff_at(self, program: Program, times: Floats, payoff: Payoff, code: int = EXERCISE) -> Iterator[int]:
+        """A row that holds payoff × unit at each of `times`. Ramps of that `code` have their kinks corrected."""
+        self._write_line(program, times, self._value, payoff.gearing, payoff.spread)
+        self._write_hinges(program, times, payoff, code)
+        yield self._value
+        program.close(times, self._value)
+
+    def write_product(
+        self, program: Program, times: Floats, rows: Column, amount: Column, value: int, other: Column
+    ) -> None:
+        """rows += amount × other × the payoff whose `value` is from `payoff_at`."""
+        program.write(QUOTIENT, times, rows, amount, source=value, other=other, extra=self.unit, pay=AS_IS)
+
+    def _write_hinges(self, program: Program, times: Floats, payoff: Payoff, code: int) -> None:
+        for weights, a, b in payoff.hinges:
+            used = weights != 0
+            self._write_line(program, times[used], self._gain, a[used], b[used])
+            program.write(code, times[used], self._value, 0.0, source=self._gain, weight=weights[used], pay=AS_IS)
+            program.close(times[used], self._gain)
+
+    def _write_line(self, program: Program, times: Floats, row: int, a: Floats, b: Floats) -> None:
+        """row += (a L + b) × unit."""
+        raise NotImplementedError
+
+    def write_rows(self, program: Program) -> None:
+        """Call it once all else is written."""
+        raise NotImplementedError
+
+
+class TermIndex(Index):
+    """The simple rate of each period. Its unit z is the price of one paid at the period's end."""
+
+    def __init__(self, program: Program, context: Context, edges: Floats, accruals: Floats) -> None:
+        super().__init__(program)
+        self.starts, self.ends = np.maximum(edges[:-1], 0.0), edges[1:]
+        self.accruals, self.basis = index_accruals(edges, accruals), context.basis(self.starts, self.ends)
+
+    def period_at(self, times: Floats) -> Ints:
+        return self.starts.searchsorted(times + SAME_TIME) - 1
+
+    def _write_line(self, program: Program, times: Floats, row: int, a: Floats, b: Floats) -> None:
+        """(1 + L τ) z is F, the period's forward growth, times what `write_growth` gives."""
+        periods = self.period_at(times)
+        slope = a / self.accruals[periods]
+        factors = {"pay": self.starts[periods], "base": self.ends[periods], "spread_pay": NO_SPREAD}
+        self.write_growth(program, times, row, slope * self.basis[periods], **factors)
+        program.add(times, row, self.unit, b - slope)
+
+    def write_growth(
+        self, program: Program, times: Floats, rows: Column, amounts: Floats, **factors: Column
+    ) -> None:
+        """rows += amounts × how much more than its forward money has grown since the period began.
+
+        That is taken from the node's rate for what is left: ρ + (1 − ρ) z, where ρ is the period over what is left.
+        """
+        periods = self.period_at(times)
+        stretch = (self.ends[periods] - self.starts[periods]) / (self.ends[periods] - times)
+        program.write(CASH, times, rows, amounts * stretch, **factors)  # type: ignore[arg-type]
+        if (stretch != 1).any():
+            program.write(ADD, times, rows, amounts * (1 - stretch), source=self.unit, **factors)  # type: ignore[arg-type]
+
+    def write_rows(self, program: Program) -> None:
+        program.close(self.starts, self.unit)
+        program.write(CASH, self.ends, self.unit, 1.0, pay=AS_IS)
+
+
+class OvernightIndex(TermIndex):
+    """The rate compounded over each period. Money has `grown` by that factor in the first, if that is running.
+
+    What is linear in it is worth as much as the term rate. An average over a period has the variance of a rate that
+    is set a third of the way in, so the ramps of its one `payoff` are decided then.
+    """
+
+    def __init__(
+        self,
+        program: Program,
+        context: Context,
+        edges: Floats,
+        accruals: Floats,
+        grown: float | None,
+        payoff: Payoff,
+    ) -> None:
+        super().__init__(program, context, edges, accruals)
+        self.grown, self._ramps = np.ones(accruals.size), program.new_rows(1, WITHOUT_SPREAD)
+        if grown is not None:
+            self.accruals, self.grown[0] = accruals, grown
+            self.basis = self.basis * self.grown
+        third = (self.ends - self.starts) / 3
+        self._decided = times = self.starts + third
+        if not payoff.hinges:
+            return
+        middle = program.new_rows(1, WITHOUT_SPREAD)
+        program.write(CASH, times + third, middle, 1.0, pay=AS_IS)
+        write = partial(program.write, pay=self.starts, base=self.ends, spread_pay=NO_SPREAD)
+        for weights, a, b in payoff.hinges:
+            # The growth so far continues the zeros' prices back in time, on the parabola through 1, `middle` and z.
+            slope = a / self.accruals
+            write(CASH, times, self._gain, 3 * slope * self.basis)
+            write(ADD, times, self._gain, -3 * slope * self.basis, source=middle)
+            write(ADD, times, self._gain, slope * self.basis, source=self.unit)
+            program.add(times, self._gain, self.unit, b - slope)
+            program.write(EXERCISE, times, self._ramps, 0.0, source=self._gain, weight=weights, pay=AS_IS)
+            program.close(times, self._gain)
+        program.close(times, middle)
+
+    def _write_hinges(self, program: Program, times: Floats, payoff: Payoff, code: int) -> None:
+        early = times < self._decided[self.period_at(times)] + SAME_TIME
+        if payoff.hinges:
+            program.add(times[early], self._value, self._ramps)
+            super()._write_hinges(program, times[~early], payoff.take(np.flatnonzero(~early)), code)
+
+    def write_rows(self, program: Program) -> None:
+        program.close(self.starts, self._ramps)
+        super().write_rows(program)
+
+
+def swap_legs(index: SwapRate | SwapSpread, axis: Axis, fixings: Floats) -> Iterator[tuple[float, Floats]]:
+    """Each swap's sign, and a row of times for each of the `fixings`, which are points: its start and its payments."""
+    tenors = [(1.0, index.tenor)] if isinstance(index, SwapRate) else [(1.0, index.long), (-1.0, index.short)]
+    for sign, tenor in tenors:
+        count = round(tenor * index.frequency) + 1
+        if axis.dated:
+            points = np.array(
+                [add_months(day, 0, 12 // index.frequency, count, False) for day in fixings.tolist()]
+            )
+        else:
+            points = fixings[:, None] + np.arange(count) / index.frequency
+        yield sign, np.maximum(axis.years(points), 0.0)
+
+
+def _floating_leg(context: Context, times: Floats) -> Floats:
+    """The cash at the `times` of `swap_legs` that is worth as much as the floating leg."""
+    growth = context.basis(times[:, :-1].ravel(), times[:, 1:].ravel()).reshape(len(times), -1)
+    return np.pad(growth, ((0, 0), (0, 1))) - (np.arange(times.shape[1]) > 0)
+
+
+def forward_swap_rates(index: SwapRate | SwapSpread, context: Context, axis: Axis, fixings: Floats) -> Floats:
+    rates = np.zeros(fixings.size)
+    for sign, times in swap_legs(index, axis, fixings):
+        discounts = np.exp(log_discount(context.curve, times) - log_discount(context.curve, times[:, :1].copy()))
+        floating = (_floating_leg(context, times) * discounts).sum(axis=1)
+        rates += sign * index.frequency * floating / discounts[:, 1:].sum(axis=1)
+    return rates
+
+
+class SwapIndex(Index):
+    """A swap rate, or the difference of two. At a fixing its unit is one; before, it is what that is worth."""
+
+    def __init__(
+        self, program: Program, context: Context, index: SwapRate | SwapSpread, axis: Axis, fixings: Floats
+    ) -> None:
+        super().__init__(program)
+        self._rate, self._fixings = program.new_rows(1, WITHOUT_SPREAD), np.maximum(axis.years(fixings), 0.0)
+        starts = self._fixings
+        for row in (self._rate, self.unit):
+            program.close(starts, row)
+        program.write(CASH, starts, self.unit, 1.0, pay=AS_IS)
+        for sign, times in swap_legs(index, axis, fixings):
+            # Each swap has two rows from its end back to its start, which a much earlier one uses again.
+            overlap = int((starts.searchsorted(times[:, -1] + SAME_TIME) - np.arange(starts.size)).max())
+            floating = program.new_rows(2 * overlap, WITHOUT_SPREAD) + 2 * (np.arange(starts.size) % overlap)
+            annuity = np.broadcast_to((np.arange(times.shape[1]) > 0) / index.frequency, times.shape)
+            for rows, amounts in ((floating, _floating_leg(context, times)), (floating + 1, annuity)):
+                k, n = np.nonzero(amounts)
+                program.write(COUPON, times[k, n], rows[k], amounts[k, n], base=starts[k], spread_pay=NO_SPREAD)
+            program.write(QUOTIENT, starts, self._rate, sign, source=floating, extra=floating + 1, pay=AS_IS)
+            for rows in (floating, floating + 1):
+                program.close(starts, rows)
+
+    def _write_line(self, program: Program, times: Floats, row: int, a: Floats, b: Floats) -> None:
+        program.add(times, row, self._rate, a)
+        program.add(times, row, self.unit, b)
+
+    def write_rows(self, program: Program) -> None:
+        for row in (self._rate, self.unit):
+            program.close(self._fixings[:1], row)
+
+
+class Annuities:
+    """For each fixing, a row that holds what a rate of one has yet to pay. Period p is paid for by fixing `spans[p]`."""
+
+    def __init__(self, program: Program, starts: Floats, spans: Ints, amounts: Floats, paid: Floats) -> None:
+        self.starts, self.spans, self.amounts, self.paid = starts, spans, amounts, paid
+        # A coupon can be paid after the next fixing, so two rows take turns.
+        self.rows = program.new_rows(2) + np.arange(starts.size) % 2
+
+    def are_units(self, program: Program, index: Index) -> bool:
+        """Whether each is in proportion to the index's unit, so that `write_coupons` has no need of them."""
+        return isinstance(index, TermIndex) and self.starts.size == self.spans.size and not program.spread_at_nodes
+
+    def write_coupons(
+        self, program: Program, index: Index, spans: Ints, payoff: Payoff, rows: Column, sign: float = 1.0
+    ) -> None:
+        """Add to `rows`, at the fixings of these `spans`, all that they pay."""
+        times, paid = self.starts[spans], self.paid[self.spans.searchsorted(spans)]
+        with index.payoff_at(program, times, payoff.take(spans)) as value:
+            if self.are_units(program, index):
+                program.write(ADD, times, rows, sign * self.amounts[spans], source=value, pay=paid)
+            else:
+                # The two factors cancel: they only say when it is paid.
+                terms = {"pay": paid, "base": paid, "spread_pay": NO_SPREAD, "other": self.rows[spans]}
+                program.write(QUOTIENT, times, rows, sign, source=value, extra=index.unit, **terms)  # type: ignore[arg-type]
+
+    def write_rows(self, program: Program) -> None:
+        """Call it once all else is written."""
+        program.close(self.starts, self.rows)
+        program.write(CASH, self.paid, self.rows[self.spans], self.amounts)
