@@ -11,6 +11,7 @@ from benchmarks.cases import AMERICAN, BLACK_KARASINSKI, BOND, CURVE, HULL_WHITE
 from benchmarks.constructions import CONSTRUCTIONS
 from benchmarks.timing import duration, figure, race
 from lattice_fast.pricing.plan import Plan, resolve
+from lattice_fast.pricing.spreads import SpreadTerms
 
 HEADER = "As a multiple of one `price`", "Hull-White", "Black-Karasinski"
 CONSTRUCTION_HEADER = "Construction", "500 steps", "5,000 steps", "Power of n"
@@ -67,5 +68,5 @@ def against_stencil():
     plan = Plan.of(resolve(BOND, CURVE, method), HULL_WHITE, CURVE, method)
     stages = plan.lattice.stages[:-1]
     widths = (stages["hi"] - stages["lo"] + 1)[::-1].copy()
-    sides = partial(plan.roll, plan.fitted(), 0.0, plan.spread_rule(None)), _stencil_over(widths)
+    sides = partial(plan.roll, plan.fitted(), 0.0, plan.spread_rule(SpreadTerms())), _stencil_over(widths)
     return [1e9 * timed.seconds / widths.sum() for timed in race(*sides)]

@@ -12,12 +12,13 @@ from lattice_fast.base.numerics import Floats
 from lattice_fast.batch.chunks import Block, Chunk
 from lattice_fast.batch.groups import Group, Grouping
 from lattice_fast.batch.inputs import Scenario, scenario_at
-from lattice_fast.batch.parts import OwnLattices, SharedPlans, Task
+from lattice_fast.batch.parts import OneByOne, OwnLattices, SharedPlans, Task
 from lattice_fast.batch.resolved import Resolver
 from lattice_fast.curves.market import curve_named
 from lattice_fast.instruments.book import Book, Memo, memo_of
 from lattice_fast.lattice.interface import Method
 from lattice_fast.lattice.methods import DEFAULT
+from lattice_fast.pricing.spreads import SpreadTerms
 
 
 class _View(NamedTuple):
@@ -36,10 +37,10 @@ class Cells:
         scenarios: Sequence[Scenario | str],
         spreads: Floats,
         method: Method,
-        compounding: int | str | None,
+        spread_terms: SpreadTerms,
     ) -> None:
         self.book, self.scenarios, self.spreads = book, scenarios, spreads
-        self.method, self.compounding = method, compounding
+        self.method, self.spread_terms = method, spread_terms
         self._views: dict[Hashable, _View] = {}
         self._by_row = any(not isinstance(s, str) and s.curve is None for s in scenarios)
         self._memo = Memo()
@@ -48,7 +49,7 @@ class Cells:
         self._turn = threading.Lock() if method == DEFAULT else contextlib.nullcontext()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Cells, (self.book, self.scenarios, self.spreads, self.method, self.compounding)
+        return Cells, (self.book, self.scenarios, self.spreads, self.method, self.spread_terms)
 
     def __call__(self, chunk: Chunk, stop: threading.Event | None = None) -> Block:
         rows, columns = chunk.scenarios, chunk.instruments
@@ -59,9 +60,10 @@ class Cells:
         def fill(group: Group, places: list[int], grouping: Grouping, few_plans: bool) -> list[int]:
             """Returns the places of the instruments that are left to the group's parts."""
             cells, positions = np.ix_(np.array(places), group.places), [columns[k] for k in places]
-            task = Task(self.book, self.method, self.compounding, group, positions, spreads[cells], stop)
+            task = Task(self.book, self.method, self.spread_terms, group, positions, spreads[cells], stop)
             resolver = self._resolver(group, grouping.few_programs, few_plans)
-            part = OwnLattices(task, resolver) if group.family else SharedPlans(task, resolver, self._turn)
+            kind = OneByOne if self.spread_terms.on_curve else OwnLattices if group.family else None
+            part = kind(task, resolver) if kind else SharedPlans(task, resolver, self._turn)
             part.fill()
             block.values[cells] = part.values
             block.errors.extend(

@@ -19,6 +19,7 @@ from lattice_fast.lattice.interface import Method
 from lattice_fast.lattice.lattice import curve_for
 from lattice_fast.models.equilibrium import Equilibrium
 from lattice_fast.models.process import Model
+from lattice_fast.pricing.spreads import SpreadTerms
 
 BookLike = Book | Iterable[Instrument] | Mapping[str, Instrument]
 Models = Model | Iterable[Model] | Mapping[str, Model]
@@ -49,9 +50,9 @@ def as_book(book: BookLike) -> Book:
     return book if isinstance(book, Book) else Book(book)
 
 
-def check_method(method: Method, spread_compounding: int | str | None) -> int | str | None:
+def check_method(method: Method, spread_compounding: int | str | None, spread_on: str = "nodes") -> SpreadTerms:
     checks.instance("method", method, Method, "a method, such as SecondOrder() or Trinomial(500)")
-    return None if spread_compounding is None else checks.periods_a_year("spread_compounding", spread_compounding)
+    return SpreadTerms.of(spread_compounding, spread_on)
 
 
 def as_models(model: Any, ids: tuple[str, ...]) -> Model | OwnModels:

@@ -105,6 +105,7 @@ def book_oas(
     *,
     method: Method = DEFAULT,
     spread_compounding: int | str | None = None,
+    spread_on: str = "nodes",
     threads: int | None = None,
     executor: Any = None,
     progress: Progress | None = None,
@@ -118,13 +119,13 @@ def book_oas(
     >>> result.spreads.round(5).tolist(), result.errors[0].cause
     ([0.00463, nan], 'clean_price is -5; pass a number above zero')
     """
-    book, compounding = as_book(book), check_method(method, spread_compounding)
+    book, spread_terms = as_book(book), check_method(method, spread_compounding, spread_on)
     scenario = as_scenario(model, curve, book)
     if clean_prices is None and len(book) > len(book.errors) and all(p is None for p in book.prices):
         raise InputError("the book has no prices; pass clean_prices")
     prices = by_instrument("clean_prices", book.prices if clean_prices is None else clean_prices, book.ids)
     work = Measuring(
-        book, scenario, method, compounding, loop.SPREADS, None, prices, prices, np.ones(len(book), bool)
+        book, scenario, method, spread_terms, loop.SPREADS, None, prices, prices, np.ones(len(book), bool)
     )
     found = work.run(Workers(threads, executor, progress))
     return BookSpreads(found.figures[:, loop.SPREAD].copy(), row_errors(found.causes, book.ids), book.ids)
@@ -141,6 +142,7 @@ def book_risk(
     shift: float | None = None,
     shift_rates: str = "zero",
     spread_compounding: int | str | None = None,
+    spread_on: str = "nodes",
     threads: int | None = None,
     executor: Any = None,
     progress: Progress | None = None,
@@ -153,11 +155,11 @@ def book_risk(
     >>> round(book_risk([Bond(5, 0), Bond(10, 0)], HullWhite(0.03, 0.01), Curve.flat(0.0)).dv01, 6)
     0.15
     """
-    book, compounding = as_book(book), check_method(method, spread_compounding)
+    book, spread_terms = as_book(book), check_method(method, spread_compounding, spread_on)
     scenario, held = as_scenario(model, curve, book), as_spreads(spreads, book.ids)
     shifts = shifts_of(scenario, keys, shift, shift_rates)
     work = Measuring(
-        book, scenario, method, compounding, loop.RISKS, shifts, held, held, np.zeros(len(book), bool)
+        book, scenario, method, spread_terms, loop.RISKS, shifts, held, held, np.zeros(len(book), bool)
     )
     figures, slopes, relative, buckets, causes = work.run(Workers(threads, executor, progress))
     vegas = [None if math.isnan(vega) else vega for vega in figures[:, loop.VEGA].tolist()]

@@ -28,7 +28,7 @@ from lattice_fast.models.equilibrium import Equilibrium
 from lattice_fast.models.process import process_of
 from lattice_fast.pricing.plans import Plans
 from lattice_fast.pricing.risk import Shifts, sensitivities_of
-from lattice_fast.pricing.spreads import compounding_code
+from lattice_fast.pricing.spreads import SpreadTerms, compounding_code
 from lattice_fast.pricing.valuation import oas_of, valuation_of
 from lattice_fast.pricing.yields import fill_yields, has_known_end, z_spread
 from lattice_fast.programs.encoding import encoded_bond
@@ -62,7 +62,7 @@ class Measuring:
     book: Book
     scenario: Scenario
     method: Method
-    compounding: int | str | None
+    spread_terms: SpreadTerms
     wanted: int
     shifts: Shifts | None
     prices: Floats
@@ -89,7 +89,7 @@ class Measuring:
             np.where(self.solves[kept], np.nan, self.spreads[kept]),
         )
         part.figures[:, loop.PRICE], part.figures[:, loop.SPREAD] = given
-        if self.shifts is None or not (self.shifts.size or self.shifts.par):
+        if not (self.spread_terms.on_curve or (self.shifts and (self.shifts.size or self.shifts.par))):
             self._compiled(rows, (given[0] > 0) & (given[0] < math.inf) | np.isfinite(given[1]), part, stop)
         for k in np.flatnonzero(part.figures[:, loop.DONE] != 1).tolist():
             check_running(stop)
@@ -131,7 +131,7 @@ class Measuring:
         )
         keys, compounding, done = (
             _NO_KEYS if self.shifts is None else self.shifts.years,
-            compounding_code(self.compounding),
+            compounding_code(self.spread_terms.compounding),
             0,
         )
         while done < len(rows):
@@ -180,7 +180,7 @@ class Measuring:
         if self.solves[n] and math.isnan(self.prices[n]):
             raise InputError(f"clean_price is {show(self.prices[n])}, or missing; pass a price")
         clean = checks.positive("clean_price", self.prices[n]) if self.solves[n] else None
-        plans = Plans(instrument, model, curve, self.method, self.compounding)
+        plans = Plans(instrument, model, curve, self.method, self.spread_terms)
         spread = figures[loop.SPREAD] = check_spread(self.spreads[n]) if clean is None else oas_of(plans, clean)
         if self.shifts is None:
             return
@@ -195,7 +195,7 @@ class Measuring:
             figures[loop.ACCRUED], figures[loop.OPTION_VALUE] = valuation.accrued, valuation.option_value
             if clean > 0 and has_known_end(instrument):
                 figures[loop.Z_SPREAD] = z_spread(
-                    instrument, curve, clean, spread_compounding=self.compounding or "continuous"
+                    instrument, curve, clean, spread_compounding=self.spread_terms.compounding or "continuous"
                 )
                 fill_yields(BondFlows(instrument, curve), clean, figures)
 

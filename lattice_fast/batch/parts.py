@@ -21,6 +21,7 @@ from lattice_fast.kernels.sweeps.own_lattices import fill_on_own_lattices
 from lattice_fast.lattice.interface import Method
 from lattice_fast.pricing.plan import Plan
 from lattice_fast.pricing.plans import Plans, band_start, share_of
+from lattice_fast.pricing.spreads import SpreadTerms
 from lattice_fast.programs.program import Program
 
 _PACK_BYTES = 2**22
@@ -29,7 +30,7 @@ _PACK_BYTES = 2**22
 class Task(NamedTuple):
     book: Book
     method: Method
-    compounding: int | str | None
+    spread_terms: SpreadTerms
     group: Group
     positions: list[int]
     """Of the instruments in the book."""
@@ -58,7 +59,7 @@ class _Part:
     def _shares(self, k: int) -> list[_Share]:
         position, spreads = self.task.positions[k], self.task.spreads[k]
         program = self.resolver.program(position, True)
-        start = band_start(program, self.task.compounding)
+        start = band_start(program, self.task.spread_terms.compounding)
         if start == -math.inf:
             return [_Share(k, True, program, np.ones(spreads.size))]
         shares = np.where(np.isfinite(spreads), share_of(start, np.nan_to_num(spreads)), 1.0)
@@ -82,11 +83,21 @@ class _Part:
         check_running(task.stop)
         try:
             curve, model = scenario_at(task.group.scenarios[s], task.book, task.positions[k])
-            plans = Plans(instrument_at(task.book, task.positions[k]), model, curve, task.method, task.compounding)
+            plans = Plans(
+                instrument_at(task.book, task.positions[k]), model, curve, task.method, task.spread_terms
+            )
             spread = check_spread(task.spreads[k, s])
             self.values[k, s] = 0.0 if plans.program.empty else plans.roll(spread)[0]
         except Exception as error:
             self._fail(s, k, error)
+
+
+class OneByOne(_Part):
+    """For a spread on the curve, where each cell has a fit of its own."""
+
+    def fill(self) -> None:
+        for k, s in np.ndindex(self.values.shape):
+            self._price(s, k)
 
 
 class OwnLattices(_Part):
@@ -106,7 +117,7 @@ class OwnLattices(_Part):
     def _compiled(self, share: _Share) -> Floats:
         group, spreads = self.task.group, self._wanted_spreads(share)
         assert group.family is not None
-        contract = contract_of(share.program, self.task.compounding, group.family.days_ahead > 0)
+        contract = contract_of(share.program, self.task.spread_terms.compounding, group.family.days_ahead > 0)
         values, s, settings = np.full(spreads.size, np.nan), 0, group.settings(self.task.positions[share.k])
         while contract is not None and settings is not None and s < values.size:
             check_running(self.task.stop)
@@ -174,7 +185,7 @@ class SharedPlans(_Part):
             some = [entry for entry in waiting if entry[2].in_lanes == in_lanes]
             if not some:
                 continue
-            rules = [plan.spread_rule(task.compounding) for _, plan, _ in some]
+            rules = [plan.spread_rule(task.spread_terms) for _, plan, _ in some]
             plans, tables = join_plans([packed for _, _, packed in some], rules)
             if formulas:
                 curves = curves._replace(logs=formula_logs(formulas, plans.times))
@@ -203,7 +214,7 @@ class SharedPlans(_Part):
             if plan is None:
                 return 0.0
             plan = on_curve(plan, self.task.group.scenarios[s])
-            return plan.roll(plan.fitted(), spread, plan.spread_rule(self.task.compounding))[0]
+            return plan.roll(plan.fitted(), spread, plan.spread_rule(self.task.spread_terms))[0]
         except Exception as error:
             self._fail(s, k, error)
             return math.nan

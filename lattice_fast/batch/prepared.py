@@ -36,7 +36,7 @@ from lattice_fast.lattice.lattice import curve_for
 from lattice_fast.lattice.methods import DEFAULT
 from lattice_fast.models.process import Model
 from lattice_fast.pricing.plans import Plans
-from lattice_fast.pricing.spreads import SpreadRule
+from lattice_fast.pricing.spreads import SpreadRule, SpreadTerms
 from lattice_fast.pricing.valuation import price
 
 _CELLS_A_CALL = 2**16
@@ -138,13 +138,15 @@ class Prepared:
     def _parts(self, curve: Curve) -> Iterable[tuple[Packed, SpreadRule, tuple[float, ...]]]:
         for n, (instrument, model, spread) in enumerate(self._trades):
             try:
-                plans = Plans(instrument, model, curve_for(model, curve), self._method, self._compounding)
+                plans = Plans(
+                    instrument, model, curve_for(model, curve), self._method, SpreadTerms(self._compounding)
+                )
                 for share, plan in () if plans.program.empty else plans.shares(spread):
                     if (packed := pack(plan)) is None:
                         raise InputError(
                             f"{type(model).__name__} on {self._method} builds a tree for each curve; use reprice"
                         )
-                    yield packed, plan.spread_rule(self._compounding), (n, share, spread)
+                    yield packed, plan.spread_rule(plans.spread_terms), (n, share, spread)
             except LatticeError as error:
                 raise type(error)(f"{self.ids[n]!r} cannot be prepared: {error}") from None
 
@@ -209,7 +211,7 @@ def prepare(
     """
     book, compounding, day = (
         as_book(book),
-        check_method(method, spread_compounding),
+        check_method(method, spread_compounding).compounding,
         None if date is None else as_date("date", date),
     )
     if len(names := set(book.curves) - {None}) > 1:

@@ -107,6 +107,7 @@ def report(
     keys: Iterable[TimeLike] = KEYS,
     method: Method = DEFAULT,
     spread_compounding: int | str | None = None,
+    spread_on: str = "nodes",
     threads: int | None = None,
     executor: Any = None,
     progress: Progress | None = None,
@@ -121,14 +122,14 @@ def report(
     >>> round(1e4 * float(found["oas"][0])), round(found.duration, 1)
     (43, 9.9)
     """
-    book, compounding = as_book(book), check_method(method, spread_compounding)
+    book, spread_terms = as_book(book), check_method(method, spread_compounding, spread_on)
     scenario = as_scenario(model, curve, book)
     prices = by_instrument("clean_prices", book.prices if clean_prices is None else clean_prices, book.ids)
     solves = ~np.isnan(prices) & np.array([isinstance(trade, Bond) for trade in book], bool)
     if spreads is not None and solves.size and solves.all():
         raise InputError("spreads has no use, as every row is a bond with a price; drop it")
     shifts, held = shifts_of(scenario, keys), as_spreads(spreads, book.ids)
-    work = Measuring(book, scenario, method, compounding, loop.YIELDS, shifts, prices, held, solves)
+    work = Measuring(book, scenario, method, spread_terms, loop.YIELDS, shifts, prices, held, solves)
     figures, slopes, relative, _, causes = work.run(Workers(threads, executor, progress))
     risks, failed = (
         risk_figures(figures[:, loop.VALUE], slopes, relative, shifts),

@@ -40,6 +40,7 @@ def reprice(
     spreads: Numbers | None = None,
     method: Method = DEFAULT,
     spread_compounding: int | str | None = None,
+    spread_on: str = "nodes",
     threads: int | None = None,
     executor: Any = None,
     progress: Progress | None = None,
@@ -63,11 +64,11 @@ def reprice(
     >>> reprice(book, HullWhite(0.03, 0.01), [curve, curve.shifted(0.01)]).values.round(1).tolist()
     [[95.6, 93.8], [88.0, 84.9]]
     """
-    book, compounding = as_book(book), check_method(method, spread_compounding)
+    book, spread_terms = as_book(book), check_method(method, spread_compounding, spread_on)
     workers = Workers(threads, executor, progress)
     size = None if chunk_size is None else checks.integer("chunk_size", chunk_size, 1, 10**9)
     labels, scenarios = as_scenarios(model, curves, book)
-    cells = Cells(book, scenarios, as_spreads(spreads, book.ids, len(labels)), method, compounding)
+    cells = Cells(book, scenarios, as_spreads(spreads, book.ids, len(labels)), method, spread_terms)
     if store is not None:
         tiling = Tiling.of(len(labels), len(book), max(workers.pieces, _STORED_PIECES), size)
         return _stored(cells, labels, tiling, workers, store)
@@ -104,11 +105,14 @@ def _stored(
     from lattice_fast.batch.store import explained, opened
 
     book, curves = cells.book, [s if isinstance(s, str) else s.curve for s in cells.scenarios]
+    compounding, on_curve = cells.spread_terms
     inputs = {
         "book": digest((book.ids[n], item, book.errors.get(n)) for n, item in enumerate(book)),
         "model": _digest_of_models([None if isinstance(s, str) else s.model for s in cells.scenarios]),
         "curves": digest([*curves, book.curves] if any(isinstance(curve, Market) for curve in curves) else curves),
-        "spreads": digest([np.where(np.isnan(cells.spreads), np.inf, cells.spreads), cells.compounding]),
+        "spreads": digest(
+            [np.where(np.isnan(cells.spreads), np.inf, cells.spreads), compounding] + [True] * on_curve
+        ),
         "method": digest([cells.method]),
     }
     with opened(path, writing=True) as run:

@@ -17,6 +17,7 @@ from lattice_fast.lattice.methods import DEFAULT, SecondOrder
 from lattice_fast.models.process import GeneralState, Model, process_of
 from lattice_fast.pricing.plan import Plan
 from lattice_fast.pricing.plans import Plans
+from lattice_fast.pricing.spreads import SpreadTerms
 from lattice_fast.pricing.valuation import price, price_scale
 
 
@@ -60,7 +61,7 @@ class Pricer:
         for k in self.on_trees if isinstance(self.method, SecondOrder) else ():
             old, quote = self._plans.get(k), self.quotes[k]
             program = (
-                Plans(quote.instrument, model, curve, self.method, None).program_from(quote.spread)
+                Plans(quote.instrument, model, curve, self.method, SpreadTerms()).program_from(quote.spread)
                 if old is None
                 else old.program
             )
@@ -86,7 +87,7 @@ class Pricer:
         if k not in self._plans:
             return quoted_price(quote.instrument, model, self.curve, quote.spread, self.method)
         plan = self._plans[k].rebuilt(model, curve_for(model, self.curve))
-        spread_rule, quotation = plan.spread_rule(None), plan.program.quotation
+        spread_rule, quotation = plan.spread_rule(SpreadTerms()), plan.program.quotation
         value = plan.roll(plan.fitted(), quote.spread, spread_rule)[0]
         if quotation is None:
             return value

@@ -18,7 +18,7 @@ from lattice_fast.lattice.interface import Method, Needs, Request, engine_of, is
 from lattice_fast.lattice.lattice import NO_TABLE, Lattice
 from lattice_fast.lattice.methods import default_setting
 from lattice_fast.models.process import GeneralState, Model, process_of
-from lattice_fast.pricing.spreads import SpreadRule
+from lattice_fast.pricing.spreads import SpreadRule, SpreadTerms
 from lattice_fast.programs.program import Context, Program
 
 NO_STRIKES, _NO_JUMPS = np.empty((0, 0)), np.empty(0)
@@ -128,22 +128,45 @@ class Plan(NamedTuple):
         log_discounts = log_discount(curve, self.times)
         return FittedCurve(log_discounts, self.lattice.fit(curve, log_discounts))
 
-    def spread_rule(self, compounding: int | str | None) -> SpreadRule:
-        if compounding is not None:
-            return SpreadRule(checks.periods_a_year("spread_compounding", compounding))
-        if is_periodic(self.method):
-            return SpreadRule(1 / self.request.levels[1], self.program.spread_at_nodes)
-        return SpreadRule()
+    def spread_rule(self, terms: SpreadTerms) -> SpreadRule:
+        if terms.compounding is None and is_periodic(self.method):
+            return SpreadRule(
+                1 / self.request.levels[1], self.program.spread_at_nodes and not terms.on_curve, terms.on_curve
+            )
+        return SpreadRule(terms.compounding or "continuous", False, terms.on_curve)
+
+    def _with_spread(
+        self, fitted: FittedCurve, spread: float, spread_rule: SpreadRule
+    ) -> "tuple[Plan, FittedCurve]":
+        """Fitted to its curve plus the spread."""
+        curve, times = self.request.curve, self.times
+        if not self.lattice.follows_curve:
+            logs = fitted.log_discounts + spread_rule.logs(spread, times, fitted.log_discounts)
+            return self, FittedCurve(logs, self.lattice.fit(curve, logs))
+        times = np.unique(np.append(times, self.request.levels).round(8))[1:]
+        logs = log_discount(curve, times)
+        discounts = np.exp(logs + spread_rule.logs(spread, times, logs))
+        plan = self.rebuilt(self.request.model, Curve.from_discount_factors(times, discounts, date=curve.date))
+        return plan, plan.fitted()
 
     def roll(self, fitted: FittedCurve, spread: float, spread_rule: SpreadRule) -> tuple[float, float]:
         """The value, and the value without options."""
+        if spread_rule.on_curve and spread:
+            plan, fitted = self._with_spread(fitted, spread, spread_rule)
+            return plan.roll(fitted, 0.0, spread_rule)
         rolled, quotation = self.lattice.roll_back(self.run(fitted, spread, spread_rule)), self.program.quotation
         return self.value_of(rolled), rolled.cash if quotation and quotation.straight_is_cash else rolled.flows
 
     def gradient(
         self, fitted: FittedCurve, spread: float, spread_rule: SpreadRule, *, through_fit: bool = False
     ) -> Gradient:
-        """Without `through_fit`, `by_curve` is whole only for a separable lattice."""
+        """Without `through_fit`, `by_curve` is whole only for a separable lattice.
+
+        With a spread on the curve, only `by_amount` is of use.
+        """
+        if spread_rule.on_curve and spread:
+            plan, fitted = self._with_spread(fitted, spread, spread_rule)
+            return plan.gradient(fitted, 0.0, spread_rule)
         rolled, *slopes = self.lattice.adjoint(self.run(fitted, spread, spread_rule), through_fit)
         value = self.value_of(rolled)
         if not math.isfinite(slopes[1].sum()):

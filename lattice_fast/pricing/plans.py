@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from lattice_fast.base import checks
+from lattice_fast.base.errors import InputError
 from lattice_fast.curves.curve import Curve
 from lattice_fast.instruments.base import Instrument
 from lattice_fast.kernels.contracts import make_whole
@@ -18,9 +19,10 @@ from lattice_fast.kernels.contracts.bonds import ANY_SHORTCUT, CLOSED_NOTICE, EX
 from lattice_fast.kernels.contracts.make_whole import BAND
 from lattice_fast.lattice.interface import Method, has_closed_notice, is_textbook
 from lattice_fast.lattice.methods import DEFAULT
+from lattice_fast.models.equilibrium import Equilibrium
 from lattice_fast.models.process import Model, process_of
 from lattice_fast.pricing.plan import FittedCurve, Plan, resolve
-from lattice_fast.pricing.spreads import compounding_code
+from lattice_fast.pricing.spreads import SpreadTerms, compounding_code
 from lattice_fast.programs.program import Program
 
 
@@ -50,16 +52,15 @@ class Plans:
     """Each plan is made, and fitted to the curve, when it is first needed."""
 
     def __init__(
-        self, instrument: Instrument, model: Model, curve: Curve, method: Method, compounding: int | str | None
+        self, instrument: Instrument, model: Model, curve: Curve, method: Method, terms: SpreadTerms
     ) -> None:
-        if compounding is not None:
-            compounding = checks.periods_a_year("spread_compounding", compounding)
-        self._terms, self.compounding = (instrument, model, curve, method), compounding
-        self.instrument, self.program = (
-            instrument,
-            resolve(instrument, curve, method, shortcuts_for(model, curve, method, idle_calls=True)),
-        )
-        self.band_start = band_start(self.program, compounding)
+        if terms.on_curve and isinstance(model, Equilibrium):
+            raise InputError(f"spread_on is 'curve', but {type(model).__name__} is fitted to none; drop spread_on")
+        self._terms, self.spread_terms = (instrument, model, curve, method), terms
+        # A spread on the curve is in the make-whole price too.
+        shortcuts = shortcuts_for(model, curve, method, idle_calls=not terms.on_curve)
+        self.instrument, self.program = instrument, resolve(instrument, curve, method, shortcuts)
+        self.band_start = band_start(self.program, terms.compounding)
         self._made: dict[bool, tuple[Plan, FittedCurve]] = {}
 
     def program_from(self, spread: float) -> Program:
@@ -100,6 +101,6 @@ class Plans:
         """The value, and the value without options."""
         value = straight = 0.0
         for share, plan, fitted in self.parts(spread):
-            whole, plain = plan.roll(fitted, spread, plan.spread_rule(self.compounding))
+            whole, plain = plan.roll(fitted, spread, plan.spread_rule(self.spread_terms))
             value, straight = value + share * whole, straight + share * plain
         return value, straight

@@ -29,6 +29,7 @@ from lattice_fast.lattice.methods import DEFAULT
 from lattice_fast.lattice.tree import Tree, arrays_of
 from lattice_fast.models.process import Model
 from lattice_fast.pricing.plan import FittedCurve, Plan, resolve
+from lattice_fast.pricing.spreads import SpreadTerms
 
 
 class Recording:
@@ -42,7 +43,7 @@ class Recording:
             raise InputError(f"{plan.method} has too many nodes to keep, at {tree.steps:,} steps; use fewer steps")
         self.tape = np.empty(self.marks[-1, FIRST_ROW] + 2 * LANES)
         market = FittedCurve(log_discount(arrays.lattice.own_curve or plan.request.curve, plan.times), arrays.fit)
-        self.inputs = market, spread, plan.spread_rule(spread_compounding)
+        self.inputs = market, spread, plan.spread_rule(SpreadTerms.of(spread_compounding))
         self.lattice = arrays.lattice
         plan.value_of(self.lattice.roll_back(plan.run(*self.inputs), self.tape))
 

@@ -28,6 +28,7 @@ from lattice_fast.models.parameters import sample
 from lattice_fast.models.process import Model
 from lattice_fast.pricing.plan import FittedCurve, Gradient, Plan
 from lattice_fast.pricing.plans import Plans
+from lattice_fast.pricing.spreads import SpreadTerms
 from lattice_fast.pricing.valuation import price_scale
 
 KEYS = (0.5, 1.0, 2.0, 3.0, 5.0, 7.0, 10.0, 20.0, 30.0)
@@ -83,6 +84,7 @@ def risk(
     shift: float | None = None,
     shift_rates: str = "zero",
     spread_compounding: int | str | None = None,
+    spread_on: str = "nodes",
 ) -> Risk:
     """Sensitivities with the tree refitted and the spread held.
 
@@ -97,7 +99,9 @@ def risk(
     """
     spread, fitted = checks.rate("spread", spread), curve_for(model, curve)
     shifts = Shifts.of(keys, shift, shift_rates, fitted)
-    found = sensitivities_of(Plans(instrument, model, fitted, method, spread_compounding), spread, shifts)
+    found = sensitivities_of(
+        Plans(instrument, model, fitted, method, SpreadTerms.of(spread_compounding, spread_on)), spread, shifts
+    )
     return risks_of([found.value], found.slopes[None], [found.vega], [found.buckets], [found.relative], shifts)[0]
 
 
@@ -147,7 +151,7 @@ def sensitivities_of(plans: Plans, spread: float, shifts: Shifts) -> Sensitiviti
     if plans.program.empty:
         return Sensitivities(0.0, slopes, 0.0, None, False)
     plan, market = plans.plan_from(spread - (shift or TINY_SHIFT))
-    moves = _Moves(plan, market, spread, plans.compounding, shifts.par)
+    moves = _Moves(plan, market, spread, plans.spread_terms, shifts.par)
     step, value = shift or moves.small_shift(), moves.value
     up, down = moves.moved(_PARALLEL, step), moves.moved(_PARALLEL, -step)
     if moves.gradient is None or shift is not None:
@@ -214,16 +218,14 @@ def _sorted_keys(keys: tuple[Any, ...], curve: Curve) -> tuple[Floats, Any]:
 class _Moves:
     """One plan under shifts of its curve."""
 
-    def __init__(
-        self, plan: Plan, market: FittedCurve, spread: float, compounding: int | str | None, par: bool
-    ) -> None:
+    def __init__(self, plan: Plan, market: FittedCurve, spread: float, terms: SpreadTerms, par: bool) -> None:
         self.plan, self.spread, self.par = plan, spread, par
-        self.market, self.spread_rule = market, plan.spread_rule(compounding)
+        self.market, self.spread_rule = market, plan.spread_rule(terms)
         self.as_spread = isinstance(plan.request.model, Equilibrium)
         self.settlement = plan.program.quotation.settlement if plan.program.quotation else 0.0
         through_fit = not (plan.lattice.separable or self.as_spread)
         self.gradient = None
-        exact = not (par or plan.lattice.follows_curve or (self.spread_rule.at_nodes and spread))
+        exact = not (par or terms.on_curve or plan.lattice.follows_curve or (self.spread_rule.at_nodes and spread))
         if exact and plan.lattice.has_adjoint(plan.ops, through_fit):
             with contextlib.suppress(FitError):  # Differences serve where the adjoint overflows.
                 self.gradient = plan.gradient(self.market, spread, self.spread_rule, through_fit=through_fit)

@@ -4,16 +4,33 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lattice_fast.base import checks
 from lattice_fast.base.errors import InputError
 from lattice_fast.base.numerics import Floats
 from lattice_fast.kernels.layouts.spreads import CONTINUOUS, SIMPLE, all_spread_slopes, fill_log_spreads
 
 
+class SpreadTerms(NamedTuple):
+    """A user's `spread_compounding`, and whether `spread_on` is the curve."""
+
+    compounding: int | str | None = None
+    on_curve: bool = False
+
+    @classmethod
+    def of(cls, compounding: int | str | None, spread_on: str = "nodes") -> "SpreadTerms":
+        compounding = None if compounding is None else checks.periods_a_year("spread_compounding", compounding)
+        return cls(compounding, checks.choice("spread_on", spread_on, ("nodes", "curve")) == "curve")
+
+
 class SpreadRule(NamedTuple):
-    """A spread is added to the zero rates in `compounding`, or else to the rates `at_nodes` of a periodic tree."""
+    """A spread is added to the zero rates in `compounding`, or else to the rates `at_nodes` of a periodic tree.
+
+    If it is `on_curve`, the tree is fitted to the sum.
+    """
 
     compounding: float | str = "continuous"
     at_nodes: bool = False
+    on_curve: bool = False
 
     def logs(self, spread: float, times: Floats, log_discounts: Floats) -> Floats:
         """ln S: what the spread adds to ln P."""

@@ -9,11 +9,13 @@ import numpy as np
 
 from lattice_fast.base import checks
 from lattice_fast.base.errors import FitError, InputError, warn
+from lattice_fast.base.numerics import SAME_TIME
 from lattice_fast.base.terms import Terms
 from lattice_fast.curves.curve import Curve, log_discount
 from lattice_fast.instruments.base import Instrument, describe
 from lattice_fast.instruments.bonds import Bond
 from lattice_fast.kernels.contracts.make_whole import BAND
+from lattice_fast.kernels.layouts.operations import AMERICAN, EXERCISE
 from lattice_fast.kernels.layouts.spreads import HIGHEST_SPREAD, LOWEST_SPREAD
 from lattice_fast.lattice.interface import Method, is_textbook
 from lattice_fast.lattice.lattice import curve_for
@@ -22,7 +24,10 @@ from lattice_fast.models.process import Model
 from lattice_fast.pricing.direct import direct_figures
 from lattice_fast.pricing.plan import Plan
 from lattice_fast.pricing.plans import Plans
-from lattice_fast.pricing.spreads import SpreadRule
+from lattice_fast.pricing.spreads import SpreadRule, SpreadTerms
+
+_PROBE, _SAME_PRICE = 0.002, 1e-9
+"""If this much more spread, or less, moves the price by under this share, the spread is not unique."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -64,6 +69,7 @@ def price(
     spread: float = 0.0,
     method: Method = DEFAULT,
     spread_compounding: int | str | None = None,
+    spread_on: str = "nodes",
 ) -> "BondValuation": ...
 @overload
 def price(
@@ -74,6 +80,7 @@ def price(
     spread: float = 0.0,
     method: Method = DEFAULT,
     spread_compounding: int | str | None = None,
+    spread_on: str = "nodes",
 ) -> Valuation: ...
 def price(
     instrument: Instrument,
@@ -83,11 +90,13 @@ def price(
     spread: float = 0.0,
     method: Method = DEFAULT,
     spread_compounding: int | str | None = None,
+    spread_on: str = "nodes",
 ) -> Valuation:
     """The value of `instrument` in `model`, fitted to `curve`.
 
     `spread` is added for discounting only. It is in the method's compounding, unless `spread_compounding` is
-    "continuous", "simple" or periods a year.
+    "continuous", "simple" or periods a year. With `spread_on="curve"` it is added to the zero rates instead, and
+    the tree is fitted to those, as in MATLAB.
 
     >>> from lattice_fast import Bermudan, Bond, Curve, HullWhite
     >>> bond = Bond(30, 0.05, call=Bermudan(start=5))
@@ -98,10 +107,13 @@ def price(
     if (
         (method is DEFAULT or method == DEFAULT)
         and spread_compounding is None
+        and spread_on == "nodes"
         and (figures := direct_figures(instrument, model, fitted, spread))
     ):
         return Valuation(*figures)  # type: ignore[arg-type]
-    return valuation_of(Plans(instrument, model, fitted, method, spread_compounding), spread)
+    return valuation_of(
+        Plans(instrument, model, fitted, method, SpreadTerms.of(spread_compounding, spread_on)), spread
+    )
 
 
 def valuation_of(plans: Plans, spread: float) -> Valuation:
@@ -114,7 +126,7 @@ def valuation_of(plans: Plans, spread: float) -> Valuation:
     if program.caplets is None and program.quotation is None:
         return Valuation(value)
     plan, market = plans.plan_from(spread)
-    spread_rule = plan.spread_rule(plans.compounding)
+    spread_rule = plan.spread_rule(plans.spread_terms)
     if program.caplets is not None:
         parts = plan.gradient(market, spread, spread_rule).by_amount * plan.ops["amount"]
         return Valuation(value, caplets=tuple(parts[program.caplets(plan.ops, plan.times)].tolist()))
@@ -147,6 +159,7 @@ def oas(
     *,
     method: Method = DEFAULT,
     spread_compounding: int | str | None = None,
+    spread_on: str = "nodes",
 ) -> float:
     """The option-adjusted spread: the `spread` at which `price` gives `clean_price`, as a decimal.
 
@@ -157,10 +170,31 @@ def oas(
     """
     checks.instance("bond", bond, Bond, "a Bond")
     clean_price, fitted = checks.positive("clean_price", clean_price), curve_for(model, curve)
-    return oas_of(Plans(bond, model, fitted, method, spread_compounding), clean_price)
+    return oas_of(Plans(bond, model, fitted, method, SpreadTerms.of(spread_compounding, spread_on)), clean_price)
 
 
 def oas_of(plans: Plans, clean_price: float) -> float:
+    """A bond that is exercised at once has one price over a range of spreads. This gives the end of that range."""
+    spread = _solve(plans, clean_price)
+    plan = plans.plan_from(spread)[0]
+    assert plan.program.quotation is not None
+    settlement, _, accrued, _ = plan.program.quotation
+    decided = plan.ops[(plan.ops["code"] >= EXERCISE) & (plan.ops["code"] <= AMERICAN) & (plan.ops["notice"] == 0)]
+    if not decided.size or plan.request.levels[decided["level"].min()] > settlement + SAME_TIME:
+        return spread
+    target, rule = clean_price + accrued, plan.spread_rule(plans.spread_terms)
+    for side in (-1, 1):
+        moved = spread + side * _PROBE
+        if abs(plans.roll(moved)[0] * price_scale(plan, moved, rule) - target) <= _SAME_PRICE * target:
+            warn(
+                f"clean_price is {clean_price:g}, at which the bond is exercised today whatever its spread; the "
+                "result is the spread at which that ends: give the option its notice_days"
+            )
+            return _solve(plans, clean_price + side * _SAME_PRICE * target)
+    return spread
+
+
+def _solve(plans: Plans, clean_price: float) -> float:
     """Newton's method on the log of the price, which is nearly linear in the spread, inside a bracket.
 
     Near the root the secant through the last two prices is as good as the exact slope, at a quarter of the cost.
@@ -172,7 +206,7 @@ def oas_of(plans: Plans, clean_price: float) -> float:
     plan = plans.plan_from(spread)[0]
     assert plan.program.quotation is not None
     settlement, _, accrued, _ = plan.program.quotation
-    spread_rule, target = plan.spread_rule(plans.compounding), clean_price + accrued
+    spread_rule, target = plan.spread_rule(plans.spread_terms), clean_price + accrued
     last_spread, last_dirty = math.inf, 0.0
     low, high = (
         LOWEST_SPREAD / (plan.times.max() + 1 if spread_rule.compounding == "simple" else 1),
@@ -183,15 +217,7 @@ def oas_of(plans: Plans, clean_price: float) -> float:
         value, slope = (plans.roll(spread)[0], 0.0) if near else _sloped(plans, spread, spread_rule)
         dirty = value * price_scale(plan, spread, spread_rule)
         if abs(dirty - target) <= 1e-12 * target:
-            if near or abs(slope / value + settlement) > 1e-6:
-                return float(spread)
-            # The bond is exercised at once, at this price, over a range of spreads.
-            called = plans.roll(1.0)[0] * price_scale(plan, 1.0, spread_rule) < target * (1 - 1e-9)
-            warn(
-                f"clean_price is {clean_price:g}, at which the bond is exercised today whatever its spread; the "
-                "result is the spread at which that ends: give the option its notice_days"
-            )
-            target *= 1 - 1e-9 if called else 1 + 1e-9
+            return float(spread)
         low, high = (spread, high) if dirty > target else (low, spread)
         if min(value, target) <= 0:
             slope = 0.0
@@ -216,7 +242,7 @@ def oas_of(plans: Plans, clean_price: float) -> float:
 def _sloped(plans: Plans, spread: float, spread_rule: SpreadRule) -> tuple[float, float]:
     """The value, and its slope by the spread."""
     (_, plan, market), *others = plans.parts(spread)
-    if not (others or spread_rule.at_nodes) and plan.lattice.has_adjoint(plan.ops, False):
+    if not (others or spread_rule.at_nodes or spread_rule.on_curve) and plan.lattice.has_adjoint(plan.ops, False):
         with contextlib.suppress(FitError):  # A difference serves where the adjoint overflows.
             gradient = plan.gradient(market, spread, spread_rule)
             by_spread = spread_rule.slopes(spread, plan.times, market.log_discounts)[0]

@@ -62,7 +62,8 @@ class _Endings:
         self.flows = flows = _flows_of(bond, Curve.flat(0.0, date=date))
         if index is not None and flows.floating is None:
             raise InputError(f"index is {show(index)}, but the bond has no Floating coupon; drop index")
-        self.index = flows.floating and flows.floating.fixing if index is None else checks.rate("index", index)
+        fixing = flows.floating.fixing if flows.floating else None
+        self.index = fixing if index is None else checks.rate("index", index)
         if self.index is not None:
             flows.assume(self.index)
         self.known_until = known_until(flows)
@@ -76,8 +77,8 @@ class _Endings:
         self.compounding = (
             None if compounding is None else compounding_code(checks.periods_a_year("compounding", compounding))
         )
-        reset = bond.reset and point(bond.reset.at)
-        self.reset = reset if reset is not None and flows.settlement + SAME_TIME < reset < flows.end else None
+        reset = point(bond.reset.at) if bond.reset else math.inf
+        self.reset = reset if flows.settlement + SAME_TIME < reset < flows.end else None
 
     def exercises(self, name: str) -> tuple[Exercise, ...]:
         bond = self.flows.bond
@@ -170,7 +171,8 @@ def yields(
         last[1] if endings.last == flows.end else None,  # type: ignore[arg-type]
         to_worst,
         None if worst[1] == flows.end and bond.maturity is bond.called is None else time(worst[1]),  # type: ignore[arg-type]
-        *(tuple((time(day), rate) for (_, day), rate in found) for found in (calls, puts)),  # type: ignore[arg-type]
+        tuple((time(day), rate) for (_, day), rate in calls),
+        tuple((time(day), rate) for (_, day), rate in puts),
         to_reset=None if endings.reset is None else solved((_AT_PAR, endings.reset))[1],
         discount_margin=None if endings.index is None else _discount_margin(flows, endings.index, dirty),
     )

@@ -78,7 +78,7 @@ def _write_apart(program: Program, context: Context, flows: BondFlows) -> None:
         coupons = FloatingCoupons(program, context, flows, flows.floating, rights)
     wholes = [_whole_flows(program, flows, right.exercise) for right in rights]
     rights = [
-        right._replace(decide=whole and whole.decide, coupons=coupons and coupons.on_exercise)
+        right._replace(decide=whole.decide if whole else None, coupons=coupons.on_exercise if coupons else None)
         for right, whole in zip(rights, wholes, strict=True)
     ]
     if bond.delivery_option:

@@ -28,7 +28,8 @@ def _point(time: Any) -> float:
 def encoded_exercise(exercise: Exercise) -> tuple[float, ...]:
     """One with a notice in business days must be `on_calendar`."""
     terms, price = vars(exercise), exercise.price
-    spread, par_call, accretion, prices = math.nan, math.inf, math.nan, (0, 100.0)
+    spread, par_call, accretion = math.nan, math.inf, math.nan
+    prices: tuple[float, ...] = 0, 100.0
     if isinstance(price, MakeWhole):
         spread, par_call = price.spread, math.inf if price.par_call is None else _point(price.par_call)
         prices = prices if price.par_call_price == 100 else (1, par_call, 100.0, price.par_call_price)
@@ -66,16 +67,17 @@ def _rights(bond: Bond, axis: Axis) -> tuple[tuple[float, ...], int, bool, float
 
 def _is_cash(bond: Bond, coupon: Floating) -> bool:
     """Whether a floating coupon is worth no more than some cash at the ends of each period."""
-    linear = coupon.cap is coupon.floor is coupon.within is coupon.every is coupon.fixing is None
-    plain = bond.business_day == "unadjusted" and bond.sinking is bond.called is None
-    return linear and plain and coupon.index in RATE_INDICES and coupon is not bond.coupon
+    others = coupon.cap, coupon.floor, coupon.within, coupon.every, coupon.fixing, bond.sinking, bond.called
+    plain = others.count(None) == len(others) and bond.business_day == "unadjusted"
+    return plain and coupon.index in RATE_INDICES and coupon is not bond.coupon
 
 
 def encoded_bond(bond: Bond, axis: Axis) -> tuple[float, ...]:
     maturity, reset, floating, pairs = _point(end_of(bond)), bond.reset, floating_of(bond), bond.sinking
     exercise, calls, apart, idle_from = _rights(bond, axis) if bond.call or bond.put else _NO_RIGHTS
     count, at, floats = count_of(axis, bond.day_count), math.inf, (math.inf, math.inf)
-    coupons, later, later_count, later_frequency = _coupons(bond.coupon), (), count, bond.frequency
+    coupons, later_count, later_frequency = _coupons(bond.coupon), count, bond.frequency
+    later: tuple[float, ...] = ()
     if reset is not None:
         at, later, later_frequency = _point(reset.at), _coupons(reset.coupon), reset.frequency or bond.frequency
         later_count = count_of(axis, reset.day_count or bond.day_count)

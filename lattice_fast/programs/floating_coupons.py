@@ -38,7 +38,7 @@ class _Cuts(NamedTuple):
     decided: Floats
 
     def where(self, kept: NDArray[np.bool_]) -> "_Cuts":
-        return _Cuts(*(column[kept] for column in self))
+        return _Cuts._make(column[kept] for column in self)
 
 
 class FloatingCoupons:

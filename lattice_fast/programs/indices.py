@@ -71,7 +71,11 @@ class TermIndex(Index):
         """(1 + L τ) z is F, the period's forward growth, times what `write_growth` gives."""
         periods = self.period_at(times)
         slope = a / self.accruals[periods]
-        factors = {"pay": self.starts[periods], "base": self.ends[periods], "spread_pay": NO_SPREAD}
+        factors: dict[str, Column] = {
+            "pay": self.starts[periods],
+            "base": self.ends[periods],
+            "spread_pay": NO_SPREAD,
+        }
         self.write_growth(program, times, row, slope * self.basis[periods], **factors)
         program.add(times, row, self.unit, b - slope)
 

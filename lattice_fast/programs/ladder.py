@@ -11,7 +11,7 @@ A program is written once, as if the index were set anew at each decision. `Ladd
 operations that turn on it. The originals stay, to show a tree and a boundary.
 """
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -90,7 +90,8 @@ def _spacing(process: Process, starts: Floats, spans: Floats) -> tuple[float, Fl
     )
 
 
-class Ladder(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Ladder:
     """For the fixings that are remembered. Times are in years."""
 
     index: Index

@@ -177,7 +177,7 @@ def _write_decisions(
 ) -> None:
     decisions = dates.decided
     write = partial(program.write, code, decisions, OPTION, other=right.given_up, extra=premium, boundary=boundary)
-    if not right.exercise.notice_days and right.deliver is right.decide is right.coupons is None:
+    if not (right.exercise.notice_days or right.deliver or right.decide or right.coupons):
         write(strikes, source=right.source, sign=right.sign, weight=right.weight)
         return
     paid = right.axis.years(dates.paid)

@@ -120,7 +120,7 @@ def _strikes(flows: SwapFlows, exercise: Exercise, sign: float, points: Floats, 
     periods = (
         flows.fixed.schedule.period_of(points) if isinstance(exercise, American) else edges.searchsorted(early)
     )
-    fees = sign * prices_at(exercise, points) / 100 * flows.fixed.notionals.take(periods, mode="clip")
+    fees: Floats = sign * prices_at(exercise, points) / 100 * flows.fixed.notionals.take(periods, mode="clip")
     return fees + flows.accrued(points, paid) if isinstance(exercise, American) else fees
 
 

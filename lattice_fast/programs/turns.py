@@ -57,8 +57,8 @@ def without_idle_calls(bond: Bond, calls: tuple[Exercise, ...], axis: Axis) -> t
     spread = terms.spread if terms.convention == "curve" else terms.spread + _margin(bond, terms, axis)
     if len(calls) == 1:
         return spread, calls
-    coupons = bond.coupon.values if isinstance(bond.coupon, Piecewise) else (bond.coupon,)
-    idle = bond.put is None and min(coupons) >= 0 and _can_wait(bond, terms, *calls[:2])  # type: ignore[operator]
+    coupons: Any = bond.coupon.values if isinstance(bond.coupon, Piecewise) else (bond.coupon,)
+    idle = bond.put is None and min(coupons) >= 0 and _can_wait(bond, terms, *calls[:2])
     return (spread, calls[1:]) if idle and not math.isnan(spread) else (-math.inf, calls)
 
 

@@ -11,6 +11,7 @@ from slow_contracts import A, SlowBond, World, days
 import lattice_fast as lf
 from benchmarks.market_book import market_book, market_scenarios
 from lattice_fast.pricing.plan import Plan, resolve
+from lattice_fast.pricing.spreads import SpreadTerms
 
 MODELS = [lf.HullWhite(A, 0.01), lf.BlackKarasinski(A, 0.2)]
 CURVE, MARGIN = lf.Curve.flat(0.042, date="2025-11-03"), 0.003
@@ -22,7 +23,7 @@ def on_rows(bond, model, curve, spread, steps):
     """With no shortcut: every call is kept, and what it pays is rolled back over its notice."""
     method = lf.SecondOrder(steps)
     plan = Plan.of(resolve(bond, curve, method), model, curve, method)
-    return plan.roll(plan.fitted(), spread, plan.spread_rule(None))[0]
+    return plan.roll(plan.fitted(), spread, plan.spread_rule(SpreadTerms()))[0]
 
 
 @pytest.mark.parametrize("spread", [0.0, 0.002, 0.0031, 0.008])

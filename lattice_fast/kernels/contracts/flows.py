@@ -109,7 +109,7 @@ def elapsed(flows: Flows, point: float) -> float:
     edges = flows.periods[EDGE]
     k, early = rank(edges[1:], point + SAME_TIME), point < edges[0]
     part = _counted(flows, min(point, edges[0]) if early else edges[k], max(point, edges[k]), boolean(True))
-    return -part if early else flows.periods[ELAPSED, k] + part  # type: ignore[no-any-return]
+    return -part if early else flows.periods[ELAPSED, k] + part
 
 
 @inner
