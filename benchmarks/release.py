@@ -16,6 +16,7 @@ from benchmarks.repricings import BONDS, EASY, MODELS, OWN, SCENARIOS, repricing
 from benchmarks.timing import duration, error, figure
 from lattice_fast.jit.simd import LANES
 from lattice_fast.pricing.plans import Plans
+from lattice_fast.pricing.spreads import SpreadTerms
 
 _SIDES = "A cell", "Error", "0.1.0", "Its error", "Times faster"
 BOOK_HEADER = "Bonds", *_SIDES, "ns a node", "Bare stencil"
@@ -64,7 +65,7 @@ def _row(ours, theirs, our_error, their_error):
 def _per_node(name, model, seconds):
     """Nanoseconds for each node of the bonds' lattices, and for a bare loop over eight copies of their levels."""
     bonds, spreads, curves = repricing(name, model)
-    plans = (Plans(bond, MODELS[model], curves[0], lf.SecondOrder(), None) for bond in bonds)
+    plans = (Plans(bond, MODELS[model], curves[0], lf.SecondOrder(), SpreadTerms()) for bond in bonds)
     stages = np.concatenate([p.plan_from(s)[0].lattice.stages for p, s in zip(plans, spreads, strict=True)])
     widths = stages["hi"] - stages["lo"] + 1
     return f"{1e9 * seconds * len(bonds) / widths.sum():.2f}", f"{bare_stencil(LANES * widths):.2f}"

@@ -25,16 +25,20 @@ from lattice_fast.kernels.layouts.operations import (
     TIME,
     Operations,
 )
+from lattice_fast.kernels.layouts.tape import FIRST_ROW, LONGEST_TAPE, tape_marks
 from lattice_fast.kernels.sweeps.adjoint import sweep_forward
 from lattice_fast.lattice.interface import Method
 from lattice_fast.lattice.lattice import curve_for
 from lattice_fast.lattice.methods import DEFAULT
-from lattice_fast.lattice.tree import Tree
+from lattice_fast.lattice.tree import Tree, arrays_of
 from lattice_fast.models.process import Model
 from lattice_fast.pricing.boundaries import boundaries_of
 from lattice_fast.pricing.plan import Plan, resolve
 from lattice_fast.pricing.price_tree import Recording
 from lattice_fast.programs.flows import BondFlows
+from lattice_fast.programs.program import Program
+
+_MOST_TRIES = 4
 
 
 @dataclass(frozen=True, repr=False)
@@ -88,11 +92,11 @@ def exercise_profile(
             "pass a Bond, a Swap, a BondOption, a Swaption or a FutureOption"
         )
     call, put, maturity, embedded = options
-    plan = Plan.of(resolve(instrument, fitted, method), model, fitted, method, risk_neutral=True)
-    if plan is None:
+    program = resolve(instrument, fitted, method)
+    if program.empty:
         return ExerciseProfile(0.0, 0.0, 0.0)
-    tree = Tree(plan.request._replace(activity=np.ones(plan.request.levels.size, bool)), method)
-    taped = Recording(plan, tree, spread, spread_compounding)
+    taped = _recorded(program, model, fitted, method, spread, spread_compounding)
+    plan = taped.plan
     axis = axis_of(instrument, fitted.date) if isinstance(instrument, Bond) else Axis.of(maturity, fitted.date)
     whole = any(isinstance(exercise.price, MakeWhole) for exercise in in_turn(call))
     instructions = plan.program.on_grid(plan.program.on_curve(fitted), plan.request.levels, plan.request.process)[
@@ -120,6 +124,21 @@ def exercise_profile(
     life = lives[:-1] @ probabilities + lives[-1] * (1 - probabilities.sum())
     totals = (float(min(probabilities[side].sum(), 1.0)) for side in (is_call, ~is_call))
     return ExerciseProfile(float(life), next(totals), next(totals), tuple(calls.values()), tuple(puts.values()))
+
+
+def _recorded(
+    program: Program, model: Model, curve: Curve, method: Method, spread: float, compounding: int | str | None
+) -> Recording:
+    """A long bond that remembers its coupon can outgrow the tape. Its probabilities then come from a coarser grid."""
+    for _ in range(_MOST_TRIES):
+        plan = Plan.of(program, model, curve, method, risk_neutral=True)
+        assert plan is not None
+        tree = Tree(plan.request._replace(activity=np.ones(plan.request.levels.size, bool)), method)
+        length = tape_marks(arrays_of(tree).lattice.stages, plan.ops, False)[-1, FIRST_ROW]
+        if length <= LONGEST_TAPE or method != DEFAULT:
+            break
+        program.fineness *= 0.9 * (LONGEST_TAPE / length) ** (2 / 3)
+    return Recording(plan, tree, spread, compounding)  # type: ignore[arg-type]
 
 
 def _decisions(taped: Recording, make_whole: Floats | None) -> tuple[Ints, Floats]:

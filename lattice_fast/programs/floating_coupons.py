@@ -90,10 +90,12 @@ class FloatingCoupons:
         if (kept := self.untils > 0).any():
             rule, after = CouponRule(*(term[kept] for term in self.rule)), len(program.outline())
             program.finish = Ladder(
-                self.index, rule, self.ranged, self.starts[kept], self.untils[kept], self.gains, after
+                self.index, rule, terms, self.starts[kept], self.untils[kept], self.gains, after
             )
-            program.fineness = max(program.fineness, _FINER_REMEMBERED)
+            # Between a fixing and a decision that turns on it, steps must be as fine as between two decisions.
             program.mark(self.starts[kept & (self.untils < self.ends)], decision=True)
+            if (self.untils[kept] < self.ends[kept]).any():
+                program.fineness = max(program.fineness, _FINER_REMEMBERED)
 
     def _by_rung(self, right: Right) -> bool:
         """Whether even a decision at a fixing is taken for each rung. A range note's gain jumps with its index."""

@@ -16,6 +16,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lattice_fast.base.numerics import SAME_TIME, Floats, Ints
+from lattice_fast.instruments.coupons import Floating, SwapSpread
 from lattice_fast.kernels.layouts.operations import (
     ADD,
     AMERICAN,
@@ -43,8 +44,8 @@ from lattice_fast.programs.index_payoffs import CouponRule
 from lattice_fast.programs.indices import Index
 from lattice_fast.programs.program import AS_IS, Program
 
-_RUNG = 0.45
-"""The distance between two rungs, in deviations of the rate over the period. A row then reaches 5.4 on each side.
+_RUNG = 0.24
+"""The distance between two rungs, in deviations of the rate over the period. A row then reaches 4.3 on each side.
 `tests/programs/test_running_coupons.py` holds it to a solver that follows the path.
 """
 
@@ -54,11 +55,14 @@ _LEAST_STEPS = 2.5
 _LEAST_RUNG = 0.0004
 """For a year, and in proportion to the root of time. It leaves room for the slope of the curve where σ is small."""
 
+_LEAST_SLOPE = 0.3
+"""The least share of the short rate's volatility that is allowed for in the difference of two swap rates."""
+
 _USUAL_RATE = 0.04
 """Where a rate's volatility is neither constant nor in proportion to it, it is taken here."""
 
 
-def _spacing(process: Process, starts: Floats, spans: Floats) -> tuple[float, Floats]:
+def _spacing(process: Process, index: object, starts: Floats, spans: Floats) -> tuple[float, Floats]:
     """The scale of the ladder, and its step for each fixing: see `stepping.functions`."""
     times = (starts + spans) * np.linspace(0.0, 1.0, 9)[:, None]
     times = np.concatenate((times, starts + spans * np.linspace(0.0, 1.0, 9)[:, None]))
@@ -82,6 +86,12 @@ def _spacing(process: Process, starts: Floats, spans: Floats) -> tuple[float, Fl
             scale, stretch = (10.0, 0.1) if process.shift is None else (max(process.shift, 0.002), 1.0)
     elif not isinstance(process, GeneralState):
         stretch *= _USUAL_RATE**0.5
+    if isinstance(index, SwapSpread):
+        # It moves far less than the short rate, and can be near zero in any model.
+        long, short = (
+            np.mean(np.exp(-reversion * np.linspace(0.0, tenor, 9))) for tenor in (index.long, index.short)
+        )
+        scale, stretch = max(scale, _USUAL_RATE * 1.5), stretch * max(1.5 * abs(long - short), _LEAST_SLOPE)
     # The nodes keep some of the spacing that an earlier σ gave them.
     sigma = np.maximum(sigmas[9:].max(axis=0), 0.5 * sigmas[:9].max(axis=0))
     years = -np.expm1(-reversion * spans) / reversion if reversion > 1e-6 else spans
@@ -96,7 +106,7 @@ class Ladder:
 
     index: Index
     rule: CouponRule
-    ranged: bool
+    terms: Floating
     starts: Floats
     untils: Floats
     """Each is just after the last decision that turns on the fixing."""
@@ -118,11 +128,13 @@ class Ladder:
         inside = np.where(at_start, np.arange(span.size) <= merges[span], inside)
         rows, lasting = self._rows_with_state(whole[inside])
         # Row r for rung m is `copies[m, r]`. The last entry serves NONE, and the last rung a period out of range.
-        copies = np.tile(np.append(np.arange(len(program.modes)), NONE), (rungs + self.ranged, 1))
+        copies = np.tile(
+            np.append(np.arange(len(program.modes)), NONE), (rungs + (self.terms.within is not None), 1)
+        )
         copies[:, rows] = program.new_rows(len(copies) * rows.size) + np.arange(len(copies) * rows.size).reshape(
             -1, rows.size
         )
-        spacing = _spacing(process, self.starts, self._spans(levels))
+        spacing = _spacing(process, self.terms.index, self.starts, self._spans(levels))
         copied = np.flatnonzero(inside & np.isin(whole[:, ROW], rows))
         parts = [
             whole,
@@ -186,7 +198,7 @@ class Ladder:
             for m in range(rungs):
                 terms = {"sign": spacing[0], "weight": spacing[1], "boundary": m, "pay": AS_IS}
                 program.write(RUNG_SHARE, times, row, 1.0, source=int(copies[m, row]), other=rate, **terms)  # type: ignore[arg-type]
-            if self.ranged:
+            if self.terms.within is not None:
                 outside = int(copies[-1, row])
                 program.add(times, inside, row)
                 program.add(times, inside, outside, -1.0)

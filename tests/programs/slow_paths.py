@@ -24,7 +24,9 @@ class Grid:
                 half_step = np.exp(-0.5 * self.dt * rates)
                 later = (prices * half_step) @ self.moves * half_step
                 miss = np.log(later.sum()) + rate * (k + 1) * self.dt
-                level += miss / self.dt / (1 if isinstance(model, lf.HullWhite) else later @ np.exp(x) / later.sum())
+                level += (
+                    miss / self.dt / (1 if isinstance(model, lf.HullWhite) else later @ np.exp(x) / later.sum())
+                )
             self.halves.append(half_step[:, None])
             prices = later
 
@@ -36,7 +38,9 @@ class Grid:
     def swap_rate(self, k, tenor, frequency):
         zero, annuity, period = np.ones((len(self.moves), 1)), 0.0, self.per_year // frequency
         for end in range(k + round(tenor * self.per_year), k, -period):
-            zero, annuity = self.back(np.hstack((zero, zero * 0 + annuity + 1 / frequency)), end, end - period).T[:, :, None]
+            zero, annuity = self.back(np.hstack((zero, zero * 0 + annuity + 1 / frequency)), end, end - period).T[
+                :, :, None
+            ]
         return ((1 - zero) / annuity)[:, 0]
 
     def coupon(self, k, terms, frequency):
@@ -44,7 +48,9 @@ class Grid:
         if isinstance(index, lf.SwapSpread):
             rate = self.swap_rate(k, index.long, index.frequency) - self.swap_rate(k, index.short, index.frequency)
         else:
-            rate = self.swap_rate(k, *((1 / frequency, frequency) if index == "term" else (index.tenor, index.frequency)))
+            rate = self.swap_rate(
+                k, *((1 / frequency, frequency) if index == "term" else (index.tenor, index.frequency))
+            )
         floor, cap = -np.inf if terms.floor is None else terms.floor, np.inf if terms.cap is None else terms.cap
         return np.clip(terms.spread + terms.gearing * rate, floor, cap)
 
@@ -62,7 +68,11 @@ def _steps_of(exercise, grid, end, period, stride):
 def _value(bond, grid, spread, stride):
     terms, period, end = bond.coupon, grid.per_year // bond.frequency, round(bond.maturity * grid.per_year)
     span = round(terms.every * grid.per_year) if terms.every else period
-    rights = [(right, side, _steps_of(right, grid, end, period, stride)) for right, side in ((bond.call, np.minimum), (bond.put, np.maximum)) if right]
+    rights = [
+        (right, side, _steps_of(right, grid, end, period, stride))
+        for right, side in ((bond.call, np.minimum), (bond.put, np.maximum))
+        if right
+    ]
     rates = {k: grid.coupon(k, terms, bond.frequency) for k in range(0, end, span)}
     ones = np.ones((len(grid.moves), 1))
 
@@ -80,7 +90,9 @@ def _value(bond, grid, spread, stride):
     values = 100 * ones
     for fixed in sorted(rates, reverse=True):
         for k in range(min(fixed + span, end) - 1, fixed - 1, -1):
-            values = grid.back(values + 100 * rates[fixed] / bond.frequency * ((k + 1) % period == 0), k + 1, k, spread)
+            values = grid.back(
+                values + 100 * rates[fixed] / bond.frequency * ((k + 1) % period == 0), k + 1, k, spread
+            )
             for right, side, steps in rights:
                 if k + round(right.notice_days / 365 * grid.per_year) in steps:
                     values = side(values, cost(right, k, fixed))

@@ -12,7 +12,7 @@ from lattice_fast.jit.simd import LANES, at_least, at_most, exp_by_lane, item, k
 from lattice_fast.kernels.layouts.operations import ANNUITY, RUNG
 from lattice_fast.kernels.layouts.stages import Stage, start_of, stop_of
 
-RUNGS = 24
+RUNGS = 36
 
 NO_RUNG = -1
 """As the `boundary` of a RUNG: the function is the rate itself."""
