@@ -22,7 +22,7 @@ from lattice_fast.programs.floating_coupons import FloatingCoupons
 from lattice_fast.programs.flows import BondFlows
 from lattice_fast.programs.make_whole import WholeFlows
 from lattice_fast.programs.program import Context, Program, Quotation
-from lattice_fast.programs.rights import Right, terms_of, write_right, write_window
+from lattice_fast.programs.rights import ExerciseDates, Right, terms_of, write_right, write_window
 from lattice_fast.programs.treasury_yield import TreasuryFlows
 from lattice_fast.programs.turns import announced, on_calendar, turns_of, without_idle_calls
 
@@ -112,7 +112,33 @@ def _rights(program: Program, context: Context, flows: BondFlows) -> list[Right]
         program.least_spread, calls = without_idle_calls(bond, calls, flows.axis)
     rights = [_right(flows, "call", call, 1.0, FLOWS, -1.0) for call in calls[::-1]]
     rights += [_right(flows, "put", put, -1.0, FLOWS, 1.0) for put in puts[::-1]]
+    rights = [right for right in rights if right.dates.points.size]
+    for k in range(1, len(rights)):
+        rights[k - 1 : k + 1] = _without_repeat(flows, *rights[k - 1 : k + 1])
     return [right for right in rights if right.dates.points.size]
+
+
+def _without_repeat(flows: BondFlows, later: Right, earlier: Right) -> tuple[Right, Right]:
+    """Where two turns share a decision, the worse is dropped: it would undo the correction of the other's kink."""
+    ends = [column[-1:] for column in earlier.dates]
+    if later.sign != earlier.sign or not all(
+        np.array_equal(*pair) for pair in zip(ends, (c[:1] for c in later.dates), strict=True)
+    ):
+        return later, earlier
+    saving = later.sign * (flows.owed(later.exercise, ends[0]) - flows.owed(earlier.exercise, ends[0]))[0]
+    if (
+        saving <= 0
+        and not isinstance(earlier.exercise, American)
+        and not isinstance(later.exercise.price, MakeWhole)
+    ):
+        return later, earlier._replace(dates=ExerciseDates(*(column[:-1] for column in earlier.dates)))
+    if (
+        saving >= 0
+        and not isinstance(later.exercise, American)
+        and not isinstance(earlier.exercise.price, MakeWhole)
+    ):
+        return later._replace(dates=ExerciseDates(*(column[1:] for column in later.dates))), earlier
+    return later, earlier
 
 
 def _whole_flows(program: Program, flows: BondFlows, call: Exercise) -> WholeFlows | None:
@@ -161,7 +187,18 @@ def _write_rights(program: Program, flows: BondFlows, rights: list[Right]) -> No
         if isinstance(call.exercise, American):
             _mark_last_calls(program, flows, call, put)
     notices = {(right.exercise.notice_days, right.exercise.notice_business_days) for right in rights}
-    if not (calls and puts) or len(notices) > 1 or any(isinstance(right.exercise, American) for right in rights):
+    # Calls that meet must each see what the other has done, and so must puts.
+    meet = any(
+        np.isin(a.dates.decided, b.dates.decided).any()
+        for side in (calls, puts)
+        for a, b in itertools.pairwise(side)
+    )
+    if (
+        not (calls and puts)
+        or meet
+        or len(notices) > 1
+        or any(isinstance(right.exercise, American) for right in rights)
+    ):
         for right in rights:
             _write_right(program, flows, right)
         return

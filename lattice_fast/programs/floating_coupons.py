@@ -25,6 +25,9 @@ _FINER_RANGE, _FINER_BOUNDED, _FINER_REMEMBERED = 3.0, 2.0, 2.0
 that turns on how far rates have moved within one period.
 """
 
+_FEWEST_STEPS = 10
+"""Of an American window within a span, where the gain from a stale coupon comes and goes."""
+
 _JUST_AFTER = 1e-7
 
 
@@ -47,6 +50,7 @@ class FloatingCoupons:
     def __init__(
         self, program: Program, context: Context, flows: BondFlows, terms: Floating, rights: list[Right]
     ) -> None:
+        self.context = context
         self.flows, self.ranged, years = flows, terms.within is not None, flows.axis.years
         first, horizon = flows.unknown.start, int(flows.ends.searchsorted(flows.arrays.terms[HORIZON]))
         periods = slice(first, min(flows.unknown.stop, horizon))
@@ -78,11 +82,14 @@ class FloatingCoupons:
             self.index = OvernightIndex(program, context, years(edges), accruals, flows.grown, self.payoff)
             self.untils[:] = -np.inf
         elif isinstance(terms.index, str):
-            self.index = TermIndex(program, context, years(edges), accruals)
+            self.index = TermIndex(
+                program, context, years(edges), accruals, self.firsts[spans] if terms.every else None
+            )
         else:
-            # Between fixings a swap rate is told from the next.
             fixings = edges[self.firsts if self.untils[-1] > 0 else self.firsts[:-1]]
-            self.index = SwapIndex(program, context, terms.index, flows.axis, fixings)
+            self.index = SwapIndex(
+                program, context, terms.index, flows.axis, fixings, np.flatnonzero(self.untils > 0)
+            )
         self.annuities.write_coupons(program, self.index, np.arange(self.starts.size), self.payoff, FLOWS)
         self.gains, self.rate = program.new_rows(), program.new_rows(1, WITHOUT_SPREAD)
         program.fineness = _FINER_RANGE if self.ranged else 1.0
@@ -94,6 +101,8 @@ class FloatingCoupons:
             )
             # Between a fixing and a decision that turns on it, steps must be as fine as between two decisions.
             program.mark(self.starts[kept & (self.untils < self.ends)], decision=True)
+            windowed = self.untils >= self.ends
+            program.mark(np.linspace(self.starts[windowed], self.ends[windowed], _FEWEST_STEPS + 1).ravel())
             if (self.untils[kept] < self.ends[kept]).any():
                 program.fineness = max(program.fineness, _FINER_REMEMBERED)
 
@@ -219,8 +228,7 @@ class FloatingCoupons:
         program.write(ADD, times, rows, -amounts, source=index.unit, pay=ends, spread_pay=paid)
         until = np.maximum(self.flows.axis.years(cuts.points), starts)
         faces = faces * (not dirty) * ((until > starts + SAME_TIME) | (index.grown[k] != 1))
-        # The projection's basis grows evenly through the period.
-        basis = index.grown[k] * (index.basis[k] / index.grown[k]) ** ((until - starts) / (ends - starts))
+        basis = index.grown[k] * self.context.basis(starts, until)
         index.write_growth(program, times, rows, -faces * basis, pay=starts, spread_pay=cuts.paid)
         program.write(COUPON, np.clip(until, times, cuts.paid), rows, faces, pay=until, spread_pay=cuts.paid)
         if payoff.hinges:

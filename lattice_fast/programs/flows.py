@@ -118,8 +118,6 @@ class BondFlows:
             and self.ends[running] > self.axis.today
             and not self.arrays.ex_coupon
         ):
-            if starts[running] > self.settlement - SAME_TIME:
-                raise InputError(f"fixing is {fixing:g}, but no overnight interest has accrued yet; drop fixing")
             since = np.full(2, starts[running])
             so_far, accrued = self.counted(
                 since, np.clip([self.axis.today, self.settlement], since, self.ends[running])

@@ -57,10 +57,16 @@ class Index:
 
 
 class TermIndex(Index):
-    """The simple rate of each period. Its unit z is the price of one paid at the period's end."""
+    """The simple rate of a period. Its unit z is the price of one paid at the period's end.
 
-    def __init__(self, program: Program, context: Context, edges: Floats, accruals: Floats) -> None:
+    Period p has the rate of period `set_in[p]`, by default its own.
+    """
+
+    def __init__(
+        self, program: Program, context: Context, edges: Floats, accruals: Floats, set_in: Ints | None = None
+    ) -> None:
         super().__init__(program)
+        self._set_in = set_in
         self.starts, self.ends = np.maximum(edges[:-1], 0.0), edges[1:]
         self.accruals, self.basis = index_accruals(edges, accruals), context.basis(self.starts, self.ends)
 
@@ -78,6 +84,14 @@ class TermIndex(Index):
         }
         self.write_growth(program, times, row, slope * self.basis[periods], **factors)
         program.add(times, row, self.unit, b - slope)
+        # A rate that was set in an earlier period differs from this one's by about as much as their forwards do.
+        for sign, at in () if self._set_in is None else ((1.0, self._set_in[periods]), (-1.0, periods)):
+            slope, factors = (
+                sign * a / self.accruals[at],
+                factors | {"pay": self.starts[at], "base": self.ends[at]},
+            )
+            program.write(ADD, times, row, slope * self.basis[at], source=self.unit, **factors)  # type: ignore[arg-type]
+            program.add(times, row, self.unit, -slope)
 
     def write_growth(
         self, program: Program, times: Floats, rows: Column, amounts: Floats, **factors: Column
@@ -177,34 +191,66 @@ def forward_swap_rates(index: SwapRate | SwapSpread, context: Context, axis: Axi
 
 
 class SwapIndex(Index):
-    """A swap rate, or the difference of two. At a fixing its unit is one; before, it is what that is worth."""
+    """A swap rate, or the difference of two. Its unit is one at a fixing.
+
+    Before a fixing both are what they are worth then. Where a fixing is `remembered`, that is how it is told: from
+    the next, and the difference of their forwards.
+    """
 
     def __init__(
-        self, program: Program, context: Context, index: SwapRate | SwapSpread, axis: Axis, fixings: Floats
+        self,
+        program: Program,
+        context: Context,
+        index: SwapRate | SwapSpread,
+        axis: Axis,
+        fixings: Floats,
+        remembered: Ints,
     ) -> None:
         super().__init__(program)
         self._rate, self._fixings = program.new_rows(1, WITHOUT_SPREAD), np.maximum(axis.years(fixings), 0.0)
-        starts = self._fixings
+        self._swaps: list[tuple[float, Floats, Floats, Floats]] = []
+        self._remembered, starts = remembered, self._fixings
         for row in (self._rate, self.unit):
             program.close(starts, row)
         program.write(CASH, starts, self.unit, 1.0, pay=AS_IS)
         for sign, times in swap_legs(index, axis, fixings):
+            annuity = np.broadcast_to((np.arange(times.shape[1]) > 0) / index.frequency, times.shape)
+            self._swaps.append((sign, times, _floating_leg(context, times), annuity))
             # Each swap has two rows from its end back to its start, which a much earlier one uses again.
             overlap = int((starts.searchsorted(times[:, -1] + SAME_TIME) - np.arange(starts.size)).max())
-            floating = program.new_rows(2 * overlap, WITHOUT_SPREAD) + 2 * (np.arange(starts.size) % overlap)
-            annuity = np.broadcast_to((np.arange(times.shape[1]) > 0) / index.frequency, times.shape)
-            for rows, amounts in ((floating, _floating_leg(context, times)), (floating + 1, annuity)):
-                k, n = np.nonzero(amounts)
-                program.write(COUPON, times[k, n], rows[k], amounts[k, n], base=starts[k], spread_pay=NO_SPREAD)
-            program.write(QUOTIENT, starts, self._rate, sign, source=floating, extra=floating + 1, pay=AS_IS)
-            for rows in (floating, floating + 1):
-                program.close(starts, rows)
+            rows = program.new_rows(2 * overlap, WITHOUT_SPREAD) + 2 * (np.arange(starts.size) % overlap)
+            self._add_rates(program, starts, rows, self._swaps[-1], times)
+
+    def _add_rates(
+        self,
+        program: Program,
+        at: Floats,
+        rows: Ints,
+        swaps: tuple[float, Floats, Floats, Floats],
+        entered: Floats,
+    ) -> None:
+        """Each swap's legs go into two `rows` when they are `entered`. Its rate is read `at` a time."""
+        sign, times, *legs = swaps
+        for row, amounts in enumerate(legs):
+            k, n = np.nonzero(amounts)
+            factors = {"pay": times[k, n], "base": times[k, 0], "spread_pay": NO_SPREAD}
+            program.write(COUPON, entered[k, n], rows[k] + row, amounts[k, n], **factors)  # type: ignore[arg-type]
+        program.write(QUOTIENT, at, self._rate, sign, source=rows, extra=rows + 1, pay=AS_IS)
+        for row in range(2):
+            program.close(at, rows + row)
 
     def _write_line(self, program: Program, times: Floats, row: int, a: Floats, b: Floats) -> None:
         program.add(times, row, self._rate, a)
         program.add(times, row, self.unit, b)
 
     def write_rows(self, program: Program) -> None:
+        at = self._fixings[self._remembered + 1]
+        rows = np.full(at.size, program.new_rows(2, WITHOUT_SPREAD))
+        for sign, times, floating, annuity in self._swaps if at.size else ():
+            # Legs that are entered where they are read give the forward rate.
+            for side, k in ((sign, self._remembered), (-sign, self._remembered + 1)):
+                entered = np.broadcast_to(at[:, None], times[k].shape)
+                self._add_rates(program, at, rows, (side, times[k], floating[k], annuity[k]), entered)
         for row in (self._rate, self.unit):
             program.close(self._fixings[:1], row)
 
@@ -237,4 +283,6 @@ class Annuities:
     def write_rows(self, program: Program) -> None:
         """Call it once all else is written."""
         program.close(self.starts, self.rows)
-        program.write(CASH, self.paid, self.rows[self.spans], self.amounts)
+        # A stub of a day can be paid as it is set, and must be in its row by then.
+        times = np.maximum(self.paid, self.starts[self.spans] + 1e-6)
+        program.write(CASH, times, self.rows[self.spans], self.amounts, pay=self.paid)

@@ -52,8 +52,8 @@ _RUNG = 0.24
 _LEAST_STEPS = 2.5
 """The rungs are spaced for at least so many steps, so that a row keeps to one over the nodes that a correction reads."""
 
-_LEAST_RUNG = 0.0004
-"""For a year, and in proportion to the root of time. It leaves room for the slope of the curve where σ is small."""
+_LEAST_STEP = 1e-8
+"""Keeps the rungs apart where σ is nil."""
 
 _LEAST_SLOPE = 0.3
 """The least share of the short rate's volatility that is allowed for in the difference of two swap rates."""
@@ -95,9 +95,7 @@ def _spacing(process: Process, index: object, starts: Floats, spans: Floats) -> 
     # The nodes keep some of the spacing that an earlier σ gave them.
     sigma = np.maximum(sigmas[9:].max(axis=0), 0.5 * sigmas[:9].max(axis=0))
     years = -np.expm1(-reversion * spans) / reversion if reversion > 1e-6 else spans
-    return scale, np.maximum(
-        _RUNG * sigma * stretch * np.sqrt(years), _LEAST_RUNG * np.sqrt(spans) / np.hypot(scale, _USUAL_RATE)
-    )
+    return scale, np.maximum(_RUNG * sigma * stretch * np.sqrt(years), _LEAST_STEP)
 
 
 @dataclass(frozen=True, eq=False)

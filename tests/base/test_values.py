@@ -41,6 +41,10 @@ Bermudan(dates=['2030-01-15', '2031-01-15'])
 American(price=MakeWhole(0.0025, par_call=9.75))
 Floating(0.01, cap=Piecewise([2], [0.05, 0.06]), floor=0, gearing=-1, within=(None, 0.05), fixing=0.04)
 Bond(10, 0)
+Bond(None, 0.06, reset=Reset(5, Floating(0.02, index=SwapRate(5), every=5), frequency=4), call=Bermudan(5))
+Bond(9, Floating(index=SwapSpread(10, 2)), redemption=103, put=[European(2), American(3, Accreted(0.01))])
+MakeWhole(0.005, par_call=3, convention='treasury', par_call_price=104)
+Calendar('US', open_on=['2025-10-13'])
 Bond(5, Floating(), 4, face=25, sinking={2: 20, 1: 20}, delivery_option=True, call=American(2), put=European(3))
 Bond('2035-01-15', 0.05, issue='2024-11-01', first_coupon='2025-07-15', settlement_days=2, calendar='US')
 BondOption('put', Bond(9, 0), European(3, 63))
@@ -139,7 +143,8 @@ Bond(10, 5.0) | not percent
 Floating(25) | not percent
 Swap('payer', 0, 5, 4) | not percent
 Cap(0, 5, Piecewise([1], [0.04, 4])) | not percent
-European(1, 1.01) | per 100
+Bond(5, 0.04, call=European(1, 1.01)) | per 100
+Bond(5, 0.04, redemption=1.03) | per 100
 """.strip().splitlines()
 
 

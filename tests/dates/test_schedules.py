@@ -158,7 +158,7 @@ def test_spellings_of_day_counts():
     expected = ["ACT/ACT ICMA", "ACT/365F", "ACT/360", "30E/360", "ACT/ACT ISDA", "30/360"]
     assert [as_day_count("day_count", name) for name in spellings] == expected
     assert [as_day_count("day_count", peer) for peer in PEERS.values()] == list(PEERS)
-    for other in ("30/360 US", "30E+/360", "ACT/365L", None):
+    for other in ("30E+/360", "ACT/365L", None):
         with pytest.raises(lf.InputError, match="ACT/360"):
             as_day_count("day_count", other)
 
@@ -171,6 +171,10 @@ def test_spellings_of_day_counts():
         ("NYSE", ql.UnitedStates(ql.UnitedStates.NYSE)),
         ("ECB", ql.TARGET()),
         ("gb-eng", ql.UnitedKingdom()),
+        ("GB", ql.UnitedKingdom()),
+        ("UK", ql.UnitedKingdom()),
+        ("TARGET", ql.TARGET()),
+        ("SIFMA", ql.UnitedStates(ql.UnitedStates.GovernmentBond)),
     ],
 )
 def test_business_days(name, peer):
@@ -196,6 +200,10 @@ def test_own_holidays_and_weekends():
     published = holidays.US(years=2025)
     published[dt.date(2025, 3, 3)] = "closed"
     assert as_calendar(published) == lf.Calendar("US", ["2025-03-03"])
+    published.pop_named("Columbus Day")
+    assert as_calendar(published) == lf.Calendar("US", ["2025-03-03"], open_on=["2025-10-13"])
+    assert [as_calendar(published).is_business_day(day) for day in ("2025-10-13", "2026-10-12")] == [True, False]
+    assert not as_calendar(holidays.UK(years=2025)).is_business_day("2025-04-21")
     assert not as_calendar(holidays.DE(subdiv="Augsburg")).is_business_day("2025-08-08")
     assert not as_calendar(holidays.NYSE()).is_business_day("2040-03-30")
 

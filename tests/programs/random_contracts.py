@@ -2,8 +2,9 @@
 
 import datetime as dt
 import random
+from dataclasses import replace
 
-from slow_contracts import RULES, days, periods
+from slow_contracts import RULES, days, first_day, periods
 
 import lattice_fast as lf
 
@@ -68,6 +69,58 @@ class Draw(random.Random):
             ex_coupon_days=self.choice([0, 0, 7]),
             settlement_days=self.choice([0, 0, 2]),
             business_day=self.choice(list(RULES)),
+        )
+        return bond, *market
+
+    def prospectus_bond(self, floats):
+        """With a reset, several calls in turn, and the other indices, prices and notices."""
+        issue, maturity, frequency, edges = self.life()
+        market, count = self.market(edges), self.choice(DAY_COUNTS)
+        coupons, reset = (
+            [self.choice([0.0, 0.04, 0.06]), self.choice([0.03, 0.055])],
+            self.maybe(0.7, self.day(edges[1], edges[-1])),
+        )
+        whole = [
+            lf.MakeWhole(
+                0.003,
+                convention=self.choice(["curve", "treasury"]),
+                par_call=day,
+                par_call_price=self.choice([100, 103]),
+            )
+            for day in [min(reset or edges[-1], self.day(edges[1], edges[-1]))]
+        ]
+        if floats:
+            index = self.choice(["term", "overnight", "overnight", lf.SwapRate(2), lf.SwapSpread(5, 1)])
+            bounds = [{}, {"cap": 0.045, "floor": 0.04}, {"every": 2}, {"gearing": 0.5}]
+            terms, part = (
+                self.choice([{}, {"gearing": 0.5}] if index == "overnight" else bounds),
+                self.choice([0, 1, 1]) if reset else 0,
+            )
+            begins = reset if part else issue
+            fixing = 0.035 if market[0].date > begins else None
+            coupons[part] = lf.Floating(self.uniform(-0.01, 0.02), fixing=fixing, index=index, **terms)
+            whole = whole if part else []
+        later = {"frequency": self.choice([None, 1, 4]), "day_count": self.choice([None, "ACT/360"])}
+        prices = [None, 101, lf.Accreted(0.004)]
+        first, second = self.exercise(edges, prices + 3 * whole), self.exercise(edges[len(edges) // 2 :], prices)
+        second = (
+            lf.European(first_day(second), second.price) if reset and not getattr(second, "dates", 1) else second
+        )
+        second = replace(second, notice_days=0, notice_business_days=5) if self.random() < 0.3 else second
+        dates = sorted(day for day in {*edges, self.day(edges[0], edges[-1])} if day <= first_day(second))
+        first = lf.Bermudan(dates=dates, price=first.price, notice_days=first.notice_days) if dates else second
+        bond = lf.Bond(
+            maturity,
+            coupons[0],
+            frequency,
+            issue=issue,
+            day_count=count,
+            reset=reset and lf.Reset(reset, coupons[1], **later),
+            call=self.choice([first, second, [first, second] if dates else first]),
+            put=self.maybe(0.2, self.exercise(edges, [None, 98])),
+            called=self.maybe(0.12, self.day(edges[0], edges[-1])),
+            redemption=self.choice([100, 100, 102]),
+            business_day=self.choice(["unadjusted", *RULES]),
         )
         return bond, *market
 

@@ -37,8 +37,14 @@ def days(count):
     return dt.timedelta(int(count))
 
 
-def moved(day, terms):
-    return WEEKENDS.adjust(peer(day), RULES[terms.business_day]).to_date()
+def moved(day, terms, rule=None):
+    return WEEKENDS.adjust(peer(day), RULES[rule or terms.business_day]).to_date()
+
+
+def decided_on(exercise, paid):
+    if exercise.notice_business_days:
+        return WEEKENDS.advance(peer(paid), -exercise.notice_business_days, ql.Days).to_date()
+    return paid - days(exercise.notice_days)
 
 
 def schedule(start, end, frequency, first=None, last=None):
@@ -85,6 +91,19 @@ class World:
         basis = [c.discount(start) / c.discount(end) for c in (self.projection, self.curve)]
         return self.zero(start, start, 0) / self.zero(start, end, 0) * basis[0] / basis[1]
 
+    def swap_rate(self, start, tenor, frequency):
+        dates = [
+            (peer(start) + ql.Period(12 * k // frequency, ql.Months)).to_date()
+            for k in range(round(tenor * frequency) + 1)
+        ]
+        dates[0] = max(start, self.today)
+        zeros = [self.zero(dates[0], day, 0) for day in dates[1:]]
+        floating = sum(
+            (self.growth(*period) - 1) * zero
+            for period, zero in zip(itertools.pairwise(dates), zeros, strict=True)
+        )
+        return floating / sum(zeros) * frequency
+
     def back(self, values, later, earlier):
         if not self.sigma or later == earlier:
             return values
@@ -101,6 +120,14 @@ class World:
             for event in events.get(day, ()):
                 values = event(values)
         return values[values.size // 2]
+
+
+def listed(exercises):
+    return exercises if isinstance(exercises, tuple) else (exercises,) if exercises else ()
+
+
+def first_day(exercise):
+    return exercise.at if isinstance(exercise, lf.European) else (exercise.dates or [exercise.start])[0]
 
 
 def exercise_days(exercise, usual):
@@ -123,7 +150,9 @@ class SlowBond:
         self.settlement = world.today
         if bond.settlement_days:
             self.settlement = WEEKENDS.advance(peer(world.today), bond.settlement_days, ql.Days).to_date()
-        self.periods = periods(bond.issue, bond.maturity, bond.frequency)
+        self.settlement, reset = max(self.settlement, bond.issue), bond.reset
+        self.periods = periods(bond.issue, reset.at if reset else bond.maturity, bond.frequency)
+        self.periods += periods(reset.at, bond.maturity, reset.frequency or bond.frequency) if reset else []
         self.running = next((p for p in self.periods if moved(p[1], bond) > self.settlement), None)
         self.ex = self.running and self.running[0] < self.settlement >= moved(self.running[1], bond) - days(
             bond.ex_coupon_days
@@ -134,29 +163,89 @@ class SlowBond:
             if not (self.ex and (start, end) == self.running)
         ]
         flows += [(day, percent * (1 + self.interest(day))) for day, percent in bond.sinking or ()]
-        flows.append((bond.maturity, self.face(bond.maturity)))
+        flows.append((bond.maturity, self.face(bond.maturity) * bond.redemption / 100))
         self.flows = [Flow(day, moved(day, bond), amount) for day, amount in flows]
+        self.extra = 0.0
         if bond.called:
-            self.flows = self.ended(bond.call, bond.called)
+            call = [c for c in listed(bond.call) if c is listed(bond.call)[0] or first_day(c) <= bond.called][-1]
+            ended, today = self.ended(call, bond.called), world.today
+            if isinstance(call.price, lf.MakeWhole) and moved(bond.called, bond) > self.settlement:
+                at_par = self.gain(
+                    lf.European(
+                        bond.called,
+                        call.price.par_call_price
+                        if call.price.par_call and bond.called >= call.price.par_call
+                        else 100,
+                    ),
+                    bond.called,
+                    today,
+                )
+                self.extra = (self.gain(call, bond.called, today) - at_par)[world.w.size // 2]
+            self.flows = ended
+
+    def terms_of(self, start):
+        """The coupon and the day count of the period from `start`."""
+        bond, reset = self.bond, self.bond.reset
+        return (
+            (reset.coupon, reset.day_count or bond.day_count)
+            if reset and start >= reset.at
+            else (bond.coupon, bond.day_count)
+        )
+
+    def set_in(self, terms, start):
+        """The period at whose start the index is set."""
+        floating = [p for p in self.periods if self.terms_of(p[0])[0] is terms and p[0] <= start]
+        turns = [
+            ((p[0] - floating[0][0]).days / 365.25 + 0.02) // terms.every if terms.every else p for p in floating
+        ]
+        return floating[turns.index(turns[-1])]
+
+    def index(self, terms, start, end):
+        world, day_count, (set_on, until) = self.world, self.terms_of(start)[1], self.set_in(terms, start)
+        known = (
+            terms.fixing is not None
+            and self.set_in(
+                terms, max(self.running[0], min(p[0] for p in self.periods if self.terms_of(p[0])[0] is terms))
+            )[0]
+            == set_on
+        )
+        if (
+            terms.index == "overnight"
+            and not (known and (self.ex or until <= world.today))
+            and (known or start >= world.today)
+        ):
+            grown = (
+                1 + terms.fixing * fraction(day_count, start, min(end, world.today)) if start < world.today else 1
+            )
+            later = world.growth(max(start, world.today), end)[0] if end > world.today else 1
+            return (
+                (grown * later - 1) / fraction(day_count, start, end) if fraction(day_count, start, end) else 0.0
+            )
+        if known:
+            return terms.fixing
+        if isinstance(terms.index, lf.SwapRate):
+            return world.swap_rate(set_on, terms.index.tenor, terms.index.frequency)[0]
+        if isinstance(terms.index, lf.SwapSpread):
+            return (world.swap_rate(set_on, terms.index.long, 2) - world.swap_rate(set_on, terms.index.short, 2))[
+                0
+            ]
+        share = (until - max(set_on, world.today)) / (until - set_on)
+        return (world.growth(max(set_on, world.today), until)[0] - 1) / fraction(day_count, set_on, until) / share
 
     def rate(self, start, end):
-        terms = self.bond.coupon
+        """An overnight index is compounded up to `end`, which may be inside the period."""
+        terms = self.terms_of(start)[0]
         if not isinstance(terms, lf.Floating):
             return at(terms, start)
-        if terms.fixing is not None and (start, end) == self.running:
-            index = terms.fixing
-        elif end <= self.running[0]:
+        if start < self.running[0]:
             return 0.0
-        else:
-            set_on = max(start, self.world.today)
-            share = (end - set_on) / (end - start)
-            index = (self.world.growth(set_on, end)[0] - 1) / fraction(self.bond.day_count, start, end) / share
+        index = self.index(terms, start, end)
         low, high = terms.within or (-1, 1)
         rate = np.clip(terms.gearing * index + terms.spread, at(terms.floor, start, -1), at(terms.cap, start, 1))
         return rate * (low <= index <= high)
 
     def coupon(self, start, end):
-        return self.rate(start, end) * fraction(self.bond.day_count, start, end)
+        return self.rate(start, end) * fraction(self.terms_of(start)[1], start, end)
 
     def face(self, day):
         return 100 - sum(percent for due, percent in self.bond.sinking or () if due <= day)
@@ -165,12 +254,53 @@ class SlowBond:
         for start, end in self.periods:
             if start <= day < end:
                 gone = self.coupon(start, end) if self.ex and (start, end) == self.running else 0.0
-                return self.rate(start, end) * fraction(self.bond.day_count, start, day) - gone
+                return self.rate(start, day) * fraction(self.terms_of(start)[1], start, day) - gone
         return 0.0
 
     def owed(self, exercise, day):
-        price = 100 if isinstance(exercise.price, lf.MakeWhole) else at(exercise.price, day, 100)
+        price, bond = exercise.price, self.bond
+        if isinstance(price, lf.MakeWhole):
+            price = price.par_call_price if price.par_call and day >= price.par_call else 100
+        elif isinstance(price, lf.Accreted):
+            years = self.elapsed(bond.maturity) - self.elapsed(day)
+            price = bond.redemption / (1 + price.rate / bond.frequency) ** (bond.frequency * years)
+        price = at(price, day, 100)
         return (price / 100 + (0 if exercise.dirty else self.interest(day))) * self.face(day)
+
+    def elapsed(self, day, day_count=None):
+        return sum(
+            fraction(day_count or self.terms_of(start)[1], start, min(end, day))
+            for start, end in self.periods
+            if start < day
+        )
+
+    def at_treasury_yield(self, terms, flows, day, paid):
+        """The worth of the `flows` for a call on `day`, as it stands when that is `paid`."""
+        zero, par_bond = (
+            (lambda end: self.world.zero(paid, end, 0) / self.world.zero(paid, paid, 0)),
+            periods(paid - days(400), terms.par_call or self.bond.maturity, 2),
+        )
+        annuity = sum(
+            0.5 * zero(end) - (fraction("30/360", start, paid) if start < paid else 0)
+            for start, end in par_bond
+            if end > paid
+        )
+        growth = 1 + np.clip((1 - zero(par_bond[-1][1])) / np.maximum(annuity, 1e-6) + terms.spread, -0.5, 2) / 2
+
+        def years(until):
+            usual, counts = (
+                1 / self.bond.frequency,
+                [
+                    (fraction("30/360", start, min(end, until)), end <= until)
+                    for start, end in self.periods
+                    if start < until
+                ],
+            )
+            return sum(usual if whole and abs(count - usual) < 0.01 else count for count, whole in counts)
+
+        return sum(f.amount * growth ** (2 * (years(day) - years(f.earned))) for f in flows) * self.world.zero(
+            paid, paid
+        )
 
     def ended(self, exercise, day):
         return [f for f in self.flows if f.earned <= day] + [
@@ -191,25 +321,29 @@ class SlowBond:
             flows = self.ended(exercise, terms.par_call) if terms.par_call else self.flows
             whole = self.worth([f for f in flows if f.earned > day], paid, paid, terms.spread)
             whole *= np.exp((terms.spread - world.spread) * world.years(paid))
+            if terms.convention == "treasury" and paid < (terms.par_call or self.bond.maturity):
+                whole = self.at_treasury_yield(terms, [f for f in flows if f.earned > day], day, paid)
             strike = world.back(
                 np.maximum(whole, self.owed(exercise, day) * world.zero(paid, paid)), paid, decided
             )
         return strike - self.worth(late, decided, dt.date.min)
 
-    def decisions(self, exercise):
+    def decisions(self, exercise, earliest):
         for day in exercise_days(exercise, [end for _, end in self.periods[:-1]]):
             paid = moved(day, self.bond)
-            decided = paid - days(exercise.notice_days)
-            if decided >= self.world.today and paid >= self.settlement:
+            decided = decided_on(exercise, paid)
+            if decided >= self.world.today and paid >= earliest:
                 yield decided, self.gain(exercise, day, decided)
 
     def straight(self):
-        return self.worth(self.flows, self.world.today, self.settlement)[self.world.w.size // 2]
+        return self.worth(self.flows, self.world.today, self.settlement)[self.world.w.size // 2] + self.extra
 
     def value(self):
         bond, events = self.bond, defaultdict(list)
-        for exercise, choose in ((bond.call, np.minimum), (bond.put, np.maximum)):
-            for decided, gain in self.decisions(exercise) if exercise and not bond.called else ():
+        for exercise, choose in [(call, np.minimum) for call in listed(bond.call)] + [
+            (put, np.maximum) for put in listed(bond.put)
+        ]:
+            for decided, gain in () if bond.called else self.decisions(exercise, self.settlement):
                 events[decided].append(lambda values, gain=gain, choose=choose: choose(values, gain))
         for day, percent in bond.sinking if bond.delivery_option else ():
             if self.settlement < moved(day, bond) and self.face(day) and day <= (bond.called or day):
@@ -224,7 +358,7 @@ class SlowBond:
 
 def bond_option(option, world):
     sign, events = -1 if option.kind == "call" else 1, defaultdict(list)
-    for decided, gain in SlowBond(option.bond, world).decisions(option.exercise):
+    for decided, gain in SlowBond(option.bond, world).decisions(option.exercise, world.today):
         events[decided].append(lambda values, gain=gain: np.maximum(values, sign * gain))
     return world.roll(events)
 
@@ -238,7 +372,7 @@ def swap_periods(swap, world, day, since):
     )
     for leg, frequency, day_count in legs:
         for dates in periods(swap.start, swap.maturity, frequency):
-            start, end = (moved(each, swap) for each in dates)
+            start, end = (moved(each, swap, swap.floating_business_day if leg > 0 else None) for each in dates)
             if end <= day or start == end or start < (since or start):
                 continue
             paid, accrual = world.zero(day, end), fraction(day_count, start, end)
@@ -259,9 +393,15 @@ def swap_option(swap, exercise, world, sign=1):
     events = defaultdict(list)
     frequency = min(swap.frequency, swap.floating_frequency or 12)
     for day in exercise_days(exercise, [start for start, _ in periods(swap.start, swap.maturity, frequency)]):
-        decided = moved(day, swap) - days(exercise.notice_days)
+        paid = min(moved(day, swap), moved(day, swap, swap.floating_business_day))
+        decided = decided_on(exercise, paid)
         if decided >= world.today:
-            gain = sign * swap_periods(swap, world, decided, moved(day, swap))
+            entered = min(
+                [s for s, _ in periods(swap.start, swap.maturity, swap.frequency) if s >= day],
+                default=swap.maturity,
+            )
+            fee = (exercise.price or 0) / 100 * at(swap.notional, entered) * world.zero(decided, paid)
+            gain = sign * swap_periods(swap, world, decided, paid) - fee
             events[decided].append(lambda values, gain=gain: np.maximum(values, gain))
     return world.roll(events)
 

@@ -84,7 +84,9 @@ def _value(bond, grid, spread, stride):
         for step in range(paid, k, -1):
             if step % span == 0:
                 worth = np.column_stack((worth[:, 0] + worth[:, 1] * rates[step], 0 * worth[:, 1]))
-            worth = grid.back(worth + [0, 100 / bond.frequency * (step % period == 0)], step, step - 1, spread)
+            worth = grid.back(
+                worth + np.array([0, 100 / bond.frequency * (step % period == 0)]), step, step - 1, spread
+            )
         return worth[:, :1] + worth[:, 1:] * rates[fixed]
 
     values = 100 * ones

@@ -73,7 +73,7 @@ def test_floaters(coupon, options, spread, projection):
 
 
 @pytest.mark.parametrize("coupon", ["plain", "collared", "inverse"])
-def test_the_rule_between_two_resets_is_near_the_value_that_follows_the_path(coupon):
+def test_a_call_between_two_resets_has_the_value_that_follows_the_path(coupon):
     (start, end), called, terms = PERIODS[4], dt.date(2027, 2, 20), COUPONS[coupon]
     world = World(CURVE, 0.01, 0.004)
     later = 100 * world.zero(MATURITY, MATURITY)
@@ -88,15 +88,15 @@ def test_the_rule_between_two_resets_is_near_the_value_that_follows_the_path(cou
     exact = (moves * gains).sum(axis=1) @ norm.pdf(w[::8], 0, np.sqrt(world.variance(start))) * (w[8] - w[0])
     bond = lf.Bond(MATURITY, terms, day_count="ACT/360", call=lf.European(called))
     found = lf.price(bond, MODEL, CURVE, spread=0.004)
-    assert found.option_value == approx(-exact, abs=0.04)
+    assert found.option_value == approx(-exact, abs=1e-3)
 
 
 @pytest.mark.parametrize("exercise", [lf.American(), lf.Bermudan(), lf.American(notice_days=20)])
 @pytest.mark.parametrize("kind", ["call", "put"])
-def test_an_option_at_par_on_a_floater_at_par_is_worth_next_to_nothing(kind, exercise):
-    found = lf.price(lf.Bond(5, lf.Floating(), 4, **{kind: exercise}), MODEL, CURVE)
+def test_an_option_at_par_on_an_overnight_floater_at_par_is_worth_nothing(kind, exercise):
+    found = lf.price(lf.Bond(5, lf.Floating(index="overnight"), 4, **{kind: exercise}), MODEL, CURVE)
     assert found.straight == approx(100, abs=1e-6)
-    assert found.option_value == approx(0, abs=5e-3)
+    assert found.option_value == approx(0, abs=1e-3)
 
 
 def slow_caplets(strip, sign, strike, world):

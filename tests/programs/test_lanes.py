@@ -9,6 +9,7 @@ from random_contracts import Draw
 import lattice_fast as lf
 from benchmarks.market_book import market_book, market_scenarios
 from lattice_fast.batch import parts
+from lattice_fast.pricing.plan import resolve
 
 MODELS = [lf.HullWhite(0.03, 0.01), lf.BlackKarasinski(0.03, 0.2)]
 FLAT = lf.Curve.flat(0.04, date="2025-01-15")
@@ -19,6 +20,11 @@ WHOLE = lf.American(price=lf.MakeWhole(0.003, par_call="2026-04-15"), notice_day
 def only_lanes(monkeypatch):
     for owner, name in ((parts, "fill_values"), (parts.SharedPlans, "_one")):
         monkeypatch.setattr(owner, name, lambda *_: pytest.fail("a cell missed the lanes"))
+
+
+def takes_nodes(bond, curve):
+    """A range note does, and a bond that remembers its running coupon."""
+    return "within" in repr(bond) or resolve(bond, curve, lf.SecondOrder()).finish is not None
 
 
 def assert_equals_price(book, model, curves, spreads, **terms):
@@ -74,7 +80,7 @@ def test_random_contracts(seed, request):
         instrument = lf.Swaption(swap, draw.choice([lf.Bermudan(), lf.American(notice_days=exercise.notice_days)]))
     else:
         instrument, curve, spread, _ = draw.bond(floats=seed % 3 == 1)
-    if "within" not in repr(instrument):
+    if not (isinstance(instrument, lf.Bond) and takes_nodes(instrument, curve)):
         request.getfixturevalue("only_lanes")
     sigma = draw.choice([0.002, 0.01, 0.02])
     model = draw.choice([lf.HullWhite(draw.uniform(-0.05, 0.4), sigma), lf.BlackKarasinski(0.1, 25 * sigma)])
@@ -84,10 +90,10 @@ def test_random_contracts(seed, request):
 
 @pytest.mark.small
 @pytest.mark.parametrize("model", MODELS, ids=repr)
-@pytest.mark.parametrize("call", [lf.European(1), lf.American(1, end=1.2)], ids=repr)
+@pytest.mark.parametrize("call", [lf.European(1), lf.American(0.8, end=1)], ids=repr)
 def test_gains_that_change_sign_twice(model, call, only_lanes):
     """The floor makes it dear at low rates, and the gearing at high ones."""
-    bond = lf.Bond(2, lf.Floating(-0.05, gearing=2, floor=0.035), 1, call=call)
+    bond = lf.Bond(2, 0.04, 1, reset=lf.Reset(1, lf.Floating(-0.05, gearing=2, floor=0.035)), call=call)
     assert_equals_price([bond], model, [FLAT, FLAT.shifted(0.002)], 0.0, method=lf.SecondOrder(24))
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 from pytest import approx
 from random_contracts import Draw
-from slow_contracts import A, SlowBond, World, bond_option, moved, periods, swap_option, swap_value
+from slow_contracts import RULES, A, SlowBond, World, bond_option, moved, periods, swap_option, swap_value
 
 import lattice_fast as lf
 
@@ -29,6 +29,33 @@ def test_bonds(floats, sigma, tolerance):
         assert found.straight + found.accrued == approx(slow.straight() * per_100, abs=1e-7), (seed, bond)
 
 
+@pytest.mark.parametrize(("floats", "sigma"), [(0, 0.0), (1, 0.0), (0, 0.01)])
+def test_bonds_as_a_prospectus_reads(floats, sigma):
+    for seed in range(60 if sigma else 150):
+        bond, curve, spread, projection = Draw(seed).prospectus_bond(floats)
+        world = World(curve, sigma, spread, projection)
+        # An overnight coupon that exercise cuts short is taken to be paid on the day that its period ends.
+        exact = not sigma and ("overnight" not in repr(bond) or bond.business_day == "unadjusted")
+        expected = approx(SlowBond(bond, world).value(), abs=1e-6 if exact else 1e-3)
+        assert priced(bond, world).value == expected, (seed, bond)
+
+
+@BOTH
+@pytest.mark.filterwarnings("ignore:.*takes the fixed leg from")
+def test_fees_and_a_rule_for_each_leg(sigma, tolerance):
+    for seed in range(40):
+        draw = Draw(seed)
+        swap, exercise, curve, spread, projection = draw.swap()
+        swap = replace(swap, floating_business_day=draw.choice(list(RULES)))
+        notice = {"notice_days": 0, "notice_business_days": 2} if seed % 2 else {}
+        exercise, world = (
+            replace(exercise, price=draw.choice([None, 0.3]), **notice),
+            World(curve, sigma, spread, projection),
+        )
+        found = priced(lf.Swaption(swap, exercise), world).value
+        assert found == approx(swap_option(swap, exercise, world), abs=tolerance), (seed, swap, exercise)
+
+
 @BOTH
 def test_bond_options(sigma, tolerance):
     for seed in range(60):
@@ -42,6 +69,7 @@ def test_bond_options(sigma, tolerance):
 
 
 @BOTH
+@pytest.mark.filterwarnings("ignore:.*takes the fixed leg from")
 def test_swaptions_and_cancellable_swaps(sigma, tolerance):
     for seed in range(60):
         draw = Draw(seed)
