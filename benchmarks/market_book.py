@@ -63,6 +63,27 @@ def _bullet(anchor, rng):
     return lf.Bond(maturity, round(rng.uniform(0.01, 0.055), 4), day_count="ACT/ACT"), 0.0
 
 
+def _fixed_to_floating(anchor, rng):
+    """A bank's. Three in five are senior: SOFR in the last year, made whole until then, and callable at the reset
+    and in the last month. The others are subordinated: five floating years, callable on their coupon dates.
+    """
+    senior, margin = rng.random() < 0.6, round(rng.uniform(0.007, 0.02), 4)
+    at = _after(anchor, rng.integers(3, rng.choice([60, 120, 120, 240]) if senior else 120))
+    floating = lf.Floating(margin, index="overnight" if senior else "term")
+    maturity, call = _after(at, 12 if senior else 60), lf.Bermudan(at, notice_days=30)
+    if senior:
+        whole = lf.MakeWhole(0.0015, par_call=at, convention="treasury")
+        call = [
+            lf.American(price=whole, notice_days=10),
+            lf.European(at, notice_days=10),
+            lf.American(_after(maturity, -1), notice_days=10),
+        ]
+    reset = lf.Reset(at, floating, frequency=4, day_count="ACT/360")
+    return lf.Bond(maturity, round(rng.uniform(0.025, 0.065), 4), reset=reset, call=call), margin + rng.uniform(
+        -0.001, 0.003
+    )
+
+
 KINDS = {
     "Municipal": (_municipal, 6),
     "Corporate": (_corporate, 5),
@@ -80,6 +101,15 @@ def market_book(size, seed=1):
         (kind, *KINDS[kind][0](TODAY.replace(day=int(rng.integers(1, 29))), rng))
         for kind in itertools.islice(itertools.cycle(turns), size)
     ]
+
+
+FIXED_TO_FLOATING = "Fixed-to-floating"
+
+
+def bank_book(size, seed=1):
+    """Bonds of that kind, and their spreads. They stand beside the book, as release 0.1.0 cannot value them."""
+    rng = np.random.default_rng(seed)
+    return [_fixed_to_floating(TODAY.replace(day=int(rng.integers(1, 29))), rng) for _ in range(size)]
 
 
 def market_curve():

@@ -10,7 +10,7 @@ import numpy as np
 import lattice_fast as lf
 from benchmarks import nightly
 from benchmarks.costs import bare_stencil
-from benchmarks.market_book import KINDS
+from benchmarks.market_book import FIXED_TO_FLOATING, KINDS
 from benchmarks.processes import RELEASE, ROOT
 from benchmarks.repricings import BONDS, EASY, MODELS, OWN, SCENARIOS, repricing, timed
 from benchmarks.timing import duration, error, figure
@@ -47,15 +47,19 @@ def _compare(release, work, sample):
 
     The release is timed on `sample` more scenarios than a few, so its figure leaves out resolving the bonds.
     """
-    bonds, spreads, scenarios = repricing(*work)
+    count = len(repricing(*work)[0])
     for side in (timed, release):
         side(*work, scenarios=_FEW, bonds=20)
     sides = partial(timed, *work), *(partial(release, *work, scenarios=n) for n in (_FEW, _FEW + sample))
     ours, few, more = map(min, zip(*([side() for side in sides] for _ in range(_ROUNDS)), strict=True))
+    return ours[0] / count / SCENARIOS, (more[0] - few[0]) / count / sample, *_errors(work, ours, more)
+
+
+def _errors(work, *runs):
+    bonds, spreads, scenarios = repricing(*work)
     fine = {"spreads": spreads[:_CHECKED], "method": lf.SecondOrder(4000)}
     converged = lf.reprice(bonds[:_CHECKED], MODELS[work[1]], scenarios[:2], **fine).values
-    errors = [np.abs(np.array(run[1])[:, :_CHECKED] - converged).max() for run in (ours, more)]
-    return ours[0] / len(bonds) / SCENARIOS, (more[0] - few[0]) / len(bonds) / sample, *errors
+    return [np.abs(np.array(run[1])[:, :_CHECKED] - converged).max() for run in runs]
 
 
 def _row(ours, theirs, our_error, their_error):
@@ -83,6 +87,18 @@ def books(model):
             *_row(*compared),
             *_per_node(name, model, compared[0]),
         )
+    work = FIXED_TO_FLOATING, model
+    run = min(timed(*work) for _ in range(_ROUNDS))
+    seconds = run[0] / len(run[1][0]) / SCENARIOS
+    yield (
+        FIXED_TO_FLOATING,
+        duration(seconds),
+        error(*_errors(work, run)),
+        "cannot",
+        "",
+        "",
+        *_per_node(*work, seconds),
+    )
 
 
 def own_settings():

@@ -39,6 +39,7 @@ def repricing(name, model, own=None):
         bonds, spreads, curves = list(book.make_book(BONDS)), [0.0] * BONDS, book.make_curves(SCENARIOS)
     else:
         drawn = [entry[1:] for entry in market_book.market_book(BONDS) if name in (entry[0], "all")]
+        drawn = market_book.bank_book(BONDS // 4) if name == market_book.FIXED_TO_FLOATING else drawn
         (bonds, spreads), curves = zip(*drawn, strict=True), list(market_book.market_scenarios(SCENARIOS))
     if own is None:
         return list(bonds), np.array(spreads), curves

@@ -8,6 +8,7 @@ import lattice_fast as lf
 _DATA = json.loads((Path(__file__).parent / "data" / "converged.json").read_text())
 CURVES = {name: lf.Curve.from_discount_factors(**curve) for name, curve in _DATA["curves"].items()}
 CASES = _DATA["cases"]
+FURTHER_CASES = json.loads((Path(__file__).parent / "data" / "further.json").read_text())["cases"]
 
 
 def build(terms):

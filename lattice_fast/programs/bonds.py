@@ -24,7 +24,7 @@ from lattice_fast.programs.make_whole import WholeFlows
 from lattice_fast.programs.program import Context, Program, Quotation
 from lattice_fast.programs.rights import ExerciseDates, Right, terms_of, write_right, write_window
 from lattice_fast.programs.treasury_yield import TreasuryFlows
-from lattice_fast.programs.turns import announced, on_calendar, turns_of, without_idle_calls
+from lattice_fast.programs.turns import announced, apart_at_par_call, on_calendar, turns_of, without_idle_calls
 
 _INSTANT = 2e-5
 """Years: about ten minutes."""
@@ -110,6 +110,8 @@ def _rights(program: Program, context: Context, flows: BondFlows) -> list[Right]
     calls, puts = turns_of(bond, bond.call, flows.axis), turns_of(bond, bond.put, flows.axis)
     if context.shortcuts & compiled.IDLE_CALLS and len(calls) > 1 and not context.spread_at_nodes:
         program.least_spread, calls = without_idle_calls(bond, calls, flows.axis)
+    if bond.maturity is None or all(getattr(call.price, "par_call", None) != bond.maturity for call in calls):
+        calls = tuple(part for call in calls for part in apart_at_par_call(call))
     rights = [_right(flows, "call", call, 1.0, FLOWS, -1.0) for call in calls[::-1]]
     rights += [_right(flows, "put", put, -1.0, FLOWS, 1.0) for put in puts[::-1]]
     rights = [right for right in rights if right.dates.points.size]

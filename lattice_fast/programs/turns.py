@@ -10,10 +10,11 @@ from lattice_fast.dates.times import Axis, point
 from lattice_fast.instruments.bonds import Bond, end_of, keeps_month_ends
 from lattice_fast.instruments.exercise import American, Bermudan, Exercise, Exercises, MakeWhole, altered, in_turn
 
-_TREASURY_MARGIN, _TREASURY_MARGIN_A_YEAR, _TREASURY_COUPON = 15e-4, 1.5e-4, 0.05
+_TREASURY_MARGIN, _TREASURY_MARGIN_A_YEAR, _TREASURY_COUPON = 15e-4, 2.2e-4, 0.05
 """One par yield can value the flows below the curve: by a quarter of the coupon's square in the last period, and by
-more the longer the life and the steeper the curve. The margin is for a coupon up to this one, and grows with its
-square above. `tests/programs/test_treasury_make_whole.py` tries it on steep curves.
+more the longer the life and the more the curve bends. The margin is for a coupon up to this one, and grows with its
+square above. It is about the least that kept 900 random bonds, on curves that fall 2 points or rise 5, within 0.001
+of their value with every call: `tests/programs/test_treasury_make_whole.py` draws them.
 """
 
 
@@ -60,6 +61,19 @@ def without_idle_calls(bond: Bond, calls: tuple[Exercise, ...], axis: Axis) -> t
     coupons: Any = bond.coupon.values if isinstance(bond.coupon, Piecewise) else (bond.coupon,)
     idle = bond.put is None and min(coupons) >= 0 and _can_wait(bond, terms, *calls[:2])
     return (spread, calls[1:]) if idle and not math.isnan(spread) else (-math.inf, calls)
+
+
+def apart_at_par_call(call: Exercise) -> tuple[Exercise, ...]:
+    """Most calls come as a par call opens, which a window of its own has the grid and the corrections for."""
+    terms = call.price
+    if not (isinstance(call, American) and isinstance(terms, MakeWhole) and terms.par_call is not None):
+        return (call,)
+    start, end = (
+        absent if time is None else point(time) for time, absent in ((call.start, -math.inf), (call.end, math.inf))
+    )
+    if not start < point(terms.par_call) < end:
+        return (call,)
+    return altered(call, end=terms.par_call), altered(call, start=terms.par_call, price=terms.par_call_price)
 
 
 def _margin(bond: Bond, terms: MakeWhole, axis: Axis) -> float:

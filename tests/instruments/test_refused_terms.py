@@ -47,7 +47,7 @@ FUTURE = lf.BondFuture(1, [BOND], [0.9])
         ("day_count", lambda: lf.Reset(5, 0.06, day_count="ACT/360")),
         ("fixing", lambda: lf.Bond(10, 0.05, reset=lf.Reset(5, lf.Floating(fixing=0.04)))),
         ("fixing", lambda: lf.Bond(9, 0.05, reset=lf.Reset(-1, lf.Floating(every=5)))),
-        ("fixing", lambda: lf.Bond(5, lf.Floating(index="overnight"), issue=-0.2)),
+        ("fixing", lambda: lf.Bond(4.8, lf.Floating(index="overnight"))),
         ("index", lambda: lf.Floating(index="SOFR")),
         ("index", lambda: lf.Cap(1, 5, 0.04, index=lf.SwapRate(5))),
         ("every", lambda: lf.Floating(index="overnight", every=5)),

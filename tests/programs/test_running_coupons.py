@@ -1,0 +1,122 @@
+"""Coupons that turn on the path: against a solver that follows it, and against closed forms."""
+
+import numpy as np
+import pytest
+from pytest import approx
+from scipy.stats import norm
+from slow_paths import value_on_paths
+
+import lattice_fast as lf
+from lattice_fast import American, Bermudan, Bond, European, Floating, SwapRate, SwapSpread
+
+NORMAL, LOGNORMAL, CURVE = lf.HullWhite(0.03, 0.01), lf.BlackKarasinski(0.05, 0.25), lf.Curve.flat(0.04)
+FLOATER = Bond(3, Floating(), call=American())
+HYBRID = Floating(0.02, index=SwapRate(5), every=5)
+CASES = {
+    "American": (FLOATER, NORMAL, 0.04, 0.0),
+    "lognormal": (FLOATER, LOGNORMAL, 0.04, 0.0),
+    "high rates": (FLOATER, lf.BlackKarasinski(0.1, 0.3), 0.15, 0.0),
+    "put": (Bond(4, Floating(), 1, put=American(0.5)), lf.HullWhite(0.3, 0.015), 0.04, 0.002),
+    "collared": (Bond(3, Floating(0.01, cap=0.06, floor=0.035), 4, call=American(1)), NORMAL, 0.04, 0.01),
+    "inverse": (Bond(3, Floating(0.12, gearing=-2, floor=0), call=American(1)), LOGNORMAL, 0.04, 0.0),
+    "one date": (Bond(3, Floating(), call=European(1.25)), NORMAL, 0.04, 0.0),
+    "call and put": (
+        Bond(3, Floating(), call=Bermudan(1, frequency=12), put=Bermudan(1, 99.8, frequency=4)),
+        NORMAL,
+        0.04,
+        0.0,
+    ),
+    "notice": (Bond(3, Floating(), call=American(1, notice_days=73)), NORMAL, 0.04, 0.0),
+    "five-year reset": (Bond(10, HYBRID, call=Bermudan(5)), LOGNORMAL, 0.04, 0.02),
+    "five-year reset, any day": (Bond(10, HYBRID, call=American(2)), NORMAL, 0.04, 0.02),
+    "term rate, set seldom": (Bond(4, Floating(every=2), call=Bermudan(1)), NORMAL, 0.04, 0.0),
+    "steepener": (
+        Bond(3, Floating(0.03, gearing=4, floor=0, index=SwapSpread(3, 1)), call=American(1)),
+        lf.HullWhite(0.1, 0.01),
+        0.04,
+        0.0,
+    ),
+}
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_exercise_between_resets(name):
+    bond, model, rate, spread = CASES[name]
+    expected = value_on_paths(bond, model, rate, spread, 60)
+    assert lf.price(bond, model, lf.Curve.flat(rate), spread=spread).value == approx(expected, abs=2e-3)
+
+
+def test_an_american_floater_is_worth_no_more_than_under_a_simulated_call_rule():
+    assert 99.78 < lf.price(Bond(10, Floating(), call=American()), NORMAL, CURVE).value < 99.799
+
+
+@pytest.mark.small
+def test_the_adjoint_passes_through_the_ladder():
+    bond, method = Bond(1, Floating(0.02, gearing=0.5, cap=0.045), call=European(0.75)), lf.SecondOrder(8)
+    exact, moved = (
+        lf.risk(bond, NORMAL, CURVE, method=method, keys=[0.5, 1], shift=shift) for shift in (None, 1e-7)
+    )
+    assert exact.key_rate_dv01s == approx(moved.key_rate_dv01s, abs=1e-8)
+
+
+@pytest.mark.parametrize("model", [NORMAL, LOGNORMAL], ids=repr)
+def test_every_measure_agrees_with_the_price(model):
+    bond = Bond(4, 0.05, reset=lf.Reset(2, Floating(0.01, index=SwapRate(2), every=2)), call=American(1))
+    curves = [CURVE.shifted(shift) for shift in (0, 1e-6, -1e-6)]
+    value, up, down = (lf.price(bond, model, curve, spread=0.01).value for curve in curves)
+    assert lf.reprice([bond], model, curves, spreads=0.01).values[:, 0] == approx([value, up, down], abs=1e-9)
+    found = lf.report([bond], model, CURVE, [value])
+    assert (found["oas"][0], found["duration"][0]) == approx((0.01, (down - up) / 2e-6 / value), abs=1e-5)
+    # The chance of a call is the slope of the value by its price, but for the discounting.
+    dearer = Bond(4, 0.05, reset=bond.reset, call=American(1, 100.01))
+    calls = lf.exercise_profile(bond, model, CURVE, spread=0.01).calls
+    slope = (lf.price(dearer, model, CURVE, spread=0.01).value - value) / 0.01
+    assert sum(call.probability * np.exp(-0.05 * call.date) for call in calls) == approx(slope, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    "model", [lf.ShiftedCIR(0.04, 0.03, 0.04, 0.05), lf.Vasicek(0.04, 0.03, 0.04, 0.01)], ids=repr
+)
+def test_other_models_of_the_same_volatility_lose_about_as_much(model):
+    found = lf.price(FLOATER, model, None if isinstance(model, lf.Vasicek) else CURVE).option_value
+    assert found == approx(lf.price(FLOATER, NORMAL, CURVE).option_value, rel=0.03)
+
+
+def compounded_caplet(curve, model, start, end, strike, grown=1.0, accrual=None):
+    """The log of the growth over the period is normal."""
+    a, times, accrual = model.a, np.linspace(0, end - start, 2001), accrual or end - start
+    loadings = -np.expm1(-a * times) / a
+    variance = model.sigma**2 * (
+        loadings[-1] ** 2 * -np.expm1(-2 * a * start) / (2 * a) + np.trapezoid(loadings**2, times)
+    )
+    forward, struck = grown * curve.discount(start) / curve.discount(end), 1 + strike * accrual
+    d = (np.log(forward / struck) + variance / 2) / np.sqrt(variance)
+    return 100 * curve.discount(end) * (forward * norm.cdf(d) - struck * norm.cdf(d - np.sqrt(variance)))
+
+
+@pytest.mark.parametrize(
+    ("frequency", "years", "a"), [(4, 2, 0.03), (4, 30, 0.3), (2, 10, 0.1), (12, 3, 1.0), (1, 10, 0.01)]
+)
+@pytest.mark.parametrize("strike", [0.025, 0.04, 0.06])
+def test_caps_on_a_compounded_rate(frequency, years, a, strike):
+    curve, model = lf.Curve.from_zero_rates([1, 5, 10], [0.035, 0.04, 0.045]), lf.HullWhite(a, 0.012)
+    expected = [
+        compounded_caplet(curve, model, k / frequency, (k + 1) / frequency, strike)
+        for k in range(frequency * years)
+    ]
+    found = lf.price(lf.Cap(0, years, strike, frequency, index="overnight"), model, curve)
+    assert found.caplets == approx(expected, abs=3e-4)
+    assert found.value == approx(sum(expected), abs=1e-3)
+
+
+def test_a_compounded_cap_in_a_running_period_and_as_part_of_a_bond():
+    cap = lf.price(lf.Cap(-0.1, 1.9, 0.041, 2, index="overnight", fixing=0.045), NORMAL, CURVE)
+    assert cap.caplets[0] == approx(compounded_caplet(CURVE, NORMAL, 0, 0.4, 0.041, 1.0045, 0.5), abs=2e-4)
+    free, capped = (
+        lf.price(Bond(1.9, Floating(index="overnight", fixing=0.045, cap=at)), NORMAL, CURVE).value
+        for at in (None, 0.041)
+    )
+    assert free - capped == approx(cap.value, abs=1e-4)
+    assert [lf.price(lf.Cap(0, end, 0.04, index="overnight"), NORMAL, CURVE).value for end in (1, 2)] == approx(
+        [0.256362, 0.708753], abs=1e-3
+    )
