@@ -10,7 +10,7 @@ from lattice_fast.base.numerics import DAYS_A_YEAR, Floats
 from lattice_fast.curves.curve import Curve, Formula, jump_times
 from lattice_fast.kernels.lanes.layout import MOST_NODES
 from lattice_fast.kernels.layouts.books import NO_FORMULA, TABLE, Curves, PackedPlans
-from lattice_fast.kernels.layouts.operations import ANNUITY, OPERATION, RUNG
+from lattice_fast.kernels.layouts.operations import OPERATION, RUNG
 from lattice_fast.kernels.layouts.stages import MAPPED, NORMAL, STAGE
 from lattice_fast.kernels.planning import REVERSION, SIGMA
 from lattice_fast.kernels.sweeps.own_lattices import AGE, Contract, Settings
@@ -55,7 +55,7 @@ def pack(plan: Plan) -> Packed | None:
     work = (nodes + 16 * stages.size) * (plan.rows - 1) * (16 if rule >= MAPPED else 4 if solved else 1)
     small = max(nodes, plan.rows * int(stages["hi"].max())) <= MOST_NODES
     steady = np.abs(plan.ops["weight"]).max() <= _MOST_WEIGHT
-    steady &= not ((plan.ops["code"] >= RUNG) & (plan.ops["code"] <= ANNUITY)).any()
+    steady &= not (plan.ops["code"] == RUNG).any()
     in_lanes = small and steady and isinstance(plan.method, SecondOrder) and lattice.table is None
     lengths = stages.size, plan.ops.size, plan.times.size, len(scales), table.size
     # NumPy joins bytes many times faster than it joins records.

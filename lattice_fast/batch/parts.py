@@ -43,7 +43,7 @@ class _Share(NamedTuple):
     """One of the programs of instrument k, and its share in each of its cells. See `Plans`."""
 
     k: int
-    idle_calls: bool
+    tier: int
     program: Program
     shares: Floats
 
@@ -58,14 +58,14 @@ class _Part:
 
     def _shares(self, k: int) -> list[_Share]:
         position, spreads = self.task.positions[k], self.task.spreads[k]
-        program = self.resolver.program(position, True)
-        start = band_start(program, self.task.spread_terms.compounding)
-        if start == -math.inf:
-            return [_Share(k, True, program, np.ones(spreads.size))]
-        shares = np.where(np.isfinite(spreads), share_of(start, np.nan_to_num(spreads)), 1.0)
-        found = [_Share(k, True, program, shares)] if shares.any() else []
-        if (shares < 1).any():
-            found.append(_Share(k, False, self.resolver.program(position, False), 1 - shares))
+        found, left, tier = [], np.ones(spreads.size), 0
+        while left.any():
+            program = self.resolver.program(position, tier)
+            start, shares = band_start(program, self.task.spread_terms.compounding), left
+            if start > -math.inf:
+                shares = left * np.where(np.isfinite(spreads), share_of(start, np.nan_to_num(spreads)), 1.0)
+            found += [_Share(k, tier, program, shares)] if shares.any() else []
+            left, tier = left - shares, tier + 1
         return found
 
     def _wanted_spreads(self, share: _Share) -> Floats:

@@ -31,7 +31,7 @@ class Planned(NamedTuple):
 
 
 class Resolver:
-    """Programs and plans for the scenarios that share those of `scenario`. See `Plans` for `idle_calls`.
+    """Programs and plans for the scenarios that share those of `scenario`. See `Plans` for `tier`.
 
     Of the two memos of `plans`, the first outlives the call.
     """
@@ -54,9 +54,9 @@ class Resolver:
         curve, model = self._scenario.curve, self._scenario.model_at(position)
         return has_closed_notice(self._method, process_of(model, curve.date))
 
-    def program(self, position: int, idle_calls: bool) -> Program:
+    def program(self, position: int, tier: int) -> Program:
         curve, model = own = scenario_at(self._scenario, self._book, position)
-        shortcuts = shortcuts_for(model, curve, self._method, idle_calls=idle_calls)
+        shortcuts = shortcuts_for(model, curve, self._method, tier)
         key = position, setting_of(own)[:2], is_periodic(self._method), shortcuts, self._days_ahead
         program: Program | None = self._programs.get(key)
         if program is None:
@@ -66,7 +66,7 @@ class Resolver:
             self._programs.put(key, program, program.nbytes + _OBJECTS)
         return program
 
-    def planned(self, position: int, idle_calls: bool, program: Program, scenario: Scenario) -> Planned:
+    def planned(self, position: int, tier: int, program: Program, scenario: Scenario) -> Planned:
         curve, model = own = scenario_at(scenario, self._book, position)
         if id(model) not in self._lasting:
             # A user's function can answer differently next time.
@@ -74,7 +74,7 @@ class Resolver:
         plans = self._plans[not self._lasting[id(model)]]
         key: Hashable = (
             position,
-            idle_calls,
+            tier,
             setting_of(own),
             jump_times(curve) if program.has_window else (),
             self._method,

@@ -11,7 +11,7 @@ from lattice_fast.dates.piecewise import Piecewise
 from lattice_fast.dates.times import point
 from lattice_fast.instruments.base import europeans_of
 from lattice_fast.instruments.bonds import Bond
-from lattice_fast.instruments.coupons import Floating
+from lattice_fast.instruments.coupons import Floating, Reset, SwapRate
 from lattice_fast.instruments.exercise import American, Bermudan, European, MakeWhole
 from lattice_fast.instruments.futures import BondFuture, FutureOption
 from lattice_fast.instruments.swaps import Swap, Swaption
@@ -30,7 +30,7 @@ from lattice_fast.models.fitted import (
 )
 from lattice_fast.pricing.risk import risk
 from lattice_fast.pricing.valuation import oas, price
-from lattice_fast.pricing.yields import yields, z_spread
+from lattice_fast.pricing.yields import price_from_yield, yields, z_spread
 
 
 def warm_up() -> None:
@@ -67,12 +67,18 @@ def warm_up() -> None:
     ]
     stubbed = Bond("2027-01-15", 0.05, issue="2024-12-01", first_coupon="2025-07-15", call=whole)
     others += [stubbed, FutureOption("call", BondFuture(1, [Bond(3, 0.05)], [1.0]), European(0.5, 100))]
+    # A bond that remembers its coupon, and the prospectus's make-whole price.
+    reset, treasury = Reset("2026-01-15", Floating(index=SwapRate(1))), MakeWhole(0.0, convention="treasury")
+    others += [
+        Bond("2027-01-15", 0.05, reset=reset, call=European("2026-03-15")),
+        Bond(2, 0.05, call=European(1, treasury)),
+    ]
     risk(stubbed, normal, curve)
     report([dated, plain, *others], normal, curve, threads=1)
     for trade in (dated, *others):
         price(trade, normal, curve)
     price(dated, HullWhite(0.1, Piecewise([1], [0.01, 0.02])), curve)
-    yields(dated, 99.0, date=curve.date), z_spread(dated, curve, 99.0)
+    yields(dated, 99.0, date=curve.date), z_spread(dated, curve, 99.0), price_from_yield(plain, 0.04)
     add_business_days(point(curve.date), 1, None)
     europeans_of(Swaption(swap, European(1)), "", curve)
     prepare([plain], normal, [1.0])

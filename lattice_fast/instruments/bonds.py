@@ -136,6 +136,8 @@ class Bond(Instrument):
 
     def _check_coupons(self) -> None:
         reset, floating, frequency = self.reset, floating_of(self), self.frequency
+        if self.maturity is None and (reset.coupon if reset else self.coupon) == 0:
+            raise InputError("coupon is 0, but a perpetual is never repaid; pass its maturity, or its coupon")
         if reset is not None:
             for early, late in (("issue", "reset"), ("reset", "maturity"), ("reset", "last_coupon")):
                 times = (reset.at if name == "reset" else getattr(self, name) for name in (early, late))

@@ -1,8 +1,8 @@
 """`Plans`: the plan that values an instrument at each spread.
 
-Most instruments have one. A bond with a make-whole call has a second, far smaller one for the spreads at which
-that call is never used. The two have different grids, so their values are blended across a narrow band of spreads,
-and the price stays continuous.
+Most instruments have one. A bond with a make-whole call has up to three tiers: a far smaller plan for the spreads at
+which that call is never used, one on an ordinary grid where it is rare, and the whole. They have different grids, so
+their values are blended across a narrow band of spreads, and the price stays continuous.
 """
 
 import math
@@ -15,7 +15,13 @@ from lattice_fast.base.errors import InputError
 from lattice_fast.curves.curve import Curve
 from lattice_fast.instruments.base import Instrument
 from lattice_fast.kernels.contracts import make_whole
-from lattice_fast.kernels.contracts.bonds import ANY_SHORTCUT, CLOSED_NOTICE, EXPECTED_PARTS, IDLE_CALLS
+from lattice_fast.kernels.contracts.bonds import (
+    ANY_SHORTCUT,
+    CLOSED_NOTICE,
+    EXPECTED_PARTS,
+    IDLE_CALLS,
+    RARE_CALLS,
+)
 from lattice_fast.kernels.contracts.make_whole import BAND
 from lattice_fast.lattice.interface import Method, has_closed_notice, is_textbook
 from lattice_fast.lattice.methods import DEFAULT
@@ -25,8 +31,11 @@ from lattice_fast.pricing.plan import FittedCurve, Plan, resolve
 from lattice_fast.pricing.spreads import SpreadTerms, compounding_code
 from lattice_fast.programs.program import Program
 
+_TIERS = IDLE_CALLS | RARE_CALLS, RARE_CALLS, 0
+"""The program of the last is right at every spread."""
 
-def shortcuts_for(model: Model, curve: Curve, method: Method, *, idle_calls: bool) -> int:
+
+def shortcuts_for(model: Model, curve: Curve, method: Method, tier: int) -> int:
     checks.instance("method", method, Method, "a method, such as SecondOrder() or Trinomial(500)")
     if is_textbook(method):
         return 0
@@ -34,7 +43,7 @@ def shortcuts_for(model: Model, curve: Curve, method: Method, *, idle_calls: boo
         has_closed_notice(method, process_of(model, curve.date)),
         method is DEFAULT or method == DEFAULT,
     )
-    return ANY_SHORTCUT | notice * CLOSED_NOTICE | default * EXPECTED_PARTS | idle_calls * IDLE_CALLS
+    return ANY_SHORTCUT | notice * CLOSED_NOTICE | default * EXPECTED_PARTS | _TIERS[tier]
 
 
 def band_start(program: Program, compounding: int | str | None) -> float:
@@ -44,7 +53,7 @@ def band_start(program: Program, compounding: int | str | None) -> float:
 
 
 def share_of(start: float, spreads: Any) -> Any:
-    """A program's share in the values at `spreads`, given its `band_start`. The whole program has the rest."""
+    """A program's share in the values at `spreads`, given its `band_start`. The later tiers have the rest."""
     return np.clip((spreads - start) / BAND, 0.0, 1.0)
 
 
@@ -58,42 +67,57 @@ class Plans:
             raise InputError(f"spread_on is 'curve', but {type(model).__name__} is fitted to none; drop spread_on")
         self._terms, self.spread_terms = (instrument, model, curve, method), terms
         # A spread on the curve is in the make-whole price too.
-        shortcuts = shortcuts_for(model, curve, method, idle_calls=not terms.on_curve)
-        self.instrument, self.program = instrument, resolve(instrument, curve, method, shortcuts)
-        self.band_start = band_start(self.program, terms.compounding)
-        self._made: dict[bool, tuple[Plan, FittedCurve]] = {}
+        self._first = len(_TIERS) - 1 if terms.on_curve else 0
+        self._programs: dict[int, tuple[Program, float]] = {}
+        self._made: dict[int, tuple[Plan, FittedCurve]] = {}
+        self.instrument, (self.program, self.band_start) = instrument, self._resolved(self._first)
+
+    def _resolved(self, tier: int) -> tuple[Program, float]:
+        """Its program, and that one's `band_start`."""
+        if tier not in self._programs:
+            instrument, model, curve, method = self._terms
+            program = resolve(instrument, curve, method, shortcuts_for(model, curve, method, tier))
+            self._programs[tier] = program, band_start(program, self.spread_terms.compounding)
+        return self._programs[tier]
+
+    def _tiers(self, spread: float) -> list[tuple[float, int]]:
+        """Those that have a share in the value at `spread`, each after its share. The last is right from there up."""
+        found, left, tier = [], 1.0, self._first
+        while spread < (start := self._resolved(tier)[1]) + BAND:
+            if spread > start:
+                found.append((left * (spread - start) / BAND, tier))
+                left -= found[-1][0]
+            tier += 1
+        return [*found, (left, tier)]
 
     def program_from(self, spread: float) -> Program:
         """The program that is right at `spread` and above."""
-        instrument, model, curve, method = self._terms
-        if spread >= self.band_start + BAND:
-            return self.program
-        return resolve(instrument, curve, method, shortcuts_for(model, curve, method, idle_calls=False))
+        return self._resolved(self._tiers(spread)[-1][1])[0]
 
     def plan_from(self, spread: float) -> tuple[Plan, FittedCurve]:
         """The plan of that program, which must not be empty, and its fit."""
-        small = spread >= self.band_start + BAND
-        if small not in self._made:
-            plan = self._unfitted(spread)
-            self._made[small] = plan, plan.fitted()
-        return self._made[small]
+        return self._fitted(self._tiers(spread)[-1][1])
 
     def parts(self, spread: float) -> list[tuple[float, Plan, FittedCurve]]:
         """The plans that have a share in the value at `spread`, each after its share."""
-        return [(share, *self.plan_from(start)) for share, start in self._starts(spread)]
+        return [(share, *self._fitted(tier)) for share, tier in self._tiers(spread)]
 
     def shares(self, spread: float) -> list[tuple[float, Plan]]:
         """The same, for another curve to be fitted."""
-        return [(share, self._unfitted(start)) for share, start in self._starts(spread)]
+        return [(share, self._unfitted(tier)) for share, tier in self._tiers(spread)]
 
-    def _starts(self, spread: float) -> list[tuple[float, float]]:
-        if not self.band_start < spread < self.band_start + BAND:
-            return [(1.0, spread)]
-        share = float(share_of(self.band_start, spread))
-        return [(1 - share, spread), (share, math.inf)]
+    def is_only(self, plan: Plan, spread: float) -> bool:
+        """Whether no other plan has a share in the value at `spread`."""
+        return all(self._resolved(tier)[0] is plan.program for _, tier in self._tiers(spread))
 
-    def _unfitted(self, spread: float) -> Plan:
-        plan = Plan.of(self.program_from(spread), *self._terms[1:])
+    def _fitted(self, tier: int) -> tuple[Plan, FittedCurve]:
+        if tier not in self._made:
+            plan = self._unfitted(tier)
+            self._made[tier] = plan, plan.fitted()
+        return self._made[tier]
+
+    def _unfitted(self, tier: int) -> Plan:
+        plan = Plan.of(self._resolved(tier)[0], *self._terms[1:])
         assert plan is not None
         return plan
 

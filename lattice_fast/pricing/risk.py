@@ -160,7 +160,7 @@ def sensitivities_of(plans: Plans, spread: float, shifts: Shifts) -> Sensitiviti
     else:
         moves.fill_exactly(moves.gradient, shifts.years, slopes)
     slopes[:, BEND] = (up + down - 2 * value) / step**2
-    if plan.program is not plans.program and spread > plans.band_start:
+    if not plans.is_only(plan, spread):
         value = plans.roll(spread)[0]  # The slopes are those of one plan, and the value is that of `price`.
     try:
         vega, buckets = _vega(moves)

@@ -13,7 +13,7 @@ from lattice_fast.base.numerics import SAME_TIME
 from lattice_fast.base.terms import Terms
 from lattice_fast.curves.curve import Curve, log_discount
 from lattice_fast.instruments.base import Instrument, describe
-from lattice_fast.instruments.bonds import Bond
+from lattice_fast.instruments.bonds import Bond, floating_of
 from lattice_fast.kernels.contracts.make_whole import BAND
 from lattice_fast.kernels.layouts.operations import AMERICAN, EXERCISE
 from lattice_fast.kernels.layouts.spreads import HIGHEST_SPREAD, LOWEST_SPREAD
@@ -175,6 +175,8 @@ def oas(
 
 def oas_of(plans: Plans, clean_price: float) -> float:
     """A bond that is exercised at once has one price over a range of spreads. This gives the end of that range."""
+    if plans.spread_terms.on_curve and floating_of(plans.instrument):  # type: ignore[arg-type]
+        raise InputError("spread_on is 'curve', which would move the Floating coupon's index too; drop spread_on")
     spread = _solve(plans, clean_price)
     plan = plans.plan_from(spread)[0]
     assert plan.program.quotation is not None

@@ -236,7 +236,9 @@ def price_from_yield(
 
 
 def fill_yields(flows: BondFlows, clean_price: float, figures: Floats) -> None:
-    """Those of a report, as far as the coupons are known."""
+    """Those of a report, as `yields` gives them by default."""
+    if flows.floating and flows.floating.fixing is not None:
+        flows.assume(flows.floating.fixing)
     bond, until, dirty = flows.bond, known_until(flows), (clean_price + flows.accrued) * flows.face / 100
     if not math.isnan(until):
         compiled.fill_yields(flows.arrays, dirty, until, figures)

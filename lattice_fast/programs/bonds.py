@@ -15,6 +15,7 @@ from lattice_fast.instruments.bonds import Bond, BondOption, axis_of, floating_o
 from lattice_fast.instruments.exercise import American, Bermudan, Exercise, MakeWhole
 from lattice_fast.kernels.contracts import bonds as compiled
 from lattice_fast.kernels.contracts.flows import typical_rate
+from lattice_fast.kernels.contracts.make_whole import whole_fineness
 from lattice_fast.kernels.contracts.terms import EXERCISE_TERMS, NOTICE_DAYS
 from lattice_fast.kernels.layouts.operations import EXERCISE, FLOWS, OPTION
 from lattice_fast.programs.encoding import encoded_bond
@@ -24,7 +25,14 @@ from lattice_fast.programs.make_whole import WholeFlows
 from lattice_fast.programs.program import Context, Program, Quotation
 from lattice_fast.programs.rights import ExerciseDates, Right, terms_of, write_right, write_window
 from lattice_fast.programs.treasury_yield import TreasuryFlows
-from lattice_fast.programs.turns import announced, apart_at_par_call, on_calendar, turns_of, without_idle_calls
+from lattice_fast.programs.turns import (
+    announced,
+    apart_at_par_call,
+    on_calendar,
+    rare_from,
+    turns_of,
+    without_idle_calls,
+)
 
 _INSTANT = 2e-5
 """Years: about ten minutes."""
@@ -110,6 +118,12 @@ def _rights(program: Program, context: Context, flows: BondFlows) -> list[Right]
     calls, puts = turns_of(bond, bond.call, flows.axis), turns_of(bond, bond.put, flows.axis)
     if context.shortcuts & compiled.IDLE_CALLS and len(calls) > 1 and not context.spread_at_nodes:
         program.least_spread, calls = without_idle_calls(bond, calls, flows.axis)
+    rare = rare_from(bond, calls, flows.axis) if context.shortcuts & compiled.RARE_CALLS else math.nan
+    is_rare = not (math.isnan(rare) or context.spread_at_nodes)
+    program.least_spread = max(program.least_spread, rare) if is_rare else program.least_spread
+    for call in calls:
+        if isinstance(call.price, MakeWhole) and not is_rare:
+            program.fineness = max(program.fineness, whole_fineness(terms_of(call)))
     if bond.maturity is None or all(getattr(call.price, "par_call", None) != bond.maturity for call in calls):
         calls = tuple(part for call in calls for part in apart_at_par_call(call))
     rights = [_right(flows, "call", call, 1.0, FLOWS, -1.0) for call in calls[::-1]]

@@ -92,8 +92,10 @@ class FloatingCoupons:
             )
         self.annuities.write_coupons(program, self.index, np.arange(self.starts.size), self.payoff, FLOWS)
         self.gains, self.rate = program.new_rows(), program.new_rows(1, WITHOUT_SPREAD)
-        program.fineness = _FINER_RANGE if self.ranged else 1.0
-        program.fineness *= _FINER_BOUNDED if self.payoff.hinges and rights else 1.0
+        fineness = (_FINER_RANGE if self.ranged else 1.0) * (
+            _FINER_BOUNDED if self.payoff.hinges and rights else 1.0
+        )
+        program.fineness = max(program.fineness, fineness)
         if (kept := self.untils > 0).any():
             rule, after = CouponRule(*(term[kept] for term in self.rule)), len(program.outline())
             program.finish = Ladder(

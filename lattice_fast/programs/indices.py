@@ -234,7 +234,7 @@ class SwapIndex(Index):
         for row, amounts in enumerate(legs):
             k, n = np.nonzero(amounts)
             factors = {"pay": times[k, n], "base": times[k, 0], "spread_pay": NO_SPREAD}
-            program.write(COUPON, entered[k, n], rows[k] + row, amounts[k, n], **factors)  # type: ignore[arg-type]
+            program.write(COUPON, entered[k, n], rows[k] + row, amounts[k, n], **factors)
         program.write(QUOTIENT, at, self._rate, sign, source=rows, extra=rows + 1, pay=AS_IS)
         for row in range(2):
             program.close(at, rows + row)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from lattice_fast.base.numerics import SAME_TIME, Floats, Ints
 from lattice_fast.dates.times import point
 from lattice_fast.instruments.exercise import Exercise, MakeWhole
-from lattice_fast.kernels.contracts.make_whole import whole_cash, whole_fineness
+from lattice_fast.kernels.contracts.make_whole import whole_cash
 from lattice_fast.kernels.layouts.operations import (
     ADD,
     CASH,
@@ -35,7 +35,6 @@ class WholeFlows:
         self.flows, self.call, self.spread = flows, call, terms.spread
         self.end = flows.end if terms.par_call is None else min(flows.end, point(terms.par_call))
         self.row = program.new_rows(1, WITHOUT_SPREAD)
-        program.fineness = max(program.fineness, whole_fineness(terms_of(call)))
 
     def write_announced(self, program: Program, points: Floats) -> None:
         """Pay into FLOWS what a call that is announced for these `points` costs above par."""

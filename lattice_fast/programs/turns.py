@@ -17,6 +17,9 @@ square above. It is about the least that kept 900 random bonds, on curves that f
 of their value with every call: `tests/programs/test_treasury_make_whole.py` draws them.
 """
 
+_RARE_MARGIN = 5e-4
+"""From here the ordinary grid was within 0.0004 of the finer one, on 120 such bonds."""
+
 
 def on_calendar(exercise: Exercise, calendar: Any, axis: Axis) -> Exercise:
     """With a notice in business days, `notice_days` becomes the length of the first. An American keeps to that."""
@@ -61,6 +64,19 @@ def without_idle_calls(bond: Bond, calls: tuple[Exercise, ...], axis: Axis) -> t
     coupons: Any = bond.coupon.values if isinstance(bond.coupon, Piecewise) else (bond.coupon,)
     idle = bond.put is None and min(coupons) >= 0 and _can_wait(bond, terms, *calls[:2])
     return (spread, calls[1:]) if idle and not math.isnan(spread) else (-math.inf, calls)
+
+
+def rare_from(bond: Bond, calls: tuple[Exercise, ...], axis: Axis) -> float:
+    """The continuous spread from which make-whole calls are only used well above par, if that is known; or NaN."""
+    wholes = [call.price for call in calls if isinstance(call.price, MakeWhole)]
+    plain = not (bond.put or bond.delivery_option) and all(
+        isinstance(call, American) for call in calls if call.price in wholes
+    )
+    if not (wholes and plain) or any(
+        w.convention != "curve" and math.isnan(_margin(bond, w, axis)) for w in wholes
+    ):
+        return math.nan
+    return max(whole.spread for whole in wholes) + _RARE_MARGIN
 
 
 def apart_at_par_call(call: Exercise) -> tuple[Exercise, ...]:

@@ -45,6 +45,9 @@ def test_a_price_from_each_yield_gives_the_price_back():
             continue
         terms = {"date": curve.date, "index": 0.04 if seed % 2 else None}
         found = lf.yields(bond, 98.5, **terms)
+        if "Floating" not in repr(bond) or "fixing" in repr(bond):
+            worst = lf.report([bond], lf.HullWhite(0.03, 0.01), curve, [98.5])["yield_to_worst"][0]
+            assert worst == approx(lf.yields(bond, 98.5, date=curve.date).to_worst, abs=1e-9), seed
         # Where two exercises share a day, the later one's price counts.
         for to, rate in {None: found.to_maturity, "worst": found.to_worst, **dict(found.to_calls)}.items():
             assert lf.price_from_yield(bond, rate, to=to, **terms) == approx(98.5, abs=1e-7), (seed, to)

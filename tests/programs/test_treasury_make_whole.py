@@ -53,6 +53,11 @@ def test_calls_that_are_left_out_are_never_used(seed):
     assert lf.price(bond, model, curve, spread=spread).value == approx(
         on_rows(bond, model, curve, spread, None), abs=1e-3
     )
+    # Inside and outside the band from which the calls are rare.
+    for spread in (0.00355, 0.0037) if seed < 10 and (maturity - TODAY).days < 4000 else ():
+        found = lf.price(bond, model, curve, spread=spread).value
+        assert found == approx(on_rows(bond, model, curve, spread, None), abs=1e-3)
+        assert found == approx(lf.reprice([bond], model, curve, spreads=spread).values[0, 0], abs=1e-8)
 
 
 @pytest.mark.parametrize("convention", ["curve", "treasury"])

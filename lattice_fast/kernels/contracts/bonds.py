@@ -102,7 +102,9 @@ EXPECTED_PARTS = 4
 """Nor does a make-whole price that is set then. Its formula takes differences, which a fine grid drowns."""
 IDLE_CALLS = 8
 """Make-whole calls may go, if the program says from which spread they are never used."""
-EVERY_SHORTCUT = ANY_SHORTCUT | CLOSED_NOTICE | EXPECTED_PARTS | IDLE_CALLS
+RARE_CALLS = 16
+"""Those that stay need no finer grid, if the program says from which spread they are not used near par."""
+EVERY_SHORTCUT = ANY_SHORTCUT | CLOSED_NOTICE | EXPECTED_PARTS | IDLE_CALLS | RARE_CALLS
 
 # What becomes of a bond. The last two are left to Python: it has rows APART, or a right with no date.
 REPAID, ONLY_CASH, DATES, DATES_WITH_NOTICE, WINDOWED, ROWS_APART, NO_DATES = range(7)

@@ -26,6 +26,7 @@ from lattice_fast.kernels.lanes.steps import FIT, INTEREST, LOG_SCALE, fill_disc
 from lattice_fast.kernels.layouts.operations import (
     ADD,
     AMERICAN,
+    ANNUITY,
     CASH,
     CLOSE,
     CLOSED,
@@ -36,7 +37,6 @@ from lattice_fast.kernels.layouts.operations import (
     OPEN,
     OPTION,
     OWED,
-    QUOTIENT,
     UNDISCOUNTED,
     WAITING,
     Operations,
@@ -48,6 +48,7 @@ from lattice_fast.kernels.stepping.expected_part import (
     has_time_value,
     notice_deviation,
 )
+from lattice_fast.kernels.stepping.functions import annuity
 from lattice_fast.kernels.stepping.notice import in_notice, part_of_notice
 from lattice_fast.kernels.sweeps.coefficients import is_owed
 
@@ -87,6 +88,11 @@ def _add(op: Stage, c: Vector, stage: Stage, rows: Rows) -> None:
     elif op["code"] == ADD:
         for i in range(start, stop, LANES):
             store(cells, values + i, multiply_add(load(cells, source + i), c, load(cells, values + i)))
+    elif op["code"] == ANNUITY:
+        yields = rows.at[FIRST_ROW + op["other"]]
+        for i in range(start, stop, LANES):
+            term = load(cells, source + i) * annuity(op, load(cells, yields + i))[0]
+            store(cells, values + i, multiply_add(term, c, load(cells, values + i)))
     else:
         other, divisor = rows.at[FIRST_ROW + op["other"]], rows.at[FIRST_ROW + op["extra"]]
         for i in range(start, stop, LANES):
@@ -174,7 +180,7 @@ def roll_back(
             break
         op, code = ops[m], ops[m]["code"]
         struck = struck if code in (CASH, OWED) else int64(0)
-        if code <= QUOTIENT:
+        if code <= ANNUITY:
             c = load(markets.coefficients, LANES * m)
             _add(op, c, stages[k], rows)
             last_strike = last_strike[0], last_strike[1] + c, last_strike[2]

@@ -8,7 +8,18 @@ import math
 
 from lattice_fast.base.numerics import Floats
 from lattice_fast.jit.policy import inline, inner
-from lattice_fast.jit.simd import LANES, at_least, at_most, exp_by_lane, item, keep_apart, load, select, store
+from lattice_fast.jit.simd import (
+    LANES,
+    Vector,
+    at_least,
+    at_most,
+    exp_by_lane,
+    item,
+    keep_apart,
+    load,
+    select,
+    store,
+)
 from lattice_fast.kernels.layouts.operations import ANNUITY, RUNG
 from lattice_fast.kernels.layouts.stages import Stage, start_of, stop_of
 
@@ -16,6 +27,9 @@ RUNGS = 36
 
 NO_RUNG = -1
 """As the `boundary` of a RUNG: the function is the rate itself."""
+
+_LOWEST_YIELD, _HIGHEST_YIELD = -0.5, 2.0
+"""A par yield passes them only far in a tail, or with no time left to run."""
 
 _LEAST_GROWTH = 1e-7
 """An annuity's formula divides by its rate."""
@@ -54,30 +68,35 @@ def _fill_rungs(op: Stage, stage: Stage, rates: Floats, at: int, values: Floats,
 
 
 @inline
-def _fill_annuity(op: Stage, stage: Stage, yields: Floats, at: int, values: Floats, slopes: Floats) -> None:
+def annuity(op: Stage, yields: Vector) -> tuple[Vector, Vector]:
     """The worth at a semiannual yield of one paid each `boundary` months, from `weight` half years until `sign`."""
     first, until, step = op["weight"], op["sign"], op["boundary"] / 6
-    for i in range(start_of(stage), stop_of(stage), LANES):
-        given = load(yields, at + i)
-        half = 0.5 * at_most(at_least(given, -0.5), 2.0)
-        # ln(1 + half), by its series in z.
-        z, series = half / (2.0 + half), 0.0 * half
-        for power in range(17, 0, -2):
-            series = series * z * z + 2.0 / power
-        log = z * series
+    half = 0.5 * at_most(at_least(yields, _LOWEST_YIELD), _HIGHEST_YIELD)
+    # ln(1 + half), by its series in z.
+    z, series = half / (2.0 + half), 0.0 * half
+    for power in range(17, 0, -2):
+        series = series * z * z + 2.0 / power
+    log = z * series
+    worth = exp_by_lane(log * -first)
+    by_log = worth * -first
+    if until - first > 1.5 * step:
         log = select(log * log - _LEAST_GROWTH * _LEAST_GROWTH, log, _LEAST_GROWTH)
         near, far, once = exp_by_lane(log * -first), exp_by_lane(log * -until), exp_by_lane(log * -step)
         worth = (near - far) / (1.0 - once)
-        slope = (far * until - near * first - worth * once * step) / (1.0 - once) / (2.0 + 2.0 * half)
-        store(values, i, worth)
-        store(slopes, i, select(at_most(given + 0.5, 2.0 - given), slope, 0.0))
+        by_log = (far * until - near * first - worth * once * step) / (1.0 - once)
+    return worth, select(
+        at_most(yields - _LOWEST_YIELD, _HIGHEST_YIELD - yields), by_log / (2.0 + 2.0 * half), 0.0
+    )
 
 
 @inner
 def fill_function(op: Stage, stage: Stage, arguments: Floats, at: int, values: Floats, slopes: Floats) -> None:
     """Node j's argument is `arguments[at + j]`."""
     keep_apart()
-    if op["code"] == ANNUITY:
-        _fill_annuity(op, stage, arguments, at, values, slopes)
-    else:
+    if op["code"] != ANNUITY:
         _fill_rungs(op, stage, arguments, at, values, slopes)
+        return
+    for i in range(start_of(stage), stop_of(stage), LANES):
+        worth, slope = annuity(op, load(arguments, at + i))
+        store(values, i, worth)
+        store(slopes, i, slope)
