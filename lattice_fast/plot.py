@@ -151,6 +151,7 @@ def shifts(
     spread: float = 0.0,
     method: Method = DEFAULT,
     spread_compounding: int | str | None = None,
+    spread_on: str = "nodes",
     ax: "Axes | None" = None,
 ) -> "Axes":
     """The price against parallel `shifts`, by default to ±300 bp: for a bond, with and without its options.
@@ -158,7 +159,7 @@ def shifts(
     A shift that no tree fits is left out. On an equilibrium model's own curve a shift acts as a spread.
     """
     moves = np.linspace(-0.03, 0.03, 61) if shifts is None else np.sort(checks.floats("shifts", shifts).ravel())
-    terms: dict[str, Any] = {"method": method, "spread_compounding": spread_compounding}
+    terms: dict[str, Any] = {"method": method, "spread_compounding": spread_compounding, "spread_on": spread_on}
     today, rows = price(instrument, model, curve, spread=spread, **terms), []
     for move in moves.tolist():
         try:

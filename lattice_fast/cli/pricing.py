@@ -2,12 +2,15 @@
 
 import dataclasses
 import datetime as dt
+import math
+import warnings
+from collections.abc import Callable
 from functools import partial
 from typing import Annotated, Any
 
 import lattice_fast as lf
 from lattice_fast import plot
-from lattice_fast.base.errors import InputError
+from lattice_fast.base.errors import InputError, warn
 from lattice_fast.base.tables import Column
 from lattice_fast.batch.inputs import Scenario, as_scenario, check_method, instrument_at, scenario_at
 from lattice_fast.batch.measuring import measure_each
@@ -15,13 +18,25 @@ from lattice_fast.batch.results import row_errors
 from lattice_fast.batch.workers import Workers
 from lattice_fast.cli import values
 from lattice_fast.cli.output import OutputFlags
-from lattice_fast.cli.running import progress_bar
+from lattice_fast.cli.running import progress_bar, say
 from lattice_fast.cli.setting import CurveFlags, MethodFlags, ModelFlags, Text, option
-from lattice_fast.cli.trades import BookFlags, KeysFlag, LoadedBook, WorkFlags
+from lattice_fast.cli.trades import BookFlags, KeysFlag, LoadedBook, WorkFlags, maturity_of
+from lattice_fast.instruments.bonds import end_of, floating_of
+from lattice_fast.io.tables.options import listing, quoted
 from lattice_fast.models.equilibrium import Equilibrium
 from lattice_fast.pricing.risk import KEYS
+from lattice_fast.pricing.yields import has_known_end, known_until
+from lattice_fast.programs.flows import BondFlows
 
 _PRICES = ("clean", "dirty", "accrued", "straight", "option_value", "value")
+_YIELDS = (
+    "yield_to_maturity",
+    "yield_to_worst",
+    "worst_date",
+    "z_spread_bp",
+    "yield_to_reset",
+    "discount_margin_bp",
+)
 _RISKS = (
     *("value", "duration", "convexity", "dv01", "gamma", "vega", "up_duration", "down_duration"),
     *("spread_duration", "spread_dv01", "slope_duration", "curvature_duration"),
@@ -65,17 +80,26 @@ def price(
         figures |= _yields(trades, scenario, figures["clean"])
     output.write(trades.result(figures), _price_table(trades, figures))
     if output.plot is not None and found[0] is not None:
-        trade: Any = trades.book[0]
-        panels: list[Any] = [plot.shifts]
-        terms = _own_terms(trades.book, scenario, 0) | trades.terms
         spread = spreads[0] if trades.stated[0] is not None else solved[0] or 0.0
-        if any(getattr(trade, name, None) for name in ("call", "put", "exercise", "cancel")):
-            profile = lf.exercise_profile(trade, spread=spread, **terms)
-            panels += [plot.exercise] if profile.calls or profile.puts else []
+        terms = _own_terms(trades.book, scenario, 0) | trades.terms | {"spread": spread}
         # The table's prices are at the row's own spread, and the picture's may be at its OAS.
         title = f"{trades.book.ids[0][:60]}, at a spread of {1e4 * spread:z.1f} bp"
-        output.draw(*(partial(panel, trade, spread=spread, **terms) for panel in panels), title=title)
+        output.draw(*_panels(trades.book[0], terms), title=title)
     return trades.status()
+
+
+def _panels(trade: Any, terms: dict[str, Any]) -> list[Callable[..., object]]:
+    panels: list[Callable[..., object]] = [partial(plot.shifts, trade, **terms)]
+    if not any(getattr(trade, name, None) for name in ("call", "put", "exercise", "cancel")):
+        return panels
+    if terms.pop("spread_on") == "curve" and terms["spread"]:
+        # A profile takes its spread at the nodes, and only a continuous one is a shift of the curve.
+        if terms["spread_compounding"] not in (None, "continuous"):
+            say("The picture leaves out the exercise, which --spread-on curve gives only for a continuous spread.")
+            return panels
+        terms |= {"curve": terms["curve"].shifted(terms["spread"]), "spread": 0.0}
+    profile = lf.exercise_profile(trade, **terms)
+    return panels + [partial(plot.exercise, trade, **terms)] * bool(profile.calls or profile.puts)
 
 
 def _own_terms(book: lf.Book, scenario: Scenario, n: int) -> dict[str, Any]:
@@ -94,41 +118,56 @@ def _in_bp(spreads: list[Any]) -> list[float | None]:
 
 
 def _yields(trades: LoadedBook, scenario: Scenario, cleans: list[float | None]) -> dict[str, list[Any]]:
-    """At the market's price, or else at the model's. A floater has no yield."""
-    count = len(cleans)
-    columns: dict[str, list[Any]] = {
-        name: [None] * count for name in ("yield_to_maturity", "yield_to_worst", "worst_date", "z_spread_bp")
-    }
-    compounding = trades.terms["spread_compounding"] or "continuous"
-    with progress_bar("Yields") as progress:
+    """At the market's price, or else at the model's."""
+    rows: list[dict[str, Any]] = [{} for _ in cleans]
+    compounding, warned = trades.terms["spread_compounding"] or "continuous", dict[str, list[str]]()
+    with progress_bar("Yields") as progress, warnings.catch_warnings(record=True) as caught:
         for n, (bond, market) in enumerate(zip(trades.book, trades.book.prices, strict=True)):
             if progress:
-                progress(n, count)
-            if (
-                not isinstance(bond, lf.Bond)
-                or n in trades.errors
-                or not (clean := cleans[n] and (market or cleans[n]))
-            ):
+                progress(n, len(rows))
+            clean = cleans[n] and (market or cleans[n])
+            if not (isinstance(bond, lf.Bond) and clean and has_known_end(bond)) or n in trades.errors:
                 continue
             try:
                 curve = scenario_at(scenario, trades.book, n).curve
-                columns["z_spread_bp"][n] = 1e4 * lf.z_spread(bond, curve, clean, spread_compounding=compounding)
-                if not isinstance(bond.coupon, lf.Floating):
-                    found = lf.yields(bond, clean, date=curve.date if isinstance(bond.maturity, dt.date) else None)
-                    columns["yield_to_maturity"][n], columns["yield_to_worst"][n] = (
-                        found.to_maturity,
-                        found.to_worst,
-                    )
-                    columns["worst_date"][n] = found.worst_date
+                rows[n]["z_spread_bp"] = 1e4 * lf.z_spread(bond, curve, clean, spread_compounding=compounding)
+                rows[n] |= _street_yields(bond, curve, clean)
             except lf.LatticeError as error:
                 trades.errors[n] = trades.placed(n, str(error))
-    return columns
+            while caught:
+                warned.setdefault(str(caught.pop().message), []).append(trades.book.ids[n])
+    for message, ids in warned.items():
+        warn(f"for {listing(map(quoted, dict.fromkeys(ids)), 3)}, {message}")
+    return {name: [row.get(name) for row in rows] for name in _YIELDS}
+
+
+def _street_yields(bond: lf.Bond, curve: lf.Curve, clean: float) -> dict[str, Any]:
+    """A bond that floats now has them only with a fixing."""
+    floating = floating_of(bond)
+    if floating and floating.fixing is None and math.isnan(known_until(BondFlows(bond, curve))):
+        return {}
+    found = lf.yields(bond, clean, date=curve.date if isinstance(end_of(bond), dt.date) else None)
+    return {
+        "yield_to_maturity": found.to_maturity,
+        "yield_to_worst": found.to_worst,
+        "worst_date": found.worst_date,
+        "yield_to_reset": found.to_reset,
+        "discount_margin_bp": _in_bp([found.discount_margin])[0],
+    }
+
+
+def _coupon_cell(trade: object) -> float | str | None:
+    if not isinstance(trade, lf.Bond):
+        return None
+    if trade.reset:
+        return "reset"
+    return 100 * trade.coupon if isinstance(trade.coupon, float) else "float" if floating_of(trade) else "steps"
 
 
 def _price_table(trades: LoadedBook, figures: dict[str, list[Any]]) -> list[Column]:
-    coupons = [getattr(trade, "coupon", None) for trade in trades.book]
-    words = {lf.Piecewise: "steps", lf.Floating: "float"}
-    maturities = [getattr(getattr(trade, "swap", trade), "maturity", None) for trade in trades.book]
+    maturities = [
+        "perpetual" if trade and maturity_of(trade) is None else maturity_of(trade) for trade in trades.book
+    ]
     others = [
         value if clean is None else None for value, clean in zip(figures["value"], figures["clean"], strict=True)
     ]
@@ -136,7 +175,7 @@ def _price_table(trades: LoadedBook, figures: dict[str, list[Any]]) -> list[Colu
     at = "@spread" if any(figures["spread_bp"]) else "@0bp"
     return [
         Column("id", trades.book.ids),
-        Column("coupon", [100 * c if isinstance(c, float) else words.get(type(c)) for c in coupons], ".3f", True),
+        Column("coupon", list(map(_coupon_cell, trades.book)), ".3f", True),
         Column("maturity", maturities, "g", True),
         Column("market", figures["price"], ",.3f"),
         Column("spread bp", [own or 0.0 if at == "@spread" else own for own in figures["spread_bp"]], ".1f"),
@@ -145,6 +184,7 @@ def _price_table(trades: LoadedBook, figures: dict[str, list[Any]]) -> list[Colu
         Column(f"value{at}", others, ",.3f"),
         Column("OAS bp", figures["oas_bp"], ".1f"),
         Column("worst", figures.get("yield_to_worst", ()), ".2%"),
+        Column("DM bp", figures.get("discount_margin_bp", ()), ".1f", True),
         Column("accrued", figures["accrued"], ".3f", True),
         Column("", trades.marks()),
     ]

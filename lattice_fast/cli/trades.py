@@ -9,15 +9,18 @@ from typing import Annotated, Any
 import typer
 
 import lattice_fast as lf
+from lattice_fast.base import checks
 from lattice_fast.base.errors import InputError
 from lattice_fast.batch.results import CellError
 from lattice_fast.cli import values
 from lattice_fast.cli.markets import UNNAMED, load_market, row_models
 from lattice_fast.cli.running import in_flags, progress_bar, reading, refuse, report_failures, say
 from lattice_fast.cli.setting import CurveFlags, ModelFlags, Text, option
+from lattice_fast.instruments.bonds import end_of
 from lattice_fast.io.books.reader import load_book
 from lattice_fast.io.tables.options import listing, quoted
 from lattice_fast.lattice.interface import Method
+from lattice_fast.models.equilibrium import Equilibrium
 
 _CONNECTING_SECONDS = 10
 
@@ -30,6 +33,7 @@ class BookFlags:
     id: Annotated[list[str] | None, option("Book", "ID", "Keep only this trade. May be repeated.", "--id")] = None
     spread: Annotated[Text, option("Book", "RATE", "For the rows with none of their own: 50bp.")] = None
     spread_compounding: Annotated[Text, option("Book", "WORD|N", "continuous, simple, periods a year.")] = None
+    spread_on: Annotated[str, option("Book", "WORD", "nodes (the default), or curve: refit the tree.")] = "nodes"
     market: Annotated[
         list[str] | None,
         option("Book", "NAME=FILE", "A curve that the column curve names. Repeatable.", "--market"),
@@ -88,6 +92,11 @@ def chosen(ids: Sequence[str], wanted: Iterable[str] | None) -> list[int]:
     return [n for n, name in enumerate(ids) if name in kept]
 
 
+def maturity_of(trade: object) -> Any:
+    """None for a perpetual, and for a row that failed."""
+    return getattr(getattr(trade, "swap", trade), "maturity", None)
+
+
 class LoadedBook:
     """A book with its model. `errors` gathers the first failure of each row, with its place in the file."""
 
@@ -96,6 +105,9 @@ class LoadedBook:
     ) -> None:
         guessed = model.lacking()
         default = model.build(guessed)
+        spread_on = checks.choice("--spread-on", flags.spread_on, ("nodes", "curve"))
+        if spread_on == "curve" and isinstance(default, Equilibrium):
+            refuse(f"{type(default).__name__} is fitted to no curve", spread_on=spread_on)
         setting = None if flags.market else curve.load(default, every_day=every_day)
         with reading("book-"):
             book, description, places = load_book(
@@ -125,12 +137,13 @@ class LoadedBook:
             errors=self.errors,
             curves=[book.curves[n] or unnamed for n in kept] if book.curves else None,
         )
-        ends = (getattr(getattr(trade, "swap", trade), "maturity", None) for trade in self.book)
+        ends = (end_of(trade) if isinstance(trade, lf.Bond) else maturity_of(trade) for trade in self.book)
         if getattr(setting.model, "date", True) is None and any(isinstance(end, dt.date) for end in ends):
             raise InputError(f"the book has dates, and {type(setting.model).__name__} has none; pass --date")
         self.terms: dict[str, Any] = {
             "method": method,
             "spread_compounding": values.whole_or_text(flags.spread_compounding),
+            "spread_on": spread_on,
         }
         self.own_spreads: list[float | None] = self._passed.pop("spread", [None] * len(kept))
         self.stated = self.own_spreads

@@ -20,6 +20,8 @@ def _option_terms(side: str) -> dict[str, str]:
         f"{side}_schedule": f"{side} prices, {side} sched",
         f"{side}_frequency": f"{side} freq",
         f"{side}_notice_days": f"{side} notice",
+        f"{side}_notice_business_days": f"{side} notice bus days, {side} notice bd",
+        f"{side}_accretion_rate": "",
         f"{side}_dirty": "",
     }
 
@@ -46,8 +48,22 @@ _BOND_TERMS = {
     "delivery_option": "",
     "callable": "is callable, call flag",
     "make_whole": "make whole spread, mw spread",
+    "make_whole_convention": "mw convention",
     "par_call": "par call date",
+    "called": "called date, called on, called dt",
+    "accretion_rate": "accretion yield, accreted rate, accreting rate",
+    "redemption": "redemption price, redemption at maturity",
     "notice_days": "notice, notice period",
+    "notice_business_days": "notice bus days, notice bd, business days notice",
+    "reset_date": "first reset date, first reset, reset dt, reset at, float start date, floating start date, "
+    "float start, floating start, fixed to float date, fixed until",
+    "reset_coupon": "coupon after reset",
+    "reset_frequency": "reset freq",
+    "reset_day_count": "",
+    "reset_every": "resets every",
+    "index": "floating index, float index, rate index, reset index, floating rate index, reference index, "
+    "reference rate",
+    "index_frequency": "",
     "margin": "quoted margin, floating spread, float spread, floater spread, reset spread",
     "cap": "cap rate, coupon cap, cap strike",
     "floor": "floor rate, coupon floor, floor strike",
@@ -56,6 +72,8 @@ _BOND_TERMS = {
     "range_low": "",
     "range_high": "",
     "ex_coupon_days": "ex dividend days, ex div days",
+    "ex_coupon_business_days": "ex dividend business days, ex div business days",
+    "end_of_month": "eom, end of month rule, eom rule",
     "settlement_days": "settle days, settlement lag",
     "business_day": "business day convention, bdc",
     "calendar": "holiday calendar",
@@ -76,7 +94,9 @@ _DERIVATIVE_TERMS = {
     "exercise_frequency": "",
     "floating_frequency": "float frequency, float freq, floating freq",
     "floating_day_count": "float day count",
-    "index": "",
+    "floating_business_day": "float business day, floating business day convention, floating bdc, float bdc",
+    "exercise_fee": "",
+    "cancel_fee": "cancellation fee, termination fee, break fee, call fee",
     "cancelled_by": "",
 }
 TERMS = _BOND_TERMS | _DERIVATIVE_TERMS
@@ -90,9 +110,7 @@ _IN_BONDS = {
     "exercise_style": "call_style",
 }
 # These words have everyday meanings too: where no cell fits the term, the column is the user's own.
-LOOSE = frozenset(
-    ("style", "exercise", "index", "basis", "issue", "issued", "cap", "leverage", "sinkingfund", "stepup")
-)
+LOOSE = frozenset(("style", "exercise", "basis", "issue", "issued", "cap", "leverage", "sinkingfund", "stepup"))
 
 _UNIT_WORDS = re.compile(r" (?:in )?(?:pct|percent|bps?|decimal|years|yrs|months|usd|eur|gbp|per 100)$")
 _NUMBERED = re.compile(
@@ -152,6 +170,9 @@ def find_header(table: Table) -> Header:
         names[cell if cell and cell not in names else f"{cell or 'column'} #{c + 1}"] = None
         if key(cell) in _SPELLINGS:
             term, rank = _SPELLINGS[key(cell)]
+            # As in "Notice (business days)", whose brackets are no part of its key.
+            if re.search(r"\b(?:business|bus|working|bd)\b", words(cell)) and f"{term[:-4]}business_days" in TERMS:
+                term = f"{term[:-4]}business_days"
             ranked.setdefault(term, []).append((rank, c))
         elif (match := _NUMBERED.fullmatch(key(cell))) and (match[2] or match[4]):
             term = _SCHEDULES.get(match[1][:4], "coupon_schedule")
@@ -165,7 +186,8 @@ def find_header(table: Table) -> Header:
 
 
 def for_bonds(candidates: dict[str, list[int]]) -> dict[str, list[int]]:
-    kept = {term: columns for term, columns in candidates.items() if term in _BOND_TERMS}
+    after_reset = ("floating_frequency", "floating_day_count") if "reset_date" in candidates else ()
+    kept = {term: columns for term, columns in candidates.items() if term in _BOND_TERMS or term in after_reset}
     for term, meant in _IN_BONDS.items():
         if term in candidates:
             kept.setdefault(meant, candidates[term])

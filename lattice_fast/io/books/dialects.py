@@ -7,8 +7,19 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from lattice_fast.base.errors import InputError, warn
-from lattice_fast.io.books.rows import AMOUNTS, PRICES, RATES, SPREADS, TIMES, Dialect, entries, is_schedule
-from lattice_fast.io.tables.dates import date_order, order_phrase
+from lattice_fast.io.books.rows import (
+    AMOUNTS,
+    FEES,
+    NUMBERS,
+    PRICES,
+    RATES,
+    SPREADS,
+    TIMES,
+    Dialect,
+    entries,
+    is_schedule,
+)
+from lattice_fast.io.tables.dates import date_order, is_date, order_phrase
 from lattice_fast.io.tables.labels import time_unit_named
 from lattice_fast.io.tables.numbers import decimal_mark, parse_number, unit_named
 from lattice_fast.io.tables.options import option
@@ -36,7 +47,7 @@ def find_dialect(
             times += (
                 [time for cell in column if cell for time, _ in entries(cell)] if listed else filter(None, column)
             )
-        elif term in (*RATES, *SPREADS, *PRICES, *AMOUNTS):
+        elif term in (*RATES, *SPREADS, *PRICES, *NUMBERS, *AMOUNTS):
             schedules = {cell: entries(cell) for cell in set(column) if is_schedule(cell)}
             values[term] = [cell for cell in column if cell and cell not in schedules]
             pairs = [pair for cell in column for pair in schedules.get(cell, ())]
@@ -46,7 +57,7 @@ def find_dialect(
     def of(terms: Iterable[str]) -> list[str]:
         return [cell for term in terms for cell in values.get(term, ())]
 
-    small = of((*RATES, *SPREADS, *PRICES)) + [time for time in times if len(time) < 7]
+    small = of((*RATES, *SPREADS, *PRICES, *NUMBERS)) + [time for time in times if len(time) < 7]
     mark = decimal_mark(small, of(AMOUNTS), given=given.decimal, separator=table.separator or ",")
     order = date_order(times, given=given.day_first)
 
@@ -69,7 +80,8 @@ def find_dialect(
             "if they are decimals, head the column as in 'spread (decimal)'"
         )
     units = dict.fromkeys(rates, unit) | units
-    units |= {term: found for term in (*TIMES, "tenor") if (found := time_unit_named(headings.get(term, "")))}
+    for terms, named in (((*TIMES, "tenor", "reset_every"), time_unit_named), (FEES, unit_named)):
+        units |= {term: found for term in terms if (found := named(headings.get(term, "")))}
     shown = {"percent": "in percent", "decimal": "as decimals", "bp": "in basis points"}
     main = unit if levels or spreads else headed or "percent"
     phrases = [
@@ -78,7 +90,7 @@ def find_dialect(
         order_phrase(order),
         "decimal commas" if mark == "," else "",
     ]
-    return Dialect(mark, order, units, stated), phrases
+    return Dialect(mark, order, units, stated, any(map(is_date, set(times)))), phrases
 
 
 def _bare(cells: list[str], mark: str | None) -> list[float]:

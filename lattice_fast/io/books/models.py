@@ -7,9 +7,8 @@ from typing import Any
 
 from lattice_fast.base import checks
 from lattice_fast.base.errors import InputError
-from lattice_fast.instruments.bonds import Bond
+from lattice_fast.instruments.bonds import Bond, floating_of
 from lattice_fast.instruments.book import Book
-from lattice_fast.instruments.coupons import Floating
 from lattice_fast.io.books.columns import key
 from lattice_fast.io.tables.numbers import as_decimal, decimal_mark, is_missing, parse_number, unit_named
 from lattice_fast.io.tables.options import quoted
@@ -74,7 +73,7 @@ def own_models(book: Book, default: Model, guessed: Collection[str] = ()) -> tup
     models, causes, known = [default] * len(book), {}, dict[tuple[Any, ...], Model]()
     for n, (trade, *cells) in enumerate(zip(book, *columns.values(), strict=True)):
         plain = isinstance(trade, Bond) and not (
-            trade.call or trade.put or trade.delivery_option or isinstance(trade.coupon, Floating)
+            trade.call or trade.put or trade.delivery_option or floating_of(trade)
         )
         try:
             if trade is not None and (plain, *cells) not in known:

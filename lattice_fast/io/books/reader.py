@@ -7,12 +7,17 @@ from typing import Any, NamedTuple
 from lattice_fast.base import checks
 from lattice_fast.base.errors import InputError, warn
 from lattice_fast.instruments.base import Instrument
-from lattice_fast.instruments.bonds import Bond
+from lattice_fast.instruments.bonds import Bond, floating_of
 from lattice_fast.instruments.book import Book
-from lattice_fast.io.books.columns import LOOSE, Header, find_header, for_bonds, key, misspelt
+from lattice_fast.instruments.coupons import RATE_INDICES, Floating, SwapRate
+from lattice_fast.instruments.exercise import American, in_turn
+from lattice_fast.instruments.swaps import Cap, Collar, Floor
+from lattice_fast.io.books.choosing import choose_columns
+from lattice_fast.io.books.columns import Header, find_header, key, misspelt
 from lattice_fast.io.books.dialects import Given, find_dialect
-from lattice_fast.io.books.rows import Dialect, Row, RowError
-from lattice_fast.io.books.trades import DERIVATIVES, STYLES, build, type_named
+from lattice_fast.io.books.indices import term_months
+from lattice_fast.io.books.rows import FEES, Dialect, Row, RowError
+from lattice_fast.io.books.trades import build, check_label, is_perpetual
 from lattice_fast.io.tables.dates import is_date
 from lattice_fast.io.tables.labels import words
 from lattice_fast.io.tables.numbers import UNITS, is_missing, is_number
@@ -23,6 +28,7 @@ _TOTAL = re.compile(r"(?:grand |sub ?)?(?:totals?|sum|summe|gesamt|average|mean|
 _NOTE = re.compile(r"(?:sources?|notes?|generated|exported|printed|created|page|end of|disclaimer)\b|.*:(?: |$)")
 _UNIT_CELL = re.compile(r"[^\d]{0,14}|\W*(?:per 100|% of \w+)\W*")
 _USUAL_PRICES = 2, 500
+_LABELS = ("coupontype", "cpntype", "cpntyp", "ratetype", "securitytype", "bondtype")
 _CURVE_HEADINGS = ("curve", "curvename", "curveid", "discountcurve", "benchmarkcurve")
 # A heading with these words, in a book with none of these terms, likely holds one of them.
 _TELLING = (
@@ -40,6 +46,16 @@ _TELLING = (
         re.compile(r"\b(?:dirty|full|bid|ask|offer|close|closing) (?:price|px)\b"),
         ("price",),
         "no bond has a market price; name the column of clean prices price",
+    ),
+    (
+        re.compile(r"^redemption (?:value|amount)\b"),
+        ("redemption",),
+        "every bond is repaid at par; name a column of prices per 100 redemption",
+    ),
+    (
+        re.compile(r"^reset (?:period|interval|tenor|term)\b"),
+        ("reset_every",),
+        "each index is set every period; name a column of the years between fixings reset_every",
     ),
 )
 
@@ -95,7 +111,7 @@ def load_book(
     with located(table.name):
         units_row = _units_row(table, header)
         body, skipped = _body(table, header, header.row + 1 + bool(units_row))
-        columns, default = _choose_columns(table, header, body)
+        columns, default = choose_columns(table, header, body)
         cells = _cells(table, header, columns, body)
         names = {term: header.names[c] for term, c in columns.items()}
         headings = {t: names[t] + (f" ({units_row[c]})" if units_row else "") for t, c in columns.items()}
@@ -108,6 +124,7 @@ def load_book(
     end = table.header_end(header.row)
     trades: list[tuple[Instrument | None, float | None, float | None]] = []
     errors = {}
+    labels = header.candidates.get("type", []) + [c for c, name in enumerate(header.names) if key(name) in _LABELS]
     for n, (k, *row) in enumerate(zip(body, *cells.values(), strict=True)):
         try:
             if any(table.rows[k][end:]):
@@ -115,9 +132,11 @@ def load_book(
                     "the row has more cells than the header; put quotes around a value that holds the separator"
                 )
                 raise RowError(f"#{end + 1}", stray)
-            trades.append(
-                _trade({term: cell for term, cell in zip(cells, row, strict=True) if cell}, dialect, default)
-            )
+            trade = _trade({term: cell for term, cell in zip(cells, row, strict=True) if cell}, dialect, default)
+            if isinstance(trade[0], Bond):
+                for c in labels:
+                    check_label(trade[0], header.names[c], table.rows[k][c])
+            trades.append(trade)
         except RowError as error:
             trades.append((None, None, None))
             errors[n] = f"{places[n]}, column {names.get(error.term, error.term)!r}: {error}"
@@ -128,20 +147,28 @@ def load_book(
         passed["spread"] = list(spreads)
     _warn_of_text(table, ids or [])
     _warn_of_prices(table, places, trades)
+    _warn_of_periods(table, places, instruments, cells.get("index", []))
     styles = cells.get("call_style") or [""] * len(body)
     unstyled = any(
-        isinstance(trade, Bond) and type(trade.call).__name__ == "American" and not style
+        isinstance(trade, Bond) and not style and any(isinstance(c, American) for c in in_turn(trade.call)[-1:])
         for trade, style in zip(instruments, styles, strict=True)
     )
     phrases = [
         f"{len(body):,} row{'s' * (len(body) > 1)}" + (f", {len(errors):,} with errors" if errors else ""),
         *phrases,
         "calls with no call_style are American" if unstyled else "",
+        "swap rates with no reset_every are set every period" if any(map(_sets_swap_rate, instruments)) else "",
         f"code page {table.code_page}" if table.code_page else "",
         f"skipped as notes: {listing(map(table.place, skipped), 4)}" if skipped else "",
     ]
     book = Book(instruments, ids=ids, prices=prices, columns=passed, errors=errors, curves=_curves(passed))
     return Reading(book, f"Read {table.name}: {'; '.join(filter(None, phrases))}.", places)
+
+
+def _sets_swap_rate(trade: Instrument | None) -> bool:
+    """Each period after a reset. Most such bonds set it once in some years."""
+    floating = floating_of(trade) if isinstance(trade, Bond) and trade.reset else None
+    return floating is not None and isinstance(floating.index, SwapRate) and floating.every is None
 
 
 def _curves(passed: dict[str, Any]) -> list[str | None] | None:
@@ -173,6 +200,10 @@ def _units_row(table: Table, header: Header) -> list[str] | None:
     return None
 
 
+def _is_end(text: str) -> bool:
+    return is_date(text) or is_perpetual(text)
+
+
 def _body(table: Table, header: Header, first: int) -> tuple[list[int], list[int]]:
     """The rows that are trades, good or bad, and those that are totals, notes or the header again."""
     rows = table.rows
@@ -180,14 +211,14 @@ def _body(table: Table, header: Header, first: int) -> tuple[list[int], list[int
     coupons = header.candidates.get("coupon", ())
 
     def matures(row: list[str]) -> bool:
-        return any(is_date(row[c]) or (row[c][:1].isdigit() and len(row[c]) < 12) for c in ends)
+        return any(_is_end(row[c]) or (row[c][:1].isdigit() and len(row[c]) < 12) for c in ends)
 
     last = next((k for k in reversed(range(first, len(rows))) if matures(rows[k])), first - 1)
     body: list[int] = []
     skipped: list[int] = []
     for k in range(first, len(rows)):
         row = rows[k]
-        if any(is_date(row[c]) for c in ends) and len(row) - row.count("") > 1:
+        if any(_is_end(row[c]) for c in ends) and len(row) - row.count("") > 1:
             body.append(k)
             continue
         filled = [cell.lower() for cell in row if cell]
@@ -206,52 +237,6 @@ def _body(table: Table, header: Header, first: int) -> tuple[list[int], list[int
     if not body:
         raise InputError("there are no trades below the header; add at least one row")
     return body, skipped
-
-
-def _choose_columns(table: Table, header: Header, body: list[int]) -> tuple[dict[str, int], str]:
-    """The column of each term, and the type of a row that names none."""
-
-    def distinct(c: int) -> set[str]:
-        return {cell for k in body if not is_missing(cell := table.rows[k][c])}
-
-    def fits(term: str, c: int) -> bool:
-        if term == "type":
-            # Where a column of types names only sectors, it is the user's own.
-            return any(
-                type_named(cell) not in ("bond", None) or re.search("^bond$|option|future|callable", cell.lower())
-                for cell in distinct(c)
-            )
-        if key(header.names[c]) not in LOOSE:
-            return True
-        if term.endswith("style") or term == "index":
-            return any(words(cell) in (*STYLES, "term", "overnight") for cell in distinct(c))
-        return any(cell[0].isdigit() or cell.lower().startswith("act") for cell in distinct(c))
-
-    candidates = {
-        term: kept for term, cs in header.candidates.items() if (kept := [c for c in cs if fits(term, c)])
-    }
-    # A first column with no heading is the index of a frame: ids, unless it only counts the rows.
-    if not table.rows[header.row][0] and not all(re.fullmatch(r"0|[1-9]\d*", cell) for cell in distinct(0)):
-        candidates.setdefault("id", [0])
-    types = {type_named(cell) for c in candidates.get("type", [])[:1] for cell in distinct(c)}
-    default = "swaption" if "expiry" in candidates and "coupon" not in candidates else "bond"
-    if default == "bond" and types.isdisjoint(DERIVATIVES):
-        if "coupon" not in candidates and (
-            "strike" in candidates or {"side", "rate", "start"} <= candidates.keys()
-        ):
-            raise InputError(
-                "it has no coupon and no type; add a column type that says swap, swaption, cap or floor"
-            )
-        candidates = for_bonds(candidates)
-    for term, (best, *others) in candidates.items():
-        for c in others if term not in ("id", "type") else ():
-            one, other = (table.rows[header.row][n] for n in (best, c))
-            if all(table.rows[k][best] == table.rows[k][c] for k in body):
-                continue
-            if key(one) == key(other):
-                raise InputError(f"the columns {one!r} and {other!r} both give {term}, and differ; rename one")
-            warn(f"{table.name}: {term} is read from {one!r}, not from {other!r}; rename one to choose otherwise")
-    return {term: cs[0] for term, cs in candidates.items()}, default
 
 
 def _cells(table: Table, header: Header, columns: dict[str, int], body: list[int]) -> dict[str, list[str]]:
@@ -277,6 +262,9 @@ def _passed_through(
     table: Table, header: Header, columns: dict[str, int], body: list[int]
 ) -> dict[str, list[Any]]:
     used = {*columns.values(), *(c for pairs in header.numbered.values() for pair in pairs for c in pair)}
+    # The name of a rate says more than its kind, and beside a fixed coupon it is the user's own.
+    if "index" in columns and any(words(table.rows[k][columns["index"]]) not in ("", *RATE_INDICES) for k in body):
+        used.remove(columns["index"])
     passed: dict[str, list[Any]] = {}
     for c, name in enumerate(header.names[: table.header_end(header.row)]):
         if c in used:
@@ -286,6 +274,8 @@ def _passed_through(
             passed[name] = values
         if (term := misspelt(name)) and term not in columns:
             warn(f"{table.name}: the column {quoted(name)} is no term and only passes through; is it {term!r}?")
+        elif key(name) in ("fee", "exerciseprice") and "side" in columns and columns.keys().isdisjoint(FEES):
+            warn(f"{table.name}: the column {quoted(name)} only passes through; is it 'exercise_fee'?")
         elif "coupon" in columns and not all(is_missing(value or "") for value in values):
             for pattern, terms, effect in _TELLING:
                 if pattern.search(words(name)) and not any(t in columns or t in header.numbered for t in terms):
@@ -300,11 +290,29 @@ def _warn_of_prices(table: Table, places: list[str], trades: list[tuple[Any, flo
         f"{price:g} on {place}"
         for place, (bond, market, _) in zip(places, trades, strict=True)
         if isinstance(bond, Bond)
-        for price in (market, getattr(bond.call, "price", None), getattr(bond.put, "price", None))
+        for price in (market, bond.redemption, *(each.price for each in (*in_turn(bond.call), *in_turn(bond.put))))
         if isinstance(price, float) and not low <= price <= high
     ]
     if odd:
         warn(f"{table.name}: prices are read per 100 of face, whatever the face; check {listing(odd, 3)}")
+
+
+def _warn_of_periods(table: Table, places: list[str], trades: tuple[Any, ...], indices: list[str]) -> None:
+    """Of term rates whose names give another length than the period, for which they are set."""
+    odd = []
+    for place, trade, text in zip(places, trades, indices, strict=False):
+        # A swap's floating leg is worth much the same on any frequency.
+        if (months := term_months(text)) and (
+            isinstance(trade, Cap | Floor | Collar) or (isinstance(trade, Bond) and floating_of(trade))
+        ):
+            reset = getattr(trade, "reset", None)
+            later = reset.frequency if reset and isinstance(reset.coupon, Floating) else None
+            odd += [f"{quoted(text)} on {place}"] * (months * (later or trade.frequency) != 12)
+    if odd:
+        warn(
+            f"{table.name}: a term rate is that of the coupon's own period, whatever its name; check frequency "
+            f"or reset_frequency for {listing(odd, 3)}"
+        )
 
 
 def _warn_of_text(table: Table, ids: list[str]) -> None:

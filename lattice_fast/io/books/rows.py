@@ -3,11 +3,12 @@
 import datetime as dt
 import functools
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from lattice_fast.base.errors import InputError
+from lattice_fast.dates.piecewise import Piecewise, Stepped
 from lattice_fast.dates.times import MAX_YEARS, Time
 from lattice_fast.io.tables.dates import is_date, parse_date
 from lattice_fast.io.tables.labels import A_YEAR, parse_label, tenor_years, words
@@ -16,17 +17,24 @@ from lattice_fast.io.tables.options import option, quoted
 
 Value = TypeVar("Value")
 
-RATES = ("coupon", "coupon_schedule", "rate", "strike", "cap", "floor", "fixing", "range_low", "range_high")
+RATES = (
+    *("coupon", "coupon_schedule", "reset_coupon", "rate", "strike", "cap", "floor", "fixing", "range_low"),
+    *("range_high", "accretion_rate", "call_accretion_rate", "put_accretion_rate"),
+)
 SPREADS = {"spread": 0.25, "margin": 0.25, "make_whole": 0.02}
 """Each with the size past which a bare number is more likely to be basis points."""
-PRICES = ("price", "call_price", "put_price", "call_schedule", "put_schedule", "sinking", "gearing")
+PRICES = ("price", "call_price", "put_price", "call_schedule", "put_schedule", "sinking", "redemption")
+FEES = ("exercise_fee", "cancel_fee")
+NUMBERS = ("gearing", "reset_every", *FEES)
 AMOUNTS = ("face", "notional")
 PAST_TIMES = ("issue", "first_coupon", "start")
 TIMES = (
     *PAST_TIMES,
-    *("maturity", "last_coupon", "par_call", "expiry", "exercise_end", "exercise_dates"),
+    *("maturity", "last_coupon", "par_call", "reset_date", "called", "expiry", "exercise_end", "exercise_dates"),
     *(f"{side}_{part}" for side in ("call", "put") for part in ("start", "end", "dates")),
 )
+
+OVER_TREASURY = re.compile(r"(?i)(?:t|ust|tsy|treasury)\s*\+\s*([\d.,]+)\s*(%|bps?|basis points)?")
 
 _FREQUENCIES = {
     word: count
@@ -38,7 +46,18 @@ _FREQUENCIES = {
     }.items()
     for word in spellings.split()
 }
-_FLAGS = dict.fromkeys(("true", "yes", "y", "1"), True) | dict.fromkeys(("false", "no", "n", "0"), False)
+FLAGS = dict.fromkeys(("true", "yes", "y", "1"), True) | dict.fromkeys(("false", "no", "n", "0"), False)
+# The library's words for a term, and its column.
+_AS_COLUMNS = (
+    (r"\b(call|put) (?:start|at)\b", r"\1_start"),
+    (r"\b(call|put) (end|dates)\b", r"\1_\2"),
+    (r"\bthe reset's (frequency|day_count)", r"reset_\1"),
+    (r"\bthe reset's at|(?<!the )\breset\b", "reset_date"),
+    (r"^every\b", "reset_every"),
+    (r"\bMakeWhole\b", "make_whole"),
+    (r"\ban Accreted price", "an accretion_rate"),
+)
+_LARGEST_FEE = 50
 _MOST_KNOWN = 2**17
 _PAIRED = re.compile("[=:@]")
 _PLAIN_PAIRS = re.compile(r"[\d./-]+=[\d.]+(?:; ?[\d./-]+=[\d.]+)*")
@@ -99,6 +118,8 @@ class Dialect:
     """The unit of each term's bare numbers: of a rate, or of a time."""
     stated: frozenset[str]
     """The terms whose unit was stated, and not inferred."""
+    dated: bool
+    """Whether any time is a date."""
     known: dict[tuple[object, ...], Any] = field(default_factory=dict)
     """The cells read so far. Most recur in a large book."""
 
@@ -117,10 +138,18 @@ class Dialect:
             return tenor_years(label.key)
         raise InputError(f"{quoted(text)} is neither a date nor a number of years; write 2030-06-15, 10 or 10Y")
 
+    def length(self, term: str, text: str) -> float:
+        years = self.time(term, text)
+        if isinstance(years, dt.date) or years <= 0:
+            raise InputError(f"{quoted(text)} is not a length of time; write one such as 10Y")
+        return years
+
     @_remembered
     def rate(self, term: str, text: str) -> float:
-        if term == "make_whole" and (over := re.fullmatch(r"(?:t|ust) ?\+ ?([\d.,]+)(?: ?bps?)?", text.lower())):
-            text = f"{over[1]}bp"
+        if term == "make_whole" and (over := OVER_TREASURY.fullmatch(text)):
+            if not over[2] and 0 < parse_number(over[1], self.decimal).value < 1:
+                raise InputError(f"{quoted(text)} is under a basis point; write its unit, as in T+25bp or T+0.25%")
+            text = over[1] + ("%" if over[2] == "%" else "bp")
         if term == "coupon" and text.lower() == "zero":
             return 0.0
         number = parse_number(text, self.decimal)
@@ -137,9 +166,17 @@ class Dialect:
 
     def amount(self, term: str, text: str) -> float:
         number = parse_number(text, self.decimal)
-        if number.unit == "bp" or (number.unit and term not in PRICES[:-1]):
+        if number.unit == "bp" or (number.unit and term not in PRICES):
             raise InputError(f"{quoted(text)} has a unit that {term} cannot have; write a plain number")
         return number.value
+
+    def fee(self, term: str, text: str) -> float:
+        """Per 100 of notional, which is in percent."""
+        number = parse_number(text, self.decimal)
+        fee = float(f"{100 * as_decimal(number.value, number.unit or self.units.get(term, 'percent')):.15g}")
+        if not 0 <= fee < _LARGEST_FEE:
+            raise InputError(f"{quoted(text)} is not a fee per 100 of notional; write one such as 0.5 or 50bp")
+        return fee
 
     @_remembered
     def price(self, term: str, text: str) -> float:
@@ -149,13 +186,16 @@ class Dialect:
         if ticks := _THIRTY_SECONDS.fullmatch(text):
             return int(ticks[1]) + (int(ticks[2]) + int(ticks[3].replace("+", "4") or 0) / 8) / 32
         price = self.amount(term, text)
-        if price <= 0 or (price < 2 and term != "price"):
+        if price <= 0 or (price < 2 and term != "price") or (price >= 1000 and term == "redemption"):
             raise InputError(f"{quoted(text)} is not a price per 100 of face; write one such as 101.5")
         return price
 
     @_remembered
     def whole(self, term: str, text: str) -> int:
-        value = self.amount(term, re.sub(r"(?i) ?d(?:ays?)?$", "", text) if term.endswith("days") else text)
+        bare, business = re.subn(r"(?i) ?(?:bd|(?:business|bus\.?|working) days?)$", "", text)
+        if business and not term.endswith(("business_days", "settlement_days")):
+            raise InputError(f"{quoted(text)} is in business days; put it in {term[:-4]}business_days")
+        value = self.amount(term, re.sub(r"(?i) ?d(?:ays?)?$", "", bare) if term.endswith("days") else text)
         if not value.is_integer():
             raise InputError(f"{quoted(text)} is not a whole number; correct it")
         return int(value)
@@ -169,9 +209,9 @@ class Dialect:
         return count
 
     def flag(self, term: str, text: str) -> bool:
-        if text.lower() not in _FLAGS:
+        if text.lower() not in FLAGS:
             raise InputError(f"{quoted(text)} is neither yes nor no; write one of those")
-        return _FLAGS[text.lower()]
+        return FLAGS[text.lower()]
 
 
 class Row:
@@ -187,6 +227,10 @@ class Row:
             return read(term, self.cells.pop(term))
         except InputError as error:
             raise RowError(term, str(error)) from None
+
+    def peek(self, term: str, read: Callable[[str, str], Value]) -> Value | None:
+        """`take`, but the cell stays."""
+        return Row({term: self.cells[term]}, self.dialect).take(term, read) if term in self.cells else None
 
     def need(self, term: str, read: Callable[[str, str], Value]) -> Value:
         value = self.take(term, read)
@@ -218,6 +262,55 @@ class Row:
             return in_order([(self.dialect.time(term, time), read(term, value)) for time, value in found])
 
         return self.take(term, pairs) or []
+
+    def stepped(self, read: Callable[[str, str], float]) -> Callable[[str, str], Stepped]:
+        """A reader of a number, or of a first value and its changes: "4%; 2030-06-15=5%"."""
+
+        def stepped(term: str, text: str) -> Stepped:
+            if not is_schedule(text):
+                return read(term, text)
+            (first, value), *changes = entries(text) or [("", "")]
+            if value or not all(value for _, value in changes):
+                raise InputError(
+                    f"{quoted(text)} is not a first value and its changes; write it as 4; 2030-06-15=5"
+                )
+            return steps_of(
+                read(term, first), in_order([(self.dialect.time(term, t), read(term, v)) for t, v in changes])
+            )
+
+        return stepped
+
+
+def steps_of(first: float, changes: list[tuple[Time, float]]) -> Stepped:
+    return (
+        Piecewise([time for time, _ in changes], [first, *(value for _, value in changes)]) if changes else first
+    )
+
+
+def one_of(allowed: dict[str, str]) -> Callable[[str, str], str]:
+    """A reader of a word, from what each spelling means."""
+
+    @functools.lru_cache(maxsize=64)
+    def read(term: str, text: str) -> str:
+        if (word := words(text).replace(" ", "")) not in allowed:
+            raise InputError(
+                f"{quoted(text)} is not a {term}; write one of {', '.join(dict.fromkeys(allowed.values()))}"
+            )
+        return allowed[word]
+
+    return read
+
+
+def blamed(error: InputError, terms: Collection[str], fallback: str, prefix: str = "") -> RowError:
+    """Pin an instrument's own error on the term that its message names first."""
+    if isinstance(error, RowError):
+        return error
+    message = str(error)
+    for pattern, column in _AS_COLUMNS:
+        message = re.sub(pattern, column, message)
+    named = (start + word for word in re.findall(r"[a-z_]+", message.partition(";")[0]) for start in (prefix, ""))
+    near = (term for word in named for term in (word, f"{word.partition('_')[0]}_schedule") if term in terms)
+    return RowError(next(near, fallback), message)
 
 
 def in_order(pairs: list[tuple[Time, float]]) -> list[tuple[Time, float]]:

@@ -2,48 +2,41 @@
 
 import datetime as dt
 import re
-from collections.abc import Callable, Collection
 from functools import lru_cache
 from typing import Any
 
 from lattice_fast.base.errors import InputError
 from lattice_fast.dates.calendars import Calendar
-from lattice_fast.dates.piecewise import Piecewise, Stepped
 from lattice_fast.dates.times import Time, tenor_time
 from lattice_fast.instruments.base import Instrument
 from lattice_fast.instruments.bonds import Bond
-from lattice_fast.instruments.coupons import Floating
-from lattice_fast.instruments.exercise import American, Bermudan, European, Exercise, MakeWhole
+from lattice_fast.instruments.exercise import European, in_turn
 from lattice_fast.instruments.swaps import Cap, Collar, Floor, Swap, Swaption
-from lattice_fast.io.books.rows import Row, RowError, entries, in_order, is_schedule
+from lattice_fast.io.books.coupons import read_coupons
+from lattice_fast.io.books.exercises import NOTICES, read_bond_options, read_exercise
+from lattice_fast.io.books.indices import index_named
+from lattice_fast.io.books.rows import FLAGS, Row, RowError, blamed, one_of
 from lattice_fast.io.tables.labels import parse_label, tenor_years, words
 from lattice_fast.io.tables.options import quoted
 
 DERIVATIVES = ("swaption", "swap", "collar", "cap", "floor")
 BONDS = ("floater", "zero", "bond")
 
+_ENDLESS = "perp|perpetual|perpetuity|undated"
+_RESETS = re.compile(
+    r"\b(?:(?:fix(?:ed)?|fxd?) ?(?:to|2)? ?(?:fl(?:oat(?:ing|er)?|tg?)?|frn|variable|(?:rate )?reset)"
+    r"|(?:fix(?:ed)?|float(?:ing)?) ?(?:to|2) ?fix(?:ed)?|ftf|f2f|hybrids?)\b"
+)
 _TYPES = {
     "swaption": "swaptions?",
     "floater": "floater|frn|floating",
     "zero": "zero|zcb",
     "bond": "bonds?|notes?|callable|putt?able|bullet|fixed(?!.*swap)|step ?up|sinker|corp(?:orate)?"
-    "|agency|muni(?:cipal)?|treasury|govt|government|mtn",
+    "|agency|muni(?:cipal)?|treasury|govt|government|mtn|pref(?:erred)?|" + _ENDLESS,
     "swap": "swaps?|irs",
     "collar": "collars?",
     "cap": "caps?(?! floor)",
     "floor": "(?<!cap )floors?",
-}
-STYLES = {
-    word: style
-    for style, spellings in {
-        "american": "american a am amer continuous anytime",
-        "bermudan": "bermudan bermuda b berm discrete",
-        "european": "european e eu euro onetime",
-        "listed": "listed",
-        "make_whole": "makewhole mw",
-        "none": "no n nc bullet noncallable",
-    }.items()
-    for word in spellings.split()
 }
 _SIDES = dict.fromkeys(("payer", "pay", "p", "payfixed"), "payer") | dict.fromkeys(
     ("receiver", "receive", "rec", "r", "receivefixed"), "receiver"
@@ -57,6 +50,8 @@ def type_named(text: str) -> str | None:
     text = words(text)
     if re.search(r"\b(?:option|future)s?\b", text):
         return None
+    if _RESETS.search(text) and not re.search("swap|irs", text):
+        return "bond"
     return next((kind for kind, pattern in _TYPES.items() if re.search(rf"\b(?:{pattern})\b", text)), None)
 
 
@@ -82,7 +77,7 @@ def build(row: Row, default: str) -> Instrument:
     try:
         instrument = (_bond if kind in BONDS else _swap if "swap" in kind else _strip)(row, kind)
     except InputError as error:
-        raise _blamed(error, filled, "maturity") from None
+        raise blamed(error, filled, "maturity") from None
     if isinstance(instrument, Bond) and instrument.call is None and (flagged or _CALLABLE.search(written)):
         raise RowError(
             "callable" if flagged else "type", "the bond is callable but has no call; fill in call_start"
@@ -93,29 +88,29 @@ def build(row: Row, default: str) -> Instrument:
     return instrument
 
 
-def _blamed(error: InputError, terms: Collection[str], fallback: str, prefix: str = "") -> RowError:
-    """Pin an instrument's own error on the term that its message names first."""
-    if isinstance(error, RowError):
-        return error
-    message = re.sub(r"\b(call|put) (start|at|end|dates)\b", r"\1_\2", str(error)).replace("_at ", "_start ")
-    named = (prefix + word for word in re.findall(r"[a-z_]+", message.partition(";")[0]))
-    near = (term for word in named for term in (word, f"{word.partition('_')[0]}_schedule") if term in terms)
-    return RowError(next(near, fallback), message)
+def check_label(bond: Bond, column: str, text: str) -> None:
+    """Refuse a bond that lacks the terms which a description of it names."""
+    resets, endless = _promised(text)
+    if resets and bond.reset is None:
+        raise RowError(
+            column,
+            f"the bond is {quoted(text)} but its coupon has no reset; fill in coupon, reset_date, and margin or "
+            "reset_coupon",
+        )
+    if endless and bond.maturity is not None:
+        raise RowError(column, f"the bond is {quoted(text)} but has a maturity; write perpetual there instead")
 
 
-def _word(allowed: dict[str, str]) -> Callable[[str, str], str]:
-    @lru_cache(maxsize=64)
-    def read(term: str, text: str) -> str:
-        if (word := words(text).replace(" ", "")) not in allowed:
-            raise InputError(
-                f"{quoted(text)} is not a {term}; write one of {', '.join(dict.fromkeys(allowed.values()))}"
-            )
-        return allowed[word]
-
-    return read
+@lru_cache(maxsize=256)
+def _promised(text: str) -> tuple[bool, bool]:
+    return bool(_RESETS.search(words(text))), bool(re.search(rf"\b(?:{_ENDLESS})\b", words(text)))
 
 
-_style, _side = _word(STYLES), _word(_SIDES)
+def is_perpetual(text: str) -> bool:
+    return bool(re.fullmatch(rf"(?i)(?:{_ENDLESS})\.?", text))
+
+
+_side = one_of(_SIDES)
 
 
 def _text(term: str, text: str) -> str:
@@ -132,140 +127,11 @@ def _calendar(term: str, text: str) -> Calendar:
     return Calendar(str(text))
 
 
-def _stepped(row: Row, read: Callable[[str, str], float]) -> Callable[[str, str], Stepped]:
-    """A reader of a number, or of a first value and its changes: "4%; 2030-06-15=5%"."""
-
-    def stepped(term: str, text: str) -> Stepped:
-        if not is_schedule(text):
-            return read(term, text)
-        (first, value), *changes = entries(text) or [("", "")]
-        if value or not all(value for _, value in changes):
-            raise InputError(f"{quoted(text)} is not a first value and its changes; write it as 4; 2030-06-15=5")
-        return _steps(
-            read(term, first), in_order([(row.dialect.time(term, t), read(term, v)) for t, v in changes])
-        )
-
-    return stepped
-
-
-def _steps(first: float, changes: list[tuple[Time, float]]) -> Stepped:
-    return (
-        Piecewise([time for time, _ in changes], [first, *(value for _, value in changes)]) if changes else first
-    )
-
-
-def _exercise(row: Row, prefix: str, start_term: str, default: str, *, priced: bool) -> Exercise | None:
-    """The option that the columns beginning with `prefix` describe, if they describe one."""
-    read = row.dialect
-    given = [term for term in row.cells if term.startswith(prefix) or term == start_term]
-    whole = priced and prefix == "call_" and "make_whole" in row.cells
-    if not whole and not given:
-        return None
-    if not whole and set(given) <= {f"{prefix}notice_days", f"{prefix}dirty"}:
-        # These are often filled down a whole column, and without an option they change nothing.
-        row.options(**{term: read.flag if term.endswith("dirty") else read.whole for term in given})
-        return None
-    style = row.take(f"{prefix}style", _style)
-    if style == "none":
-        return None
-    start = row.take(start_term, read.time)
-    dates = row.take(f"{prefix}dates", lambda term, text: [read.time(term, time) for time, _ in entries(text)])
-    terms: dict[str, Any] = {
-        name: row.take(prefix + name, reader)
-        for name, reader in (
-            ("end", read.time),
-            ("frequency", read.frequency),
-            ("notice_days", read.whole),
-            ("dirty", read.flag),
-        )
-        if prefix + name in row.cells
-    }
-    if "notice_days" not in terms and "notice_days" in row.cells:
-        terms["notice_days"] = Row({"notice_days": row.cells["notice_days"]}, read).take("notice_days", read.whole)
-    price, listed = _exercise_price(row, prefix, start, whole) if priced else (None, [])
-    if style == "make_whole" and not whole:
-        raise RowError(f"{prefix}style", "the style is make-whole but make_whole is empty; fill in its spread")
-    if style == "listed" and not (dates := dates or listed):
-        raise RowError(f"{prefix}style", f"the style is listed but no dates are; fill in {prefix}dates")
-    if listed and not dates and start is None:
-        start = listed[0]
-    if start is None and not dates and not whole and not (style and (price is not None or not priced)):
-        raise RowError(
-            given[0],
-            f"{given[0]} is given but {start_term} is empty; fill it in, with a past date if the option is "
-            f"already open, or clear {given[0]}",
-        )
-    style = style or ("bermudan" if dates or "frequency" in terms else default)
-    try:
-        if style in ("bermudan", "listed"):
-            return Bermudan(None if dates and start in dates[:1] else start, price, dates=dates, **terms)
-        unusable = ["dates"] * bool(dates) + [
-            t for t in terms if t == "frequency" or (t, style) == ("end", "european")
-        ]
-        if unusable or (style == "european" and len(listed) > 1):
-            term = prefix + (unusable[0] if unusable else "schedule")
-            raise RowError(
-                term, f"the style is {style}, which has no use for {term}; clear it or change the style"
-            )
-        if style != "european":
-            return American(start, price, **terms)
-        if start is None:
-            raise RowError(start_term, f"{start_term} is missing, which a european option needs; fill it in")
-        return European(start, price, **terms)
-    except InputError as error:
-        raise _blamed(error, given, given[0] if given else "make_whole", prefix) from None
-
-
-def _exercise_price(row: Row, prefix: str, start: Time | None, whole: bool) -> tuple[Any, list[Time]]:
-    """The price, and the times of its schedule."""
-    read = row.dialect
-    if whole:
-        spread = row.need("make_whole", read.rate)
-        if row.cells.get("call_price") and row.take("call_price", read.price) != 100:
-            raise RowError("call_price", "a make-whole call sets its own price; clear call_price or make_whole")
-        return MakeWhole(spread, par_call=row.take("par_call", read.time)), []
-    price = row.take(f"{prefix}price", read.price)
-    steps = row.schedule(f"{prefix}schedule", read.price)
-    if not steps:
-        return price, []
-    times = [time for time, _ in steps]
-    if start is not None and type(start) is type(times[0]) and (start, 0) < (times[0], 0):
-        if price is None:
-            raise RowError(
-                f"{prefix}price", f"{prefix}start is before the schedule, so fill in the price until then"
-            )
-        return _steps(price, steps), [start, *times]
-    if price is not None and price not in [value for _, value in steps]:
-        raise RowError(
-            f"{prefix}price", f"{prefix}price is {price:g}, which is not in {prefix}schedule; clear one"
-        )
-    return _steps(steps[0][1], steps[1:]), times
-
-
-def _coupon(row: Row, kind: str) -> Stepped | Floating:
-    read = row.dialect
-    rate = _stepped(row, read.rate)
-    term = row.either("coupon", "rate")
-    if row.cells.get(term, "").lower() in ("float", "floating", "frn"):
-        kind, _ = "floater", row.cells.pop(term)
-    if kind == "floater" or (term not in row.cells and "margin" in row.cells):
-        if "margin" not in row.cells:
-            raise RowError(
-                "margin", "a floater needs margin, its spread over the index; fill it in, with 0 for none"
-            )
-        if term in row.cells:
-            raise RowError(term, f"a floater has no fixed {term}; clear it, and put the running index in fixing")
-        terms = row.options(cap=rate, floor=rate, gearing=_stepped(row, read.amount), fixing=read.rate)
-        within = row.take("range_low", rate), row.take("range_high", rate)
-        return Floating(row.need("margin", rate), within=None if within == (None, None) else within, **terms)
-    steps = row.schedule("coupon_schedule", read.rate)
-    if steps:
-        first = row.take(term, read.rate)
-        return _steps(steps[0][1], steps[1:]) if first is None else _steps(first, steps)
-    stated = row.take(term, read.rate) if kind == "zero" else None
-    if stated:
-        raise RowError(term, f"a zero pays no coupon; clear {term} or change the type")
-    return 0.0 if kind == "zero" else row.need(term, rate)
+def _rate_index(term: str, text: str) -> str:
+    index = index_named(text)
+    if not isinstance(index, str):
+        raise InputError(f"{quoted(text)} is a swap rate, which only a bond can pay; write term or overnight")
+    return index
 
 
 def _maturity(row: Row, start: Time | None) -> Time:
@@ -276,8 +142,8 @@ def _maturity(row: Row, start: Time | None) -> Time:
     def end(term: str, text: str) -> Time:
         label = parse_label(text)
         years = tenor_years(label.key) if label and isinstance(label.key, str) and not label.family else None
-        length = row.dialect.time(term, text) if years is None else years
-        if isinstance(length, dt.date) or length <= 0:
+        length = row.dialect.length(term, text) if years is None else years
+        if length <= 0:
             raise InputError(f"{quoted(text)} is not a length of time; write one such as 10Y")
         return (
             tenor_time(term, f"{12 * length:.9f}M", start) if isinstance(start, dt.date) else (start or 0) + length
@@ -296,29 +162,56 @@ def _conventions(row: Row) -> dict[str, Any]:
 
 
 def _bond(row: Row, kind: str) -> Bond:
-    read = row.dialect
+    read, cells = row.dialect, row.cells
     issue = row.take(row.either("issue", "start"), read.time)
-    maturity, coupon = _maturity(row, issue), _coupon(row, kind)
-    if isinstance(coupon, float) and coupon < 0:
-        raise RowError("coupon", f"the coupon is {coupon:.3%}; a fixed coupon cannot be negative: correct it")
-    if coupon == 0 and row.cells.get("frequency", "").lower() in ("0", "z", "zero", "once", "at maturity"):
-        del row.cells["frequency"]
+    if perpetual := is_perpetual(cells.get("maturity") or cells.get("tenor", "")):
+        del cells[row.either("maturity", "tenor")]
+    maturity = None if perpetual else _maturity(row, issue)
+    coupon, reset = read_coupons(row, kind)
+    if coupon == 0 and cells.get("frequency", "").lower() in ("0", "z", "zero", "once", "at maturity"):
+        del cells["frequency"]
     terms = _conventions(row) | row.options(
         first_coupon=read.time,
         last_coupon=read.time,
         delivery_option=read.flag,
         ex_coupon_days=read.whole,
+        ex_coupon_business_days=read.whole,
         settlement_days=read.whole,
+        end_of_month=read.flag,
+        redemption=read.price,
     )
     if (face := row.take(row.either("face", "notional"), read.amount)) is not None:
         terms["face"] = face
-    if "exercise_style" in row.cells and "call_start" in row.cells and "call_style" not in row.cells:
-        row.cells["call_style"] = row.cells.pop("exercise_style")
-    call = _exercise(row, "call_", "call_start", "american", priced=True)
-    put = _exercise(row, "put_", "put_start", "american", priced=True) if row.cells else None
-    row.take("notice_days", read.whole)
+    if "called" in cells:
+        terms["called"] = _called(row)
+    call, put = read_bond_options(row, resets=perpetual or reset is not None)
+    row.options(**dict.fromkeys(NOTICES, read.whole))
+    if perpetual and read.dated:
+        firsts = (exercise._first for exercise in (*in_turn(call), *in_turn(put)))
+        if all(time is None for time in (reset, issue, terms.get("first_coupon"), *firsts)):
+            raise RowError(
+                "maturity", "nothing gives the perpetual's coupon dates; fill in issue, call_start or reset_date"
+            )
     sinking = row.schedule("sinking", read.amount) or None
-    return Bond(maturity, coupon, issue=issue, call=call, put=put, sinking=sinking, **terms)
+    return Bond(maturity, coupon, issue=issue, call=call, put=put, sinking=sinking, reset=reset, **terms)
+
+
+def _called(row: Row) -> Time | None:
+    """The day of an announced call. Where the row gives only its price, that day is the call's too."""
+    cells, text = row.cells, row.cells["called"]
+    # Among years, 1 is a time.
+    flag = None if text == "1" and not row.dialect.dated else FLAGS.get(text.lower())
+    if flag:
+        raise RowError("called", f"called is {quoted(text)}; write the day on which the bond is redeemed")
+    if flag is False:
+        del cells["called"]
+        return None
+    day = row.need("called", row.dialect.time)
+    if cells.keys().isdisjoint(("call_start", "call_schedule", "call_dates", "call_style", "make_whole")):
+        if "call_price" not in cells:
+            raise RowError("called", f"called is {quoted(text)}, but at no price; fill in call_price")
+        cells |= {"call_start": text, "call_style": "european"}
+    return day
 
 
 def _periodic(row: Row, start: Time | None) -> dict[str, Any]:
@@ -329,33 +222,40 @@ def _periodic(row: Row, start: Time | None) -> dict[str, Any]:
     maturity = _maturity(row, start)
     if start is None and isinstance(maturity, dt.date):
         raise RowError("start", "start is missing; fill in the date on which the first period begins")
-    terms = _conventions(row) | row.options(fixing=read.rate)
-    if (notional := row.take(row.either("notional", "face"), _stepped(row, read.amount))) is not None:
+    terms = _conventions(row) | row.options(fixing=read.rate, index=_rate_index)
+    if (notional := row.take(row.either("notional", "face"), row.stepped(read.amount))) is not None:
         terms["notional"] = notional
     return {"start": start or 0.0, "maturity": maturity, **terms}
 
 
 def _swap(row: Row, kind: str) -> Swap | Swaption:
     read = row.dialect
-    rate = _stepped(row, read.rate)
-    exercise = _exercise(row, "exercise_", "expiry", "european", priced=False) if kind == "swaption" else None
+    rate = row.stepped(read.rate)
+    fee_term = row.either("cancel_fee", "exercise_fee") if kind == "swap" else "exercise_fee"
+    fee = row.take(fee_term, row.stepped(read.fee)) or None
+    exercise = read_exercise(row, "exercise_", "expiry", "european", fee) if kind == "swaption" else None
     first = [time for _, time in exercise._dates()[:1]] if exercise else []
     terms = _periodic(row, *(first or [None])) | row.options(  # type: ignore[arg-type]
-        floating_frequency=read.frequency, floating_day_count=_text, index=_snake, cancelled_by=_snake
+        floating_frequency=read.frequency,
+        floating_day_count=_text,
+        floating_business_day=_snake,
+        cancelled_by=_snake,
     )
     if "margin" in row.cells:
         terms["floating_spread"] = row.take("margin", rate)
     if kind == "swap":
-        terms["cancel"] = _exercise(row, "call_", "call_start", "bermudan", priced=False)
-    notice = row.take("notice_days", read.whole) or 0
+        terms["cancel"] = read_exercise(row, "call_", "call_start", "bermudan", fee)
+        if fee and terms["cancel"] is None:
+            raise RowError(fee_term, f"{fee_term} is given but call_start is empty; fill it in, or clear the fee")
+    notice = row.options(**dict.fromkeys(NOTICES, read.whole))
     swap = Swap(row.need("side", _side), rate=row.need(row.either("rate", "strike", "coupon"), rate), **terms)
     if kind == "swap":
         return swap
-    return Swaption(swap, exercise or European(swap.start, notice_days=notice))
+    return Swaption(swap, exercise or European(swap.start, fee, **notice))
 
 
 def _strip(row: Row, kind: str) -> Instrument:
-    rate, terms = _stepped(row, row.dialect.rate), _periodic(row, None)
+    rate, terms = row.stepped(row.dialect.rate), _periodic(row, None)
     if kind == "collar":
         return Collar(floor=row.need("floor", rate), cap=row.need("cap", rate), **terms)
     strike = row.need(row.either("strike", "rate", "coupon", kind), rate)

@@ -127,7 +127,7 @@ STEPS = lf.Piecewise([6, 7], [102, 101, 100])
             {"call_start": 5, "call_end": 8, "put_date": 3, "notice": "30 days", "put_notice_days": 10},
             {"call": lf.American(5, end=8, notice_days=30), "put": lf.American(3, notice_days=10)},
         ),
-        ({"make_whole": "T+25", "par_call": 9.5}, {"call": lf.American(price=lf.MakeWhole(0.0025, par_call=9.5))}),
+        ({"make_whole": "25bp", "par_call": 9.5}, {"call": lf.American(price=lf.MakeWhole(0.0025, par_call=9.5))}),
         ({"make_whole_bp": 25, "call_start": 1}, {"call": lf.American(1, lf.MakeWhole(0.0025))}),
         (
             {"sinking": "5=10%; 6=20%", "delivery_option": "yes"},
