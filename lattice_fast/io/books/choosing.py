@@ -8,8 +8,7 @@ from lattice_fast.io.books.columns import LOOSE, Header, for_bonds, key
 from lattice_fast.io.books.coupons import FLOATS
 from lattice_fast.io.books.exercises import STYLES
 from lattice_fast.io.books.indices import is_index
-from lattice_fast.io.books.rows import FLAGS
-from lattice_fast.io.books.trades import DERIVATIVES, type_named
+from lattice_fast.io.books.trades import DERIVATIVES, says_called, type_named
 from lattice_fast.io.tables.dates import is_date
 from lattice_fast.io.tables.labels import words
 from lattice_fast.io.tables.numbers import is_missing, is_number
@@ -68,7 +67,7 @@ def _fits(term: str, header: Header, c: int, column: Iterable[str]) -> bool:
         )
     if term == "called":
         # Yes and no give way to a column of dates. Alone, a yes must fail its row.
-        flags = {FLAGS.get(cell.lower()) for cell in cells}
+        flags = set(map(says_called, cells))
         return None in flags or (True in flags and len(header.candidates[term]) == 1)
     if term == "end_of_month":
         return not all(map(is_date, cells))

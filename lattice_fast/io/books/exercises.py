@@ -76,9 +76,11 @@ def _make_whole(row: Row, convention: str | None, resets: bool) -> Exercises:
             )
         convention = "treasury"
     convention, spread = convention or "curve", row.need("make_whole", read.rate)
-    par_call, start = row.take("par_call", read.time), row.peek("call_start", read.time)
     if row.peek("call_style", _style) == "none":
-        raise RowError("make_whole", f"call_style is {quoted(cells['call_style'])}; clear it or make_whole")
+        if spread:
+            raise RowError("make_whole", f"call_style is {quoted(cells['call_style'])}; clear it or make_whole")
+        return _priced(row, "call_")
+    par_call, start = row.take("par_call", read.time), row.peek("call_start", read.time)
     starts, premium = start is not None or "call_dates" in cells, row.peek("call_price", read.price)
     # On a bullet, or before a par call, call_start is the day on which the make-whole call opens.
     follows = premium not in (None, 100) or (resets and starts and (par_call is None or par_call == start))

@@ -196,11 +196,16 @@ def _bond(row: Row, kind: str) -> Bond:
     return Bond(maturity, coupon, issue=issue, call=call, put=put, sinking=sinking, reset=reset, **terms)
 
 
+def says_called(text: str) -> bool | None:
+    """None for a cell that is neither a yes nor a no."""
+    return (FLAGS | {"called": True, "not called": False, "uncalled": False}).get(text.lower())
+
+
 def _called(row: Row) -> Time | None:
     """The day of an announced call. Where the row gives only its price, that day is the call's too."""
     cells, text = row.cells, row.cells["called"]
     # Among years, 1 is a time.
-    flag = None if text == "1" and not row.dialect.dated else FLAGS.get(text.lower())
+    flag = None if text == "1" and not row.dialect.dated else says_called(text)
     if flag:
         raise RowError("called", f"called is {quoted(text)}; write the day on which the bond is redeemed")
     if flag is False:
