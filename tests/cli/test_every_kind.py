@@ -69,7 +69,7 @@ def test_spread_on_is_checked_first():
 
 
 def test_a_warning_about_yields_names_its_rows():
-    Path("book.csv").write_text("id,coupon,maturity,call_start\nOPEN,6; 2027-06-15=8,2030-06-15,2024-06-15\n")
+    Path("book.csv").write_text("id,coupon,maturity,call_start\nOPEN,6; 2025-09-27=9,2030-09-27,2024-06-15\n")
     assert "for 'OPEN', the worst case is a call tomorrow" in run(f"price book.csv {HULL_WHITE} --yields").stderr
 
 

@@ -50,9 +50,11 @@ def read_bond_options(row: Row, *, resets: bool) -> tuple[Exercises, Exercises]:
     convention = row.take("make_whole_convention", _convention)
     call = _make_whole(row, convention, resets) if "make_whole" in cells else _priced(row, "call_")
     put = _priced(row, "put_")
+    if "accretion_rate" not in cells:
+        return call, put
     if any(isinstance(side, Exercise) and isinstance(side.price, Accreted) for side in (call, put)):
         row.take("accretion_rate", read.rate)
-    elif "accretion_rate" in cells and (call or put):
+    elif call or put:
         raise RowError(
             "accretion_rate",
             f"accretion_rate is {quoted(cells['accretion_rate'])}, but each option has its own price; clear one",
@@ -122,6 +124,8 @@ def read_exercise(
     """
     read, whole = row.dialect, isinstance(price, MakeWhole)
     given = [term for term in row.cells if term.startswith(prefix) or term == start_term]
+    if not whole and not given:
+        return None
     if not whole and all(term.endswith(("days", "dirty")) for term in given):
         # These are often filled down a whole column, and without an option they change nothing.
         row.options(**{term: read.flag if term.endswith("dirty") else read.whole for term in given})
@@ -181,7 +185,7 @@ def _price(row: Row, prefix: str, start: Time | None) -> tuple[Stepped | Accrete
         del cells[f"{prefix}price"]
     price = row.take(f"{prefix}price", read.price)
     steps = row.schedule(f"{prefix}schedule", read.price)
-    if not steps and price is None:
+    if not steps and price is None and (own in cells or "accretion_rate" in cells):
 
         def accreted(term: str, text: str) -> Accreted:
             return Accreted(read.rate(term, text))

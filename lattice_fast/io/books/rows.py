@@ -230,7 +230,10 @@ class Row:
 
     def peek(self, term: str, read: Callable[[str, str], Value]) -> Value | None:
         """`take`, but the cell stays."""
-        return Row({term: self.cells[term]}, self.dialect).take(term, read) if term in self.cells else None
+        if (text := self.cells.get(term)) is None:
+            return None
+        value, self.cells[term] = self.take(term, read), text
+        return value
 
     def need(self, term: str, read: Callable[[str, str], Value]) -> Value:
         value = self.take(term, read)

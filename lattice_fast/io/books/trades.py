@@ -22,7 +22,7 @@ from lattice_fast.io.tables.options import quoted
 DERIVATIVES = ("swaption", "swap", "collar", "cap", "floor")
 BONDS = ("floater", "zero", "bond")
 
-_ENDLESS = "perp|perpetual|perpetuity|undated"
+_ENDLESS = ("perp", "perpetual", "perpetuity", "undated")
 _RESETS = re.compile(
     r"\b(?:(?:fix(?:ed)?|fxd?) ?(?:to|2)? ?(?:fl(?:oat(?:ing|er)?|tg?)?|frn|variable|(?:rate )?reset)"
     r"|(?:fix(?:ed)?|float(?:ing)?) ?(?:to|2) ?fix(?:ed)?|ftf|f2f|hybrids?)\b"
@@ -32,7 +32,7 @@ _TYPES = {
     "floater": "floater|frn|floating",
     "zero": "zero|zcb",
     "bond": "bonds?|notes?|callable|putt?able|bullet|fixed(?!.*swap)|step ?up|sinker|corp(?:orate)?"
-    "|agency|muni(?:cipal)?|treasury|govt|government|mtn|pref(?:erred)?|" + _ENDLESS,
+    "|agency|muni(?:cipal)?|treasury|govt|government|mtn|pref(?:erred)?|" + "|".join(_ENDLESS),
     "swap": "swaps?|irs",
     "collar": "collars?",
     "cap": "caps?(?! floor)",
@@ -103,11 +103,11 @@ def check_label(bond: Bond, column: str, text: str) -> None:
 
 @lru_cache(maxsize=256)
 def _promised(text: str) -> tuple[bool, bool]:
-    return bool(_RESETS.search(words(text))), bool(re.search(rf"\b(?:{_ENDLESS})\b", words(text)))
+    return bool(_RESETS.search(words(text))), any(map(is_perpetual, words(text).split()))
 
 
 def is_perpetual(text: str) -> bool:
-    return bool(re.fullmatch(rf"(?i)(?:{_ENDLESS})\.?", text))
+    return text.lower().rstrip(".") in _ENDLESS
 
 
 _side = one_of(_SIDES)
@@ -185,7 +185,8 @@ def _bond(row: Row, kind: str) -> Bond:
     if "called" in cells:
         terms["called"] = _called(row)
     call, put = read_bond_options(row, resets=perpetual or reset is not None)
-    row.options(**dict.fromkeys(NOTICES, read.whole))
+    for term in NOTICES:
+        row.take(term, read.whole)
     if perpetual and read.dated:
         firsts = (exercise._first for exercise in (*in_turn(call), *in_turn(put)))
         if all(time is None for time in (reset, issue, terms.get("first_coupon"), *firsts)):
