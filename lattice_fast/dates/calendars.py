@@ -30,7 +30,7 @@ class Calendar(Terms):
     """Days that are closed: weekends, the holidays of `name`, and your own `holidays`.
 
     `name` is "SIFMA" (US bonds), "TARGET", or a country or a market of the `holidays` package, such as "US" or
-    "NYSE". "GB" and "UK" are London. `weekend` counts Monday as 0. `open_on` lists holidays of `name` that you drop.
+    "NYSE". "GB" and "UK" are London. `weekend` counts Monday as 0. `open_on` drops holidays of `name`.
 
     >>> Calendar("US").is_business_day("2025-07-04")
     False

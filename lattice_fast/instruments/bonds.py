@@ -40,12 +40,12 @@ class Bond(Instrument):
     """A bond with a fixed, step-up or `Floating` coupon, and any `call` and `put`.
 
     A `maturity` of None makes a perpetual. `coupon` is a yearly rate as a decimal; 0 makes a zero. It is paid
-    `frequency` times a year, on `face`, by the `day_count`; a `reset` changes those from a date on. `redemption` is
-    repaid per 100 at maturity. `issue`, `first_coupon` and `last_coupon` (the one before maturity) give stubs.
+    `frequency` times a year, on `face`, by the `day_count`; a `reset` changes those from a date on. `redemption`
+    is repaid per 100 at maturity. `issue`, `first_coupon` and `last_coupon` (the one before maturity) give stubs.
     With `end_of_month=False`, coupons keep to the day of a maturity that is a month's last.
 
-    `call` and `put` are an exercise, or a list of exercises in turn. `called` is the day on which an announced call
-    redeems the bond, at the `call`'s price. `sinking` maps times to the percent of `face` repaid at par; with
+    `call` and `put` are an exercise, or a list of exercises in turn. `called` is the day on which an announced
+    call redeems the bond, at the `call`'s price. `sinking` maps times to the percent of `face` repaid at par; with
     `delivery_option` the issuer may deliver bonds bought in the market instead.
 
     `business_day` moves payments, not accrual. `settlement_days` and `ex_coupon_business_days` count the business
@@ -275,7 +275,7 @@ def _first_anchor(bond: Bond) -> object:
 
 
 def keeps_month_ends(bond: Bond) -> bool:
-    """Whether periods that run from a month's last day stay on such days. A first coupon can show that they do not."""
+    """Whether periods that run from a month's last day stay on such days, as a first coupon may show."""
     if bond.end_of_month is not None:
         return bond.end_of_month
     return bond.first_coupon is None or is_on_cycle(bond.first_coupon, _first_anchor(bond), bond.frequency, True)

@@ -26,8 +26,9 @@ NamedTimes = list[tuple[str, object]]
 class MakeWhole(Terms):
     """A call price: the greater of par and the present value of the remaining flows.
 
-    They are discounted on the curve plus `spread`. With `convention="treasury"`, the rule of a prospectus, they are
-    discounted at one par yield of the curve, for the life that they have left, plus `spread`: semiannually, 30/360.
+    They are discounted on the curve plus `spread`. With `convention="treasury"`, the rule of a prospectus, they
+    are discounted at one par yield of the curve, for the life that they have left, plus `spread`: semiannually,
+    30/360.
 
     With `par_call`, the flows are those of a bond that matures then at `par_call_price`, and from then on that is
     the price.

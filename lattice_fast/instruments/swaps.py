@@ -73,8 +73,8 @@ class Swap(Periodic):
     `frequency` and `day_count` are the fixed leg's. `index` is "term" (set at the start of each period) or
     "overnight" (compounded over it); `fixing` is the running period's term rate, or its overnight rate
     compounded so far. A `Piecewise` notional amortises. `cancel` lets `cancelled_by`, the "holder" or the
-    "counterparty", end the swap; its price, if any, is their fee per 100 of notional. `business_day` is the rule of
-    both legs, unless there is a `floating_business_day`.
+    "counterparty", end the swap; its price, if any, is their fee per 100 of notional. `business_day` is the rule
+    of both legs, unless there is a `floating_business_day`.
 
     >>> Swap("payer", 5, 10, 0.04, 1)
     Swap(side='payer', start=5.0, maturity=10.0, rate=0.04, frequency=1)
@@ -144,8 +144,8 @@ class Swaption(Instrument):
     """The right to enter what remains of `swap`.
 
     A European or Bermudan exercise enters the periods that start on or after its date. An American
-    exercise enters at once, with a floating stub, and settles the fixed interest accrued. The exercise's price, if any,
-    is a fee per 100 of notional that the holder pays on exercise.
+    exercise enters at once, with a floating stub, and settles the fixed interest accrued. The exercise's price, if
+    any, is a fee per 100 of notional that the holder pays on exercise.
 
     >>> from lattice_fast import Bermudan
     >>> Swaption(Swap("payer", 5, 30, 0.045), Bermudan()).swap.maturity

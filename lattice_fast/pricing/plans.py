@@ -1,8 +1,8 @@
 """`Plans`: the plan that values an instrument at each spread.
 
-Most instruments have one. A bond with a make-whole call has up to three tiers: a far smaller plan for the spreads at
-which that call is never used, one on an ordinary grid where it is rare, and the whole. They have different grids, so
-their values are blended across a narrow band of spreads, and the price stays continuous.
+Most instruments have one. A bond with a make-whole call has up to three tiers: a far smaller plan for the spreads
+at which that call is never used, one on an ordinary grid where it is rare, and the whole. They have different
+grids, so their values are blended across a narrow band of spreads, and the price stays continuous.
 """
 
 import math
@@ -81,7 +81,7 @@ class Plans:
         return self._programs[tier]
 
     def _tiers(self, spread: float) -> list[tuple[float, int]]:
-        """Those that have a share in the value at `spread`, each after its share. The last is right from there up."""
+        """Those with a share in the value at `spread`, each after it. The last is right from there up."""
         found, left, tier = [], 1.0, self._first
         while spread < (start := self._resolved(tier)[1]) + BAND:
             if spread > start:

@@ -129,7 +129,7 @@ def exercise_profile(
 def _recorded(
     program: Program, model: Model, curve: Curve, method: Method, spread: float, compounding: int | str | None
 ) -> Recording:
-    """A long bond that remembers its coupon can outgrow the tape. Its probabilities then come from a coarser grid."""
+    """A long bond that remembers its coupon can outgrow the tape. It then takes a coarser grid."""
     for _ in range(_MOST_TRIES):
         plan = Plan.of(program, model, curve, method, risk_neutral=True)
         assert plan is not None
@@ -170,7 +170,7 @@ def _decisions(taped: Recording, make_whole: Floats | None) -> tuple[Ints, Float
 
 
 def _read_shared_strikes(ops: Operations, instructions: Floats, decisions: Ints, by_strike: Floats) -> None:
-    """A make-whole call with no notice is several operations. They share the strike that was paid into its source."""
+    """A make-whole call with no notice is several operations. They share the strike paid into its source."""
     at_once = np.abs(instructions[:, PAY] - instructions[:, TIME]) <= SAME_TIME
     for m in decisions[(ops["weight"][decisions] < 0) & at_once[decisions] & (ops["row"][decisions] == OPTION)]:
         paid = m - 1

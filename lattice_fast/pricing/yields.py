@@ -104,7 +104,7 @@ class _Endings:
                     return terms_of(exercise), day
         if min(abs(day - self.last), abs(day - (self.reset or math.inf))) > SAME_TIME:
             raise InputError(
-                f"to is {show(time)}, on which the bond cannot end at a price that is known; pass 'worst', or a date "
+                f"to is {show(time)}, on which the bond cannot end at a known price; pass 'worst', or a date "
                 "of the to_calls or to_puts that yields gives"
             )
         return _AT_PAR, day
@@ -120,7 +120,7 @@ class _Endings:
     def warn_if_at_once(self, ending: Ending) -> None:
         if compiled.is_at_once(self.flows.arrays, *ending):
             warn(
-                "the worst case is a call tomorrow, as the call is open and needs no notice; most bonds need 10 to "
+                "the worst case is a call tomorrow, as it is open and needs no notice; most bonds need 10 to "
                 "30 days: give the call its notice_days"
             )
 
@@ -280,7 +280,7 @@ def _flows_of(bond: Bond, curve: Curve) -> BondFlows:
         raise InputError(f"the {describe(bond)} has been repaid, so it has no price; drop it")
     if not has_known_end(bond):
         raise InputError(
-            f"called is {show(bond.called)}, at a make-whole price that is yet to be set; use price or oas, or pass "
+            f"called is {show(bond.called)}, at a make-whole price yet to be set; use price or oas, or pass "
             "that price as call=European(date, price)"
         )
     return flows

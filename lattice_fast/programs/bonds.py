@@ -113,7 +113,7 @@ def _write_apart(program: Program, context: Context, flows: BondFlows) -> None:
 
 
 def _rights(program: Program, context: Context, flows: BondFlows) -> list[Right]:
-    """Those that are still open. Where two meet, calls are decided before puts, and of one kind the later first."""
+    """Those still open. Where two meet, calls are decided before puts, and of one kind the later first."""
     bond = flows.bond
     calls, puts = turns_of(bond, bond.call, flows.axis), turns_of(bond, bond.put, flows.axis)
     if context.shortcuts & compiled.IDLE_CALLS and len(calls) > 1 and not context.spread_at_nodes:

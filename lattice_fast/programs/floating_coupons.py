@@ -21,8 +21,8 @@ from lattice_fast.programs.program import AS_IS, Context, Program
 from lattice_fast.programs.rights import Decisions, ExerciseDates, Right
 
 _FINER_RANGE, _FINER_BOUNDED, _FINER_REMEMBERED = 3.0, 2.0, 2.0
-"""A jump needs a finer grid than a kink. So does an edge, a cap or a floor that can meet an exercise; and a decision
-that turns on how far rates have moved within one period.
+"""A jump needs a finer grid than a kink. So does an edge, a cap or a floor that can meet an exercise; and a
+decision that turns on how far rates have moved within one period.
 """
 
 _FEWEST_STEPS = 10
@@ -152,7 +152,7 @@ class FloatingCoupons:
         dirty: bool,
         by_rung: bool,
     ) -> Iterator[Ints]:
-        """Add to `rows` what is left of the coupons whose rate is set, less the interest that is paid in their place.
+        """Add to `rows` what is left of the coupons whose rate is set, less the interest paid in their place.
 
         FLOWS gets them only at their fixing. It gives the rows that hold the sums at the times `decided`.
         """
@@ -183,7 +183,7 @@ class FloatingCoupons:
             program.close(cuts.decided, row)
 
     def _owed(self, cuts: _Cuts, dirty: bool) -> Floats:
-        """For a rate of one: the interest that exercise pays, with the span's coupons that are earned but not paid."""
+        """For a rate of one: the interest that exercise pays, and coupons that are earned but not paid."""
         first, points = self.firsts[cuts.spans], np.maximum(cuts.points, self.edges[self.firsts[cuts.spans]])
         running, sums = (
             self.edges.searchsorted(points + SAME_TIME) - 1,

@@ -144,7 +144,7 @@ class BondFlows:
         self.spans, terms = is_new.cumsum(), np.array(coupon_rule(coupon, starts))
         for k in np.flatnonzero((terms[:, 1:] != terms[:, :-1]).any(axis=0) & ~is_new[first + 1 : stop])[:1]:
             raise InputError(
-                f"the Floating coupon's terms change for the period from {show(self.axis.time(starts[k + 1]))}, but "
+                f"the Floating terms change for the period from {show(self.axis.time(starts[k + 1]))}, but "
                 f"with every={every:g} the index is not set then; step them on a day when it is"
             )
 

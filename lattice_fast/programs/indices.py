@@ -1,7 +1,7 @@
 """Floating indices as rows of a program. Times are in years.
 
-An index L is a ratio of two rows, of which the divisor is its `unit`. So (a L + b) × unit is linear in the rows, and
-a piecewise linear payoff times the unit is a sum of ramps.
+An index L is a ratio of two rows, of which the divisor is its `unit`. So (a L + b) × unit is linear in the rows,
+and a piecewise linear payoff times the unit is a sum of ramps.
 """
 
 from collections.abc import Iterator
@@ -98,7 +98,8 @@ class TermIndex(Index):
     ) -> None:
         """rows += amounts × how much more than its forward money has grown since the period began.
 
-        That is taken from the node's rate for what is left: ρ + (1 − ρ) z, where ρ is the period over what is left.
+        That is taken from the node's rate for what is left: ρ + (1 − ρ) z, where ρ is the period over what is
+        left.
         """
         periods = self.period_at(times)
         stretch = (self.ends[periods] - self.starts[periods]) / (self.ends[periods] - times)
@@ -114,8 +115,8 @@ class TermIndex(Index):
 class OvernightIndex(TermIndex):
     """The rate compounded over each period. Money has `grown` by that factor in the first, if that is running.
 
-    What is linear in it is worth as much as the term rate. An average over a period has the variance of a rate that
-    is set a third of the way in, so the ramps of its one `payoff` are decided then.
+    What is linear in it is worth as much as the term rate. An average over a period has the variance of a rate
+    that is set a third of the way in, so the ramps of its one `payoff` are decided then.
     """
 
     def __init__(
@@ -140,7 +141,8 @@ class OvernightIndex(TermIndex):
         program.write(CASH, times + third, middle, 1.0, pay=AS_IS)
         write = partial(program.write, pay=self.starts, base=self.ends, spread_pay=NO_SPREAD)
         for weights, a, b in payoff.hinges:
-            # The growth so far continues the zeros' prices back in time, on the parabola through 1, `middle` and z.
+            # The growth so far continues the zeros' prices back in time, on the parabola through 1, `middle` and
+            # z.
             slope = a / self.accruals
             write(CASH, times, self._gain, 3 * slope * self.basis)
             write(ADD, times, self._gain, -3 * slope * self.basis, source=middle)
@@ -162,7 +164,7 @@ class OvernightIndex(TermIndex):
 
 
 def swap_legs(index: SwapRate | SwapSpread, axis: Axis, fixings: Floats) -> Iterator[tuple[float, Floats]]:
-    """Each swap's sign, and a row of times for each of the `fixings`, which are points: its start and its payments."""
+    """Each swap's sign, and for each of the points `fixings` a row of times: its start and its payments."""
     tenors = [(1.0, index.tenor)] if isinstance(index, SwapRate) else [(1.0, index.long), (-1.0, index.short)]
     for sign, tenor in tenors:
         count = round(tenor * index.frequency) + 1
@@ -256,7 +258,7 @@ class SwapIndex(Index):
 
 
 class Annuities:
-    """For each fixing, a row that holds what a rate of one has yet to pay. Period p is paid for by fixing `spans[p]`."""
+    """For each fixing, a row of what a rate of one has yet to pay. Period p has the fixing `spans[p]`."""
 
     def __init__(self, program: Program, starts: Floats, spans: Ints, amounts: Floats, paid: Floats) -> None:
         self.starts, self.spans, self.amounts, self.paid = starts, spans, amounts, paid

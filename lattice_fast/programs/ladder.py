@@ -4,8 +4,8 @@ From a fixing up to the last decision that turns on it, the options are valued o
 fixings. At the fixing, each node interpolates among those values at its own index.
 
 A path ends its period within a few deviations of where it began. So one row can serve every RUNGS-th rung: at each
-node it stands for the nearest of them, and where it changes over no path that matters arrives. The work is then that
-of RUNGS rows, however wide the lattice is.
+node it stands for the nearest of them, and where it changes over no path that matters arrives. The work is then
+that of RUNGS rows, however wide the lattice is.
 
 A program is written once, as if the index were set anew at each decision. `Ladder` then copies for each rung the
 operations that turn on it. The originals stay, to show a tree and a boundary.
@@ -50,7 +50,9 @@ _RUNG = 0.24
 """
 
 _LEAST_STEPS = 2.5
-"""The rungs are spaced for at least so many steps, so that a row keeps to one over the nodes that a correction reads."""
+"""The rungs are spaced for at least so many steps, so that a row keeps to one over the nodes that a correction
+reads.
+"""
 
 _LEAST_STEP = 1e-8
 """Keeps the rungs apart where σ is nil."""
@@ -118,7 +120,8 @@ class Ladder:
         rungs = RUNGS if ((self.untils > self.starts + 1e-6) & (self.rule.gearing != 0)).any() else 0
         span = np.maximum(self.starts.searchsorted(whole[:, TIME] + SAME_TIME) - 1, 0)
         at_start = np.abs(whole[:, TIME] - self.starts[span]) <= SAME_TIME
-        # At a fixing, the decisions that are written for a rung come before the interpolation, and others after it.
+        # At a fixing, the decisions that are written for a rung come before the interpolation, and others after
+        # it.
         by_rung = np.flatnonzero(at_start & ((whole[:, SOURCE] == self.gains) | (whole[:, CODE] == AMERICAN)))
         merges = np.full(self.starts.size, self.after - 1)
         np.maximum.at(merges, span[by_rung], by_rung)
@@ -152,7 +155,7 @@ class Ladder:
         splits = Program()
         for row in lasting.tolist():
             splits.add(self.untils.repeat(len(copies)), np.tile(copies[:, row], self.untils.size), row)
-        ordered = np.concatenate((*parts, merging))[np.concatenate(keys).argsort(kind="stable")]
+        ordered: Floats = np.concatenate((*parts, merging))[np.concatenate(keys).argsort(kind="stable")]
         return np.concatenate((ordered, splits.outline()))
 
     def _spans(self, levels: Floats) -> Floats:

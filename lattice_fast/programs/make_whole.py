@@ -73,7 +73,7 @@ class WholeFlows:
     def _write_worth(
         self, program: Program, times: Floats, points: Floats, paid: Floats, rows: int | Ints, sign: float
     ) -> None:
-        """At `times`, add to `rows` the worth of the flows for calls on `points`, which are `paid` at those times."""
+        """At `times`, add to `rows` the worth of the flows for calls on `points`, as of when those are `paid`."""
         growth = sign * np.exp(self.spread * paid)
         program.write(ADD, times, rows, growth, source=self.row, pay=AS_IS, spread_pay=paid)
 

@@ -13,7 +13,7 @@ from lattice_fast.programs.program import AS_IS, NO_SPREAD, Program
 
 
 class TreasuryFlows(WholeFlows):
-    """Its `row` holds the principal of the par bond, which ends with the flows, and `annuity` that bond's coupons."""
+    """Its `row` and `annuity` hold the principal and the coupons of a par bond that ends with the flows."""
 
     def __init__(self, program: Program, flows: BondFlows, call: Exercise, terms: MakeWhole) -> None:
         super().__init__(program, flows, call, terms)

@@ -11,10 +11,10 @@ from lattice_fast.instruments.bonds import Bond, end_of, keeps_month_ends
 from lattice_fast.instruments.exercise import American, Bermudan, Exercise, Exercises, MakeWhole, altered, in_turn
 
 _TREASURY_MARGIN, _TREASURY_MARGIN_A_YEAR, _TREASURY_COUPON = 15e-4, 2.2e-4, 0.05
-"""One par yield can value the flows below the curve: by a quarter of the coupon's square in the last period, and by
-more the longer the life and the more the curve bends. The margin is for a coupon up to this one, and grows with its
-square above. It is about the least that kept 900 random bonds, on curves that fall 2 points or rise 5, within 0.001
-of their value with every call: `tests/programs/test_treasury_make_whole.py` draws them.
+"""One par yield can value the flows below the curve: by a quarter of the coupon's square in the last period, and
+by more the longer the life and the more the curve bends. The margin is for a coupon up to this one, and grows with
+its square above. It is about the least that kept 900 random bonds, on curves that fall 2 points or rise 5, within
+0.001 of their value with every call: `tests/programs/test_treasury_make_whole.py` draws them.
 """
 
 _RARE_MARGIN = 5e-4

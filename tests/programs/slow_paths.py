@@ -1,7 +1,7 @@
 """A slow solver for floating-rate bonds that follows the path: it keeps a value for each state at the last fixing.
 
-It shares no code with the library. The state lives on one fixed grid, and moves by a dense Gaussian matrix. The curve
-is flat, times are in years, and every event falls on a step.
+It shares no code with the library. The state lives on one fixed grid, and moves by a dense Gaussian matrix. The
+curve is flat, times are in years, and every event falls on a step.
 """
 
 import numpy as np
@@ -103,7 +103,7 @@ def _value(bond, grid, spread, stride):
 
 
 def value_on_paths(bond, model, rate, spread=0.0, per_year=120):
-    """A notice must be a whole number of steps. An American is extrapolated from every step and every other one."""
+    """A notice must be whole steps. An American is extrapolated from every step and every other one."""
     tenor = getattr(bond.coupon.index, "tenor", getattr(bond.coupon.index, "long", 0))
     grid = Grid(model, rate, bond.maturity + tenor, per_year)
     if not isinstance(bond.call or bond.put, lf.American):

@@ -15,9 +15,9 @@ HORIZON, FLOATS_FROM, FLOATS_UNTIL, RESET_AT, LATER_FREQUENCY, LATER_DAY_COUNT =
 # Its parts. SINKING is a count, the days and then the percents.
 COUPONS, LATER_COUPONS, GEARINGS, SINKING, CALENDAR, EXERCISE_TERMS, BOND_TERMS = range(23, 30)
 
-# An exercise. WHOLE_SPREAD is NaN unless the price is make-whole, and PAR_CALL infinite unless it has one. ACCRETION
-# is NaN unless it is accreted. With a BUSINESS_NOTICE, NOTICE_DAYS is about as long. The listed dates follow these
-# entries, up to the part PRICES.
+# An exercise. WHOLE_SPREAD is NaN unless the price is make-whole, and PAR_CALL infinite unless it has one.
+# ACCRETION is NaN unless it is accreted. With a BUSINESS_NOTICE, NOTICE_DAYS is about as long. The listed dates
+# follow these entries, up to the part PRICES.
 STYLE, START, END, TIMES_A_YEAR, NOTICE_DAYS, BUSINESS_NOTICE, DIRTY, WHOLE_SPREAD, PAR_CALL = range(9)
 ACCRETION, PRICES, LISTED = range(9, 12)
 NO_RIGHT, ON_DATES, ANY_TIME = range(3)

@@ -160,7 +160,7 @@ def _paid_by(flows: Flows, day: float) -> int:
 
 @kernel
 def flows_to(flows: Flows, exercise: Floats, day: float, table: Floats) -> Floats:
-    """Those of `due_flows` if the bond ends on `day`: at maturity, by the `exercise`, or if that is empty at par."""
+    """Those of `due_flows` if the bond ends on `day`: at maturity, by the `exercise`, or else at par."""
     early = day < flows.end - SAME_TIME
     count = _paid_by(flows, day) if early else table.shape[1] - 1
     cut = zeros((3, count + early))

@@ -40,8 +40,8 @@ NONE = -1
 
 # The columns of a contract's instructions: its operations before they are placed.
 CODE, TIME, ROW, SOURCE, OTHER, EXTRA, SIGN, WEIGHT, AMOUNT, PAY, BASE, SPREAD_PAY, SPREAD_BASE = range(13)
-# TYPICAL_RATE is the rate near which the contract's options are at the money. The grid, which must not depend on the
-# curve, goes by the largest in the column.
+# TYPICAL_RATE is the rate near which the contract's options are at the money. The grid, which must not depend on
+# the curve, goes by the largest in the column.
 NOTICE, BOUNDARY_KIND, TYPICAL_RATE, COLUMNS = range(13, 17)
 
 # The boundary of an AMERICAN. It is OPENING if nobody exercises just before. It is STEEP if the cost of waiting

@@ -1,7 +1,7 @@
 """The functions of a row that an operation can apply, node by node. Each comes with its slope.
 
-A ladder has a rung at the rate `sign` × sinh(`weight` × n) for each whole n: they are evenly spaced below `sign`, and
-in proportion above it. The operation's `boundary` picks every RUNGS-th of them. See `programs.ladder`.
+A ladder has a rung at the rate `sign` × sinh(`weight` × n) for each whole n: they are evenly spaced below `sign`,
+and in proportion above it. The operation's `boundary` picks every RUNGS-th of them. See `programs.ladder`.
 """
 
 import math
@@ -69,7 +69,7 @@ def _fill_rungs(op: Stage, stage: Stage, rates: Floats, at: int, values: Floats,
 
 @inline
 def annuity(op: Stage, yields: Vector) -> tuple[Vector, Vector]:
-    """The worth at a semiannual yield of one paid each `boundary` months, from `weight` half years until `sign`."""
+    """At a semiannual yield: one paid each `boundary` months, from `weight` half years until `sign`."""
     first, until, step = op["weight"], op["sign"], op["boundary"] / 6
     half = 0.5 * at_most(at_least(yields, _LOWEST_YIELD), _HIGHEST_YIELD)
     # ln(1 + half), by its series in z.
