@@ -2,6 +2,7 @@
 
 import datetime as dt
 import math
+import operator
 from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
@@ -97,7 +98,8 @@ class Bond(Instrument):
             delivery_option=checks.flag("delivery_option", self.delivery_option),
             settlement_days=checks.integer("settlement_days", self.settlement_days, 0, 90),
         )
-        checks.instance("reset", self.reset, (Reset, type(None)), "a Reset")
+        if self.reset is not None:
+            checks.instance("reset", self.reset, Reset, "a Reset")
         dated = one_form([("maturity", end_of(self)), *coupon_times(self.coupon)])
         self._store(frequency=as_frequency("frequency", self.frequency, dated))
         self._check_conventions()
@@ -114,6 +116,9 @@ class Bond(Instrument):
         return bool(self.settlement_days or self.ex_coupon_business_days or any(notices))
 
     def _check_conventions(self) -> None:
+        # Most bonds of a large book have none of these terms.
+        if self.maturity is not None and all(map(operator.is_, _CONVENTIONS(self), _CONVENTIONS(Bond))):
+            return
         months = max(12 // max(self.frequency, (self.reset and self.reset.frequency) or 1), 1)
         open_days = checks.integer("ex_coupon_business_days", self.ex_coupon_business_days, 0, 18 * months)
         self._store(
@@ -214,6 +219,8 @@ class Bond(Instrument):
 
     def _check_price(self, name: str, exercise: Exercise) -> None:
         price, floating = exercise.price, floating_of(self)
+        if price is None and floating is None:
+            return
         warn_of_fraction(exercise)
         if exercise.dirty and isinstance(exercise, American) and floating is not None:
             raise InputError(
@@ -239,6 +246,7 @@ class Bond(Instrument):
         return "perpetual bond" if self.maturity is None else f"bond due {brief(self.maturity)}"
 
 
+_CONVENTIONS = operator.attrgetter("ex_coupon_days", "ex_coupon_business_days", "redemption", "end_of_month")
 _DATED_TERMS = "day_count", "settlement_days", "business_day", "ex_coupon_business_days", "end_of_month"
 
 

@@ -1,7 +1,6 @@
 """Terms as the runs of numbers that `kernels.contracts.terms` lays out. For most bonds Python does no more."""
 
 import math
-from itertools import accumulate
 from typing import Any
 
 from lattice_fast.dates import calendars, piecewise
@@ -134,26 +133,34 @@ def _coupons(coupon: piecewise.Stepped | Floating) -> tuple[float, ...]:
 def encoded_legs(contract: Periodic, axis: Axis) -> tuple[float, ...]:
     """The entry at SWAP_TERMS says where they end."""
     terms, maturity, rule = vars(contract), _point(contract.maturity), contract.business_day
-    parts = (
-        piecewise.encoded(contract.notional),
-        piecewise.encoded(terms.get("rate", 0.0)),
+    notionals, rates = piecewise.encoded(contract.notional), piecewise.encoded(terms.get("rate", 0.0))
+    margins, calendar = (
         piecewise.encoded(terms.get("floating_spread", 0.0)),
         _calendar(contract.calendar, rule, axis, maturity),
-        _calendar(contract.calendar, terms.get("floating_business_day") or rule, axis, maturity),
     )
-    return sum(
-        parts,
-        (
-            axis.year,
-            maturity,
-            contract.frequency,
-            count_of(axis, contract.day_count),
-            _point(contract.start),
-            1 if terms.get("side") == "payer" else -1,
-            terms.get("floating_frequency") or contract.frequency,
-            count_of(axis, terms.get("floating_day_count", contract.day_count)),
-            *accumulate(map(len, parts), initial=SWAP_TERMS + 1),
-        ),
+    own_rule, rates_at = terms.get("floating_business_day"), SWAP_TERMS + 1 + len(notionals)
+    own_calendar = _calendar(contract.calendar, own_rule, axis, maturity) if own_rule else ()
+    calendar_at = rates_at + len(rates) + len(margins)
+    return (
+        axis.year,
+        maturity,
+        contract.frequency,
+        count_of(axis, contract.day_count),
+        _point(contract.start),
+        1 if terms.get("side") == "payer" else -1,
+        terms.get("floating_frequency") or contract.frequency,
+        count_of(axis, terms.get("floating_day_count", contract.day_count)),
+        SWAP_TERMS + 1,
+        rates_at,
+        rates_at + len(rates),
+        calendar_at,
+        calendar_at + len(calendar) if own_rule else calendar_at,
+        calendar_at + len(calendar) + len(own_calendar),
+        *notionals,
+        *rates,
+        *margins,
+        *calendar,
+        *own_calendar,
     )
 
 

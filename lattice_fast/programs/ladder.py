@@ -161,7 +161,7 @@ class Ladder:
     def _spans(self, levels: Floats) -> Floats:
         steps, at = np.diff(levels), levels.searchsorted(self.starts - SAME_TIME)
         near = steps.take(at[:, None] + np.arange(-2, 4), mode="clip").max(axis=1)
-        return np.maximum(self.untils - self.starts, _LEAST_STEPS * near)
+        return np.maximum(self.untils - self.starts, _LEAST_STEPS * near)  # type: ignore[no-any-return]
 
     def _rows_with_state(self, instructions: Floats) -> tuple[Ints, Ints]:
         """The rows that turn on the fixing, and those among them that last from one level to the next."""
