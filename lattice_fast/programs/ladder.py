@@ -12,8 +12,10 @@ operations that turn on it. The originals stay, to show a tree and a boundary.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lattice_fast.base.numerics import SAME_TIME, Floats, Ints
 from lattice_fast.instruments.coupons import Floating, SwapSpread
@@ -49,12 +51,10 @@ _RUNG = 0.24
 `tests/programs/test_running_coupons.py` holds it to a solver that follows the path.
 """
 
-_LEAST_STEPS = 2.5
-"""The rungs are spaced for at least so many steps, so that a row keeps to one over the nodes that a correction
-reads.
-"""
+_FEWEST_STEPS = 2.5
+"""Rungs are spaced for at least so many steps, so that a row keeps to one where a correction reads it."""
 
-_LEAST_STEP = 1e-8
+_LEAST_GAP = 1e-8
 """Keeps the rungs apart where σ is nil."""
 
 _LEAST_SLOPE = 0.3
@@ -62,6 +62,13 @@ _LEAST_SLOPE = 0.3
 
 _USUAL_RATE = 0.04
 """Where a rate's volatility is neither constant nor in proportion to it, it is taken here."""
+
+
+class _Rungs(NamedTuple):
+    used: int
+    """How many: none where no decision comes after a fixing that moves the coupon."""
+    scale: float
+    steps: Floats
 
 
 def _spacing(process: Process, index: object, starts: Floats, spans: Floats) -> tuple[float, Floats]:
@@ -97,7 +104,7 @@ def _spacing(process: Process, index: object, starts: Floats, spans: Floats) -> 
     # The nodes keep some of the spacing that an earlier σ gave them.
     sigma = np.maximum(sigmas[9:].max(axis=0), 0.5 * sigmas[:9].max(axis=0))
     years = -np.expm1(-reversion * spans) / reversion if reversion > 1e-6 else spans
-    return scale, np.maximum(_RUNG * sigma * stretch * np.sqrt(years), _LEAST_STEP)
+    return scale, np.maximum(_RUNG * sigma * stretch * np.sqrt(years), _LEAST_GAP)
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,51 +124,49 @@ class Ladder:
 
     def __call__(self, program: Program, levels: Floats, process: Process) -> Floats:
         whole = program.outline()
-        rungs = RUNGS if ((self.untils > self.starts + 1e-6) & (self.rule.gearing != 0)).any() else 0
-        span = np.maximum(self.starts.searchsorted(whole[:, TIME] + SAME_TIME) - 1, 0)
-        at_start = np.abs(whole[:, TIME] - self.starts[span]) <= SAME_TIME
-        # At a fixing, the decisions that are written for a rung come before the interpolation, and others after
-        # it.
-        by_rung = np.flatnonzero(at_start & ((whole[:, SOURCE] == self.gains) | (whole[:, CODE] == AMERICAN)))
-        merges = np.full(self.starts.size, self.after - 1)
-        np.maximum.at(merges, span[by_rung], by_rung)
-        inside = (whole[:, TIME] > self.starts[span]) & (whole[:, TIME] < self.untils[span] - SAME_TIME)
-        inside = np.where(at_start, np.arange(span.size) <= merges[span], inside)
+        spans, inside, merges = self._places(whole)
         rows, lasting = self._rows_with_state(whole[inside])
-        # Row r for rung m is `copies[m, r]`. The last entry serves NONE, and the last rung a period out of range.
-        copies = np.tile(
-            np.append(np.arange(len(program.modes)), NONE), (rungs + (self.terms.within is not None), 1)
+        needed = ((self.untils > self.starts + 1e-6) & (self.rule.gearing != 0)).any()
+        rungs = _Rungs(
+            RUNGS if needed else 0, *_spacing(process, self.terms.index, self.starts, self._spans(levels))
         )
-        copies[:, rows] = program.new_rows(len(copies) * rows.size) + np.arange(len(copies) * rows.size).reshape(
-            -1, rows.size
-        )
-        spacing = _spacing(process, self.terms.index, self.starts, self._spans(levels))
+        # Row r for rung m is `copies[m, r]`. The last entry serves NONE, and one more rung a period out of range.
+        count = rungs.used + (self.terms.within is not None)
+        copies = np.tile(np.append(np.arange(len(program.modes)), NONE), (count, 1))
+        copies[:, rows] = program.new_rows(count * rows.size) + np.arange(count * rows.size).reshape(count, -1)
         copied = np.flatnonzero(inside & np.isin(whole[:, ROW], rows))
-        parts = [
-            whole,
-            *(self._copy(whole[copied], span[copied], copies[m], m, rungs, spacing) for m in range(len(copies))),
-        ]
-        ends = Program(program.spread_at_nodes)
-        ends.modes = program.modes
-        self._interpolate(ends, copies, lasting, rungs, spacing)
+        parts = [self._copy(whole[copied], spans[copied], copies[m], m, rungs) for m in range(count)]
+        merging, splitting = Program(), Program()
+        merging.modes = program.modes
+        self._interpolate(merging, copies, lasting, rungs)
         for row in copies[:, rows].ravel().tolist():
-            ends.close(self.starts, row)
-        merging = ends.outline()
-        keys = [
-            np.arange(span.size),
-            *[copied] * len(copies),
-            merges[self.starts.searchsorted(merging[:, TIME] - SAME_TIME)] + 0.5,
-        ]
-        splits = Program()
+            merging.close(self.starts, row)
         for row in lasting.tolist():
-            splits.add(self.untils.repeat(len(copies)), np.tile(copies[:, row], self.untils.size), row)
-        ordered: Floats = np.concatenate((*parts, merging))[np.concatenate(keys).argsort(kind="stable")]
-        return np.concatenate((ordered, splits.outline()))
+            splitting.add(self.untils.repeat(count), np.tile(copies[:, row], self.untils.size), row)
+        # Each copy follows its original, and the splits come last.
+        merged, split = merging.outline(), splitting.outline()
+        after = merges[self.starts.searchsorted(merged[:, TIME] - SAME_TIME)] + 0.5
+        order = np.concatenate((np.arange(len(whole)), np.tile(copied, count), after, np.full(len(split), np.inf)))
+        return np.concatenate((whole, *parts, merged, split))[order.argsort(kind="stable")]
+
+    def _places(self, instructions: Floats) -> tuple[Ints, NDArray[np.bool_], Ints]:
+        """Each instruction's fixing, whether that is remembered there, and the one that each interpolation follows.
+
+        At a fixing, the decisions that are written for a rung come before the interpolation, and others after it.
+        """
+        times = instructions[:, TIME]
+        spans = np.maximum(self.starts.searchsorted(times + SAME_TIME) - 1, 0)
+        at_start = np.abs(times - self.starts[spans]) <= SAME_TIME
+        by_rung = at_start & ((instructions[:, SOURCE] == self.gains) | (instructions[:, CODE] == AMERICAN))
+        merges = np.full(self.starts.size, self.after - 1)
+        np.maximum.at(merges, spans[by_rung], np.flatnonzero(by_rung))
+        between = (times > self.starts[spans]) & (times < self.untils[spans] - SAME_TIME)
+        return spans, np.where(at_start, np.arange(times.size) <= merges[spans], between), merges
 
     def _spans(self, levels: Floats) -> Floats:
         steps, at = np.diff(levels), levels.searchsorted(self.starts - SAME_TIME)
         near = steps.take(at[:, None] + np.arange(-2, 4), mode="clip").max(axis=1)
-        return np.maximum(self.untils - self.starts, _LEAST_STEPS * near)  # type: ignore[no-any-return]
+        return np.maximum(self.untils - self.starts, _FEWEST_STEPS * near)  # type: ignore[no-any-return]
 
     def _rows_with_state(self, instructions: Floats) -> tuple[Ints, Ints]:
         """The rows that turn on the fixing, and those among them that last from one level to the next."""
@@ -174,30 +179,26 @@ class Ladder:
             rows, count = np.union1d(rows, instructions[readers, ROW].astype(np.int64)), rows.size
         return rows, lasting
 
-    def _copy(
-        self, block: Floats, spans: Ints, rows: Ints, m: int, rungs: int, spacing: tuple[float, Floats]
-    ) -> Floats:
+    def _copy(self, block: Floats, spans: Ints, rows: Ints, m: int, rungs: _Rungs) -> Floats:
         block[:, ROW : EXTRA + 1] = rows[block[:, ROW : EXTRA + 1].astype(np.int64)]
         at = np.flatnonzero(block[:, CODE] == RUNG)
-        if m < rungs:
-            block[at, BOUNDARY_KIND], block[at, SIGN], block[at, WEIGHT] = m, spacing[0], spacing[1][spans[at]]
+        if m < rungs.used:
+            block[at, BOUNDARY_KIND], block[at, SIGN], block[at, WEIGHT] = m, rungs.scale, rungs.steps[spans[at]]
         else:
             block[at, CODE], block[at, OTHER], block[at, AMOUNT] = ADD, NONE, -self.rule.base[spans[at]]
         return block
 
-    def _interpolate(
-        self, program: Program, copies: Ints, lasting: Ints, rungs: int, spacing: tuple[float, Floats]
-    ) -> None:
+    def _interpolate(self, program: Program, copies: Ints, lasting: Ints, rungs: _Rungs) -> None:
         times, index = self.starts, self.index
         rate, inside = program.new_rows(1, WITHOUT_SPREAD), program.new_rows()
-        if rungs:
+        if rungs.used:
             with index.payoff_at(program, times, self.rule.effective_index()) as value:
                 index.write_product(program, times, rate, 1.0, value, NONE)
         for row in lasting.tolist():
-            if rungs:
+            if rungs.used:
                 program.close(times, row)
-            for m in range(rungs):
-                terms = {"sign": spacing[0], "weight": spacing[1], "boundary": m, "pay": AS_IS}
+            for m in range(rungs.used):
+                terms = {"sign": rungs.scale, "weight": rungs.steps, "boundary": m, "pay": AS_IS}
                 program.write(RUNG_SHARE, times, row, 1.0, source=int(copies[m, row]), other=rate, **terms)  # type: ignore[arg-type]
             if self.terms.within is not None:
                 outside = int(copies[-1, row])

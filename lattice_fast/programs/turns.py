@@ -79,13 +79,14 @@ def rare_from(bond: Bond, calls: tuple[Exercise, ...], axis: Axis) -> float:
     return max(whole.spread for whole in wholes) + _RARE_MARGIN
 
 
-def apart_at_par_call(call: Exercise) -> tuple[Exercise, ...]:
+def apart_at_par_call(call: Exercise, maturity: float) -> tuple[Exercise, ...]:
     """Most calls come as a par call opens, which a window of its own has the grid and the corrections for."""
     terms = call.price
     if not (isinstance(call, American) and isinstance(terms, MakeWhole) and terms.par_call is not None):
         return (call,)
     start, end = (
-        absent if time is None else point(time) for time, absent in ((call.start, -math.inf), (call.end, math.inf))
+        -math.inf if call.start is None else point(call.start),
+        maturity if call.end is None else point(call.end),
     )
     if not start < point(terms.par_call) < end:
         return (call,)
