@@ -54,6 +54,7 @@ def rate(name: str, value: object) -> float:
         warn(
             f"{name} is {result:g}, which means {100 * result:g}%; rates are decimals, not percent: "
             f"for {result:g}% pass {result / 100:g}"
+            + (f", and for {result:g} bp {result / 1e4:g}" if abs(result) >= 10 else "")
         )
     return result
 

@@ -21,8 +21,12 @@ BUSINESS_DAY_RULES = tuple(_DIRECTIONS)
 UNADJUSTED: tuple[float, ...] = 0, 1 << 5 | 1 << 6, 0
 """What `encoded` gives where no day is moved, and only weekends are closed."""
 
-# The package's own "GB" has only the days that all four nations close, which Easter Monday is not.
-_MARKETS = {"SIFMA": "XSIF", "TARGET": "ECB", "TARGET2": "ECB", "GB": "GB-ENG", "UK": "GB-ENG", "GBR": "GB-ENG"}
+# The package's own "GB" has only the days that all four nations close, which Easter Monday is not. Its "CA" and
+# "JP" likewise lack days on which the banks close.
+_MARKETS = {"SIFMA": "XSIF", "TARGET": "ECB", "TARGET2": "ECB", "JP": "XJPX"} | dict.fromkeys(
+    ("GB", "UK", "GBR"), "GB-ENG"
+)
+_CATEGORIES = {"CA": "government"}
 
 
 @dataclass(frozen=True, repr=False)
@@ -80,7 +84,7 @@ def _published_holidays(name: str, year: int) -> frozenset[dt.date]:
     known = code in holidays.list_supported_countries() or code in holidays.list_supported_financial()
     regions = {"": None} | {each.upper(): each for each in source.subdivisions} if known else {}
     if region in regions:
-        return frozenset(source(years=year, subdiv=regions[region]))
+        return frozenset(source(years=year, subdiv=regions[region], categories=_CATEGORIES.get(name.upper())))
     raise InputError(
         f"calendar is {name!r}, which the holidays package does not know; pass a country such as 'US' or "
         "'GB-SCT', a market such as 'SIFMA', 'TARGET' or 'NYSE', or Calendar(holidays=[...])"
@@ -100,6 +104,10 @@ def as_calendar(value: Any) -> Calendar | None:
             "stand for; fill it with years= and pass its dates, as in Calendar(holidays=list(calendar))"
         )
     if not isinstance(code, str):
+        if isinstance(value, list | tuple) and any(isinstance(day, str) and day[:1].isalpha() for day in value):
+            raise InputError(
+                f"calendar is {value!r}; pass one name, or Calendar(name, holidays=[the other's dates])"
+            )
         return Calendar(holidays=value)
     calendar = Calendar(f"{code}-{value.subdiv}" if value.subdiv else code)
     # The dates that the user added to the object, or removed from it, stay so.

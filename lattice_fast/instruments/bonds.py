@@ -10,6 +10,7 @@ from typing import Any
 from lattice_fast.base import checks
 from lattice_fast.base.declaring import defined_in
 from lattice_fast.base.errors import InputError, warn
+from lattice_fast.base.numerics import SAME_TIME
 from lattice_fast.base.terms import show
 from lattice_fast.dates.calendars import Calendar
 from lattice_fast.dates.piecewise import Piecewise
@@ -216,6 +217,16 @@ class Bond(Instrument):
                 for term, time in () if self.issue is None else exercise._dates():
                     require_order("issue", self.issue, f"{name} {term}", time, strict=False)
                 self._check_price(name, exercise)
+        if self.called is not None and isinstance(self.call, tuple):
+            call, day = announced(self), point(self.called)
+            if any(
+                time is not None and side * (day - point(time)) > SAME_TIME
+                for side, time in ((-1, call._first), (1, call._last))
+            ):
+                raise InputError(
+                    f"called is {show(self.called)}, when none of the calls is open; correct it, or pass "
+                    "call=European(date, price) alone"
+                )
 
     def _check_price(self, name: str, exercise: Exercise) -> None:
         price, floating = exercise.price, floating_of(self)
@@ -256,6 +267,12 @@ def floating_of(bond: Bond) -> Floating | None:
     return coupon if isinstance(coupon, Floating) else None
 
 
+def announced(bond: Bond) -> Exercise:
+    """The call whose price a bond that is `called` is paid."""
+    calls = in_turn(bond.call)
+    return next((call for call in calls[:0:-1] if point(call._first) <= point(bond.called)), calls[0])
+
+
 def _coupon_date(perpetual: Bond) -> Any:
     """The first of these times that it has, or else today."""
     rights = (exercise._first for exercise in (*in_turn(perpetual.call), *in_turn(perpetual.put)))
@@ -269,6 +286,15 @@ def end_of(bond: Bond) -> Any:
         return bond.maturity
     time = _coupon_date(bond)
     return time.replace(time.year + PERPETUAL_YEARS) if isinstance(time, dt.date) else time + PERPETUAL_YEARS
+
+
+def warn_if_cut_short(perpetual: Bond, rate: float) -> None:
+    """Where coupons after PERPETUAL_YEARS would be worth 0.001 per 100, at this long rate of discount."""
+    if rate < 0.016 and perpetual.called is None:
+        warn(
+            f"the perpetual is discounted at only {rate:.2%} in the long run, but is valued as if repaid in "
+            f"{PERPETUAL_YEARS} years; check its spread or yield"
+        )
 
 
 def axis_of(bond: Bond, date: dt.date | None) -> Axis:
@@ -286,6 +312,8 @@ def keeps_month_ends(bond: Bond) -> bool:
     """Whether periods that run from a month's last day stay on such days, as a first coupon may show."""
     if bond.end_of_month is not None:
         return bond.end_of_month
+    if bond.reset and bond.first_coupon is None and isinstance(end := bond.last_coupon or end_of(bond), dt.date):
+        return (end + dt.timedelta(1)).day == 1
     return bond.first_coupon is None or is_on_cycle(bond.first_coupon, _first_anchor(bond), bond.frequency, True)
 
 

@@ -10,9 +10,11 @@ import datetime as dt
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from itertools import pairwise
+from typing import Any
 
 from lattice_fast.base import checks
 from lattice_fast.base.errors import InputError, warn
+from lattice_fast.base.numerics import DAYS_A_YEAR
 from lattice_fast.base.terms import Terms
 from lattice_fast.dates import piecewise
 from lattice_fast.dates.piecewise import Piecewise
@@ -255,8 +257,14 @@ def in_turn(given: Exercises) -> tuple[Exercise, ...]:
     """Each of them. One with no end stops where the next begins."""
     if given is None or isinstance(given, Exercise):
         return () if given is None else (given,)
-    ended = (altered(one, end=later._first) if one._last is None else one for one, later in pairwise(given))
-    return *ended, given[-1]
+    return *(_until(one, later._first) if one._last is None else one for one, later in pairwise(given)), given[-1]
+
+
+def _until(exercise: Exercise, time: Any) -> Exercise:
+    """That time is the next one's. A window runs right up to it."""
+    if isinstance(exercise, Bermudan):
+        time -= dt.timedelta(1) if isinstance(time, dt.date) else 1 / DAYS_A_YEAR
+    return altered(exercise, end=time)
 
 
 def altered(exercise: Exercise, **terms: object) -> Exercise:

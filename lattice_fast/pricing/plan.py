@@ -142,7 +142,13 @@ class Plan(NamedTuple):
         curve, times = self.request.curve, self.times
         if not self.lattice.follows_curve:
             logs = fitted.log_discounts + spread_rule.logs(spread, times, fitted.log_discounts)
-            return self, FittedCurve(logs, self.lattice.fit(curve, logs))
+            try:
+                return self, FittedCurve(logs, self.lattice.fit(curve, logs))
+            except FitError:
+                raise FitError(
+                    f"{self.request.model} cannot fit the curve plus a spread of {spread:.2%}; check that or "
+                    "the price, or drop spread_on"
+                ) from None
         times = np.unique(np.append(times, self.request.levels).round(8))[1:]
         logs = log_discount(curve, times)
         discounts = np.exp(logs + spread_rule.logs(spread, times, logs))

@@ -13,7 +13,7 @@ from lattice_fast.base.numerics import SAME_TIME
 from lattice_fast.base.terms import Terms
 from lattice_fast.curves.curve import Curve, log_discount
 from lattice_fast.instruments.base import Instrument, describe
-from lattice_fast.instruments.bonds import Bond, floating_of
+from lattice_fast.instruments.bonds import PERPETUAL_YEARS, Bond, floating_of, warn_if_cut_short
 from lattice_fast.kernels.contracts.make_whole import BAND
 from lattice_fast.kernels.layouts.operations import AMERICAN, EXERCISE
 from lattice_fast.kernels.layouts.spreads import HIGHEST_SPREAD, LOWEST_SPREAD
@@ -104,6 +104,10 @@ def price(
     93.78
     """
     spread, fitted = checks.rate("spread", spread), curve_for(model, curve)
+    if isinstance(instrument, Bond) and instrument.maturity is None:
+        warn_if_cut_short(
+            instrument, spread - log_discount(fitted, np.array([1.0 * PERPETUAL_YEARS]))[0] / PERPETUAL_YEARS
+        )
     if (
         (method is DEFAULT or method == DEFAULT)
         and spread_compounding is None

@@ -14,7 +14,7 @@ from lattice_fast.base.terms import Terms, show
 from lattice_fast.curves.curve import Curve, log_discount
 from lattice_fast.dates.times import DateLike, Time, TimeLike, as_time, one_form, point
 from lattice_fast.instruments.base import describe
-from lattice_fast.instruments.bonds import Bond, end_of
+from lattice_fast.instruments.bonds import Bond, announced, end_of, warn_if_cut_short
 from lattice_fast.instruments.exercise import American, Exercise, MakeWhole
 from lattice_fast.kernels.contracts import yields as compiled
 from lattice_fast.kernels.contracts.yields import LOG_DISCOUNT, WHEN, due_flows, solve_rate
@@ -22,7 +22,7 @@ from lattice_fast.pricing.spreads import compounding_code
 from lattice_fast.programs.flows import BondFlows
 from lattice_fast.programs.program import Context
 from lattice_fast.programs.rights import terms_of
-from lattice_fast.programs.turns import announced, turns_of
+from lattice_fast.programs.turns import turns_of
 
 _AT_PAR = np.empty(0)
 
@@ -91,23 +91,27 @@ class _Endings:
             days = compiled.yield_days(self.flows.arrays, terms)
             yield from ((terms, day) for day in days[days < self.last + SAME_TIME].tolist())
 
-    def on(self, time: Time) -> Ending:
+    def on(self, time: Time) -> list[Ending]:
+        """By each call on that day; or else by a put, or at par."""
         day, flows = point(time), self.flows
         one_form([("to", time), ("maturity", end_of(flows.bond))])
         for name in ("call", "put") if flows.settlement < day < self.last + SAME_TIME else ():
+            found = []
             for exercise in self.exercises(name)[::-1]:
                 days, price = flows.exercise_dates(name, exercise).points, exercise.price
                 if isinstance(price, MakeWhole) and day < point(price.par_call or flows.end) - SAME_TIME:
                     continue
                 days = np.clip(day, days[:1], days[1:]) if isinstance(exercise, American) else days
                 if (np.abs(days - day) <= SAME_TIME).any():
-                    return terms_of(exercise), day
+                    found.append((terms_of(exercise), day))
+            if found:
+                return found if name == "call" else found[:1]
         if min(abs(day - self.last), abs(day - (self.reset or math.inf))) > SAME_TIME:
             raise InputError(
                 f"to is {show(time)}, on which the bond cannot end at a known price; pass 'worst', or a date "
                 "of the to_calls or to_puts that yields gives"
             )
-        return _AT_PAR, day
+        return [(_AT_PAR, day)]
 
     def terms(self, ending: Ending) -> tuple[Floats, float]:
         """The flows, and the compounding."""
@@ -161,6 +165,11 @@ def yields(
     def solved(ending: Ending) -> tuple[Ending, float]:
         return ending, _found("yield", compiled.yield_of(*endings.terms(ending), dirty, 0.0))
 
+    def by_day(found: list[tuple[Ending, float]], side: float) -> tuple[tuple[Time, float], ...]:
+        """Where two exercises share a day, the one that its holder prefers."""
+        best = {day: rate for (_, day), rate in sorted(found, key=lambda pair: side * pair[1])}
+        return tuple((time(day), rate) for day, rate in sorted(best.items()))
+
     last, calls, puts = (
         solved((_AT_PAR, endings.last)),
         *(list(map(solved, endings.of(n))) for n in ("call", "put")),
@@ -171,8 +180,8 @@ def yields(
         last[1] if endings.last == flows.end else None,  # type: ignore[arg-type]
         to_worst,
         None if worst[1] == flows.end and bond.maturity is bond.called is None else time(worst[1]),  # type: ignore[arg-type]
-        tuple((time(day), rate) for (_, day), rate in calls),
-        tuple((time(day), rate) for (_, day), rate in puts),
+        by_day(calls, -1.0),
+        by_day(puts, 1.0),
         to_reset=None if endings.reset is None else solved((_AT_PAR, endings.reset))[1],
         discount_margin=None if endings.index is None else _discount_margin(flows, endings.index, dirty),
     )
@@ -224,14 +233,16 @@ def price_from_yield(
     flows, ways = endings.flows, [(_AT_PAR, endings.last)]
     if isinstance(to, str) and to == "worst":
         ways += endings.of("call")
-    elif to is not None:
-        ways = [endings.on(as_time("to", to))]
+    elif to is not None and to != "maturity":
+        ways = endings.on(as_time("to", to))
     elif endings.last < flows.end:
         raise InputError("the coupons after the reset are not known; pass index, or the reset's date as to")
+    if bond.maturity is None and ways[0][1] == flows.end and len(ways) == 1:
+        warn_if_cut_short(bond, rate)
     worths = np.array([compiled.worth_at(*endings.terms(way), rate)[0] for way in ways])
     if not np.isfinite(worths).all():
         raise InputError(f"yield_ is {rate:g}, which leaves no positive discount factor; pass a higher one")
-    endings.warn_if_at_once(ways[worths.argmin()] if len(ways) > 1 else (_AT_PAR, math.inf))
+    endings.warn_if_at_once(ways[worths.argmin()] if to == "worst" else (_AT_PAR, math.inf))
     return float(worths.min() * 100 / flows.face - flows.accrued)
 
 

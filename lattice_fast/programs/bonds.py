@@ -8,7 +8,7 @@ import numpy as np
 
 from lattice_fast.curves.curve import projection_basis
 from lattice_fast.dates.times import point
-from lattice_fast.instruments.bonds import Bond, BondOption, axis_of, floating_of
+from lattice_fast.instruments.bonds import Bond, BondOption, announced, axis_of, floating_of
 from lattice_fast.instruments.exercise import Bermudan, Exercise, MakeWhole
 from lattice_fast.kernels.contracts import bonds as compiled
 from lattice_fast.kernels.contracts.terms import EXERCISE_TERMS, NOTICE_DAYS
@@ -21,7 +21,6 @@ from lattice_fast.programs.make_whole import WholeFlows
 from lattice_fast.programs.program import Context, Program, Quotation
 from lattice_fast.programs.treasury_yield import TreasuryFlows
 from lattice_fast.programs.turns import (
-    announced,
     on_calendar,
 )
 

@@ -6,12 +6,12 @@ from typing import Any
 from lattice_fast.dates import calendars, piecewise
 from lattice_fast.dates.schedules import count_of
 from lattice_fast.dates.times import Axis
-from lattice_fast.instruments.bonds import Bond, end_of, floating_of, keeps_month_ends
+from lattice_fast.instruments.bonds import Bond, announced, end_of, floating_of, keeps_month_ends
 from lattice_fast.instruments.coupons import RATE_INDICES, Floating
 from lattice_fast.instruments.exercise import Accreted, American, European, Exercise, MakeWhole
 from lattice_fast.instruments.swaps import Periodic
 from lattice_fast.kernels.contracts.terms import ANY_TIME, BOND_TERMS, LISTED, NO_RIGHT, ON_DATES, SWAP_TERMS
-from lattice_fast.programs.turns import announced, turns_of, without_idle_calls
+from lattice_fast.programs.turns import turns_of, without_idle_calls
 
 LATTICE_YEARS = 150
 """How far a perpetual's lattice runs."""

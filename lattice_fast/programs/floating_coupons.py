@@ -15,10 +15,11 @@ from lattice_fast.kernels.layouts.operations import ADD, COUPON, FLOWS, NONE, PO
 from lattice_fast.kernels.stepping.functions import NO_RUNG
 from lattice_fast.programs.flows import BondFlows
 from lattice_fast.programs.index_payoffs import CouponRule, coupon_rule
-from lattice_fast.programs.indices import Annuities, Index, OvernightIndex, SwapIndex, TermIndex
-from lattice_fast.programs.ladder import Ladder
+from lattice_fast.programs.indices import Annuities, Index, OvernightIndex, TermIndex
+from lattice_fast.programs.ladder import Ladder, Stretches
 from lattice_fast.programs.program import AS_IS, Context, Program
 from lattice_fast.programs.rights import Decisions, ExerciseDates, Right
+from lattice_fast.programs.swap_index import SwapIndex
 
 _FINER_RANGE, _FINER_BOUNDED, _FINER_REMEMBERED = 3.0, 2.0, 2.0
 """A jump needs a finer grid than a kink. So does an edge, a cap or a floor that can meet an exercise; and a
@@ -28,7 +29,8 @@ decision that turns on how far rates have moved within one period.
 _FEWEST_STEPS = 10
 """Of an American window within a span, where the gain from a stale coupon comes and goes."""
 
-_JUST_AFTER = 1e-7
+_LONG_SPAN, _EARLY = 0.9, 0.1
+"""In a span of more years than this, that share of a window has a stretch of its own: see `Stretches`."""
 
 
 class _Cuts(NamedTuple):
@@ -69,44 +71,46 @@ class FloatingCoupons:
             self.rule.payoff(),
             Annuities(program, self.starts, spans, amounts, years(paid)),
         )
-        self.untils = np.full(self.starts.size, -np.inf)
-        """Until when each fixing is remembered."""
-        self.is_cut = False
+        self.is_cut, self._decisions = False, [list[float]() for _ in self.starts]
+        self.windowed = np.zeros(self.starts.size, bool)
         for right in rights:
             self._note(right.dates, isinstance(right.exercise, American), self._by_rung(right))
         if flows.bond.delivery_option:
             times = years(flows.move(flows.sinking))
             self._note(ExerciseDates(flows.sinking, flows.move(flows.sinking), times), False, False)
+        stretches = Stretches.of(self.starts, self.ends, [] if terms.index == "overnight" else self._decisions)
+        self.remembered = np.isin(np.arange(self.starts.size), stretches.spans)
         self.index: Index
         if terms.index == "overnight":
             self.index = OvernightIndex(program, context, years(edges), accruals, flows.grown, self.payoff)
-            self.untils[:] = -np.inf
         elif isinstance(terms.index, str):
             self.index = TermIndex(
                 program, context, years(edges), accruals, self.firsts[spans] if terms.every else None
             )
         else:
-            fixings = edges[self.firsts if self.untils[-1] > 0 else self.firsts[:-1]]
+            fixings = edges[self.firsts[:-1]]
             self.index = SwapIndex(
-                program, context, terms.index, flows.axis, fixings, np.flatnonzero(self.untils > 0)
+                program, context, terms.index, flows.axis, fixings, fixings[stretches.spans], stretches.untils
             )
         self.annuities.write_coupons(program, self.index, np.arange(self.starts.size), self.payoff, FLOWS)
         self.gains, self.rate = program.new_rows(), program.new_rows(1, WITHOUT_SPREAD)
-        fineness = (_FINER_RANGE if self.ranged else 1.0) * (
-            _FINER_BOUNDED if self.payoff.hinges and rights else 1.0
-        )
+        fineness = _FINER_RANGE if self.ranged else 1.0
+        fineness *= _FINER_BOUNDED if self.payoff.hinges and rights else 1.0
         program.fineness = max(program.fineness, fineness)
-        if (kept := self.untils > 0).any():
-            rule, after = CouponRule(*(term[kept] for term in self.rule)), len(program.outline())
-            program.finish = Ladder(
-                self.index, rule, terms, self.starts[kept], self.untils[kept], self.gains, after
-            )
+        if stretches.spans.size:
+            self._remember(program, terms, stretches)
+
+    def _remember(self, program: Program, terms: Floating, stretches: Stretches) -> None:
+        rule, windowed = CouponRule(*(term[stretches.spans] for term in self.rule)), self.windowed[stretches.spans]
+        program.finish = Ladder(self.index, rule, terms, stretches, self.gains, len(program.outline()))
+        program.mark(
+            np.linspace(stretches.starts[windowed], stretches.untils[windowed], _FEWEST_STEPS + 1).ravel()
+        )
+        program.mark(stretches.starts)
+        if not windowed.all():
             # Between a fixing and a decision that turns on it, steps must be as fine as between two decisions.
-            program.mark(self.starts[kept & (self.untils < self.ends)], decision=True)
-            windowed = self.untils >= self.ends
-            program.mark(np.linspace(self.starts[windowed], self.ends[windowed], _FEWEST_STEPS + 1).ravel())
-            if (self.untils[kept] < self.ends[kept]).any():
-                program.fineness = max(program.fineness, _FINER_REMEMBERED)
+            program.mark(stretches.fixed[~windowed], decision=True)
+            program.fineness = max(program.fineness, _FINER_REMEMBERED)
 
     def _by_rung(self, right: Right) -> bool:
         """Whether even a decision at a fixing is taken for each rung. A range note's gain jumps with its index."""
@@ -127,13 +131,18 @@ class FloatingCoupons:
             self.is_cut = True
             notice, met = paid[1] - dates.decided[1], dates.decided[1] > self.starts + SAME_TIME
             met &= np.maximum(dates.decided[0], self.starts) + notice < self.ends - SAME_TIME
-            self.untils[met] = self.ends[met]
+            self.windowed |= met
+            for k in np.flatnonzero(met).tolist():
+                start, end = self.starts[k], min(dates.decided[1], self.ends[k])
+                early = start + _EARLY * (end - start) if end - start > _LONG_SPAN else end
+                self._decisions[k] += [end, max(early, dates.decided[0])]
             return
         cuts = self._cuts(np.arange(paid.size), dates.points, paid, dates.decided)[0]
         at_reset = np.maximum(cuts.paid, self.flows.axis.years(cuts.points)) < self.starts[cuts.spans] + SAME_TIME
         self.is_cut |= by_rung or not at_reset.all()
         cuts = cuts.where(cuts.decided > self.starts[cuts.spans] + (-SAME_TIME if by_rung else SAME_TIME))
-        np.maximum.at(self.untils, cuts.spans, cuts.decided + _JUST_AFTER)
+        for k, time in zip(cuts.spans.tolist(), cuts.decided.tolist(), strict=True):
+            self._decisions[k].append(time)
 
     def on_exercise(self, program: Program, right: Right, decisions: Decisions) -> AbstractContextManager[Ints]:
         """See `Right.coupons`."""
@@ -158,7 +167,7 @@ class FloatingCoupons:
         """
         cuts, places = self._cuts(rows, points, paid, decided)
         starts, owed = self.starts[cuts.spans], self._owed(cuts, dirty)
-        held = (cuts.decided > starts + (-SAME_TIME if by_rung else SAME_TIME)) & (self.untils[cuts.spans] > 0)
+        held = (cuts.decided > starts + (-SAME_TIME if by_rung else SAME_TIME)) & self.remembered[cuts.spans]
         at_reset = cuts.paid < starts + SAME_TIME
         kept = held | ~at_reset | (owed != 0)
         if not kept.any():

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lattice_fast.base.errors import InputError
+from lattice_fast.base.errors import InputError, warn
 from lattice_fast.base.numerics import SAME_TIME, Floats
 from lattice_fast.base.terms import show
 from lattice_fast.curves.curve import Curve, log_discount
@@ -15,9 +15,9 @@ from lattice_fast.kernels.contracts.bonds import exercise_days
 from lattice_fast.kernels.contracts.terms import CALENDAR, FLOATS_FROM, FLOATS_UNTIL
 from lattice_fast.programs.encoding import encoded_bond
 from lattice_fast.programs.index_payoffs import coupon_rule, index_accruals, known_period
-from lattice_fast.programs.indices import forward_swap_rates
 from lattice_fast.programs.program import Context
 from lattice_fast.programs.rights import ExerciseDates, found_dates, terms_of
+from lattice_fast.programs.swap_index import forward_swap_rates
 
 _NOTHING = np.empty(0)
 
@@ -125,6 +125,11 @@ class BondFlows:
             self.grown = 1 + fixing * so_far
             return float(100 * rule.at(fixing)[0] * accrued)
         if fixing is not None:
+            if coupon.every and running > first and fixings[running - first] > self.axis.today:
+                warn(
+                    f"fixing is {fixing:g}, and is taken as the index set on "
+                    f"{show(self.axis.time(starts[running]))}, as the trade settles from then; check it"
+                )
             self.unknown = range(min(int(self.spans.searchsorted(self.spans[running], "right")), stop), stop)
             self.rates[running : self.unknown.start] = rule.at(fixing)
             compiled.fill_ledger(self.arrays)

@@ -93,7 +93,7 @@ def known_period(axis: Axis, starts: Floats, fixing: float | None, running: int)
     if fixing is None and starts[running] < axis.today - SAME_TIME:
         raise InputError(f"the index was set on {start}, for the period now running, but fixing is None; pass it")
     if fixing is not None and running == 0 and starts[0] > axis.today + 7 * axis.day:
-        raise InputError(f"fixing is {fixing:g}, but the first period does not start until {start}; drop fixing")
+        raise InputError(f"fixing is {fixing:g}, but nothing floats until {start}; drop fixing")
     return running + (fixing is not None)
 
 

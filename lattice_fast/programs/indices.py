@@ -11,11 +11,7 @@ from functools import partial
 import numpy as np
 
 from lattice_fast.base.numerics import SAME_TIME, Floats, Ints
-from lattice_fast.curves.curve import log_discount
-from lattice_fast.dates.day_numbers import add_months
-from lattice_fast.dates.times import Axis
-from lattice_fast.instruments.coupons import SwapRate, SwapSpread
-from lattice_fast.kernels.layouts.operations import ADD, CASH, COUPON, EXERCISE, QUOTIENT, WITHOUT_SPREAD
+from lattice_fast.kernels.layouts.operations import ADD, CASH, EXERCISE, QUOTIENT, WITHOUT_SPREAD
 from lattice_fast.programs.index_payoffs import Payoff, index_accruals
 from lattice_fast.programs.program import AS_IS, NO_SPREAD, Column, Context, Program
 
@@ -133,20 +129,38 @@ class OvernightIndex(TermIndex):
         if grown is not None:
             self.accruals, self.grown[0] = accruals, grown
             self.basis = self.basis * self.grown
-        third = (self.ends - self.starts) / 3
-        self._decided = times = self.starts + third
-        if not payoff.hinges:
-            return
-        middle = program.new_rows(1, WITHOUT_SPREAD)
-        program.write(CASH, times + third, middle, 1.0, pay=AS_IS)
-        write = partial(program.write, pay=self.starts, base=self.ends, spread_pay=NO_SPREAD)
+        self._decided = self.starts + (self.ends - self.starts) / 3
+        if payoff.hinges:
+            program.mark(self._decided, decision=True)
+            program.mark(0.5 * (self._decided + self.ends))
+            program.write_later(partial(self._write_ramps, payoff))
+
+    def _write_ramps(self, payoff: Payoff, program: Program, levels: Floats) -> None:
+        """The growth so far continues the zeros' prices back in time, on the parabola through three of them.
+
+        A textbook tree has no levels of their own for those times, so the nearest inside the period stand in.
+        """
+
+        def nearest(times: Floats) -> Ints:
+            return (0.5 * (levels[:-1] + levels[1:])).searchsorted(times)
+
+        last = nearest(self.ends) - 1
+        times = np.maximum(levels[np.minimum(nearest(self._decided), np.maximum(last, 0))], self.starts)
+        middles = levels[np.minimum(nearest(0.5 * (times + self.ends)), np.maximum(last, 0))]
+        past, left, bent = times - self.starts, self.ends - times, middles > times + SAME_TIME
+        part = np.where(bent, middles - times, 0.5 * left)
+        by_middle = bent * -past * (past + left) / (part * (left - part))
+        by_unit = -(past + by_middle * part) / left
+        middle, write = (
+            program.new_rows(1, WITHOUT_SPREAD),
+            partial(program.write, pay=self.starts, base=self.ends, spread_pay=NO_SPREAD),
+        )
+        program.write(CASH, middles[bent], middle, 1.0, pay=AS_IS)
         for weights, a, b in payoff.hinges:
-            # The growth so far continues the zeros' prices back in time, on the parabola through 1, `middle` and
-            # z.
             slope = a / self.accruals
-            write(CASH, times, self._gain, 3 * slope * self.basis)
-            write(ADD, times, self._gain, -3 * slope * self.basis, source=middle)
-            write(ADD, times, self._gain, slope * self.basis, source=self.unit)
+            write(CASH, times, self._gain, (1 - by_middle - by_unit) * slope * self.basis)
+            write(ADD, times, self._gain, by_middle * slope * self.basis, source=middle)
+            write(ADD, times, self._gain, by_unit * slope * self.basis, source=self.unit)
             program.add(times, self._gain, self.unit, b - slope)
             program.write(EXERCISE, times, self._ramps, 0.0, source=self._gain, weight=weights, pay=AS_IS)
             program.close(times, self._gain)
@@ -161,100 +175,6 @@ class OvernightIndex(TermIndex):
     def write_rows(self, program: Program) -> None:
         program.close(self.starts, self._ramps)
         super().write_rows(program)
-
-
-def swap_legs(index: SwapRate | SwapSpread, axis: Axis, fixings: Floats) -> Iterator[tuple[float, Floats]]:
-    """Each swap's sign, and for each of the points `fixings` a row of times: its start and its payments."""
-    tenors = [(1.0, index.tenor)] if isinstance(index, SwapRate) else [(1.0, index.long), (-1.0, index.short)]
-    for sign, tenor in tenors:
-        count = round(tenor * index.frequency) + 1
-        if axis.dated:
-            points = np.array(
-                [add_months(day, 0, 12 // index.frequency, count, False) for day in fixings.tolist()]
-            )
-        else:
-            points = fixings[:, None] + np.arange(count) / index.frequency
-        yield sign, np.maximum(axis.years(points), 0.0)
-
-
-def _floating_leg(context: Context, times: Floats) -> Floats:
-    """The cash at the `times` of `swap_legs` that is worth as much as the floating leg."""
-    growth = context.basis(times[:, :-1].ravel(), times[:, 1:].ravel()).reshape(len(times), -1)
-    return np.pad(growth, ((0, 0), (0, 1))) - (np.arange(times.shape[1]) > 0)
-
-
-def forward_swap_rates(index: SwapRate | SwapSpread, context: Context, axis: Axis, fixings: Floats) -> Floats:
-    rates = np.zeros(fixings.size)
-    for sign, times in swap_legs(index, axis, fixings):
-        discounts = np.exp(log_discount(context.curve, times) - log_discount(context.curve, times[:, :1].copy()))
-        floating = (_floating_leg(context, times) * discounts).sum(axis=1)
-        rates += sign * index.frequency * floating / discounts[:, 1:].sum(axis=1)
-    return rates
-
-
-class SwapIndex(Index):
-    """A swap rate, or the difference of two. Its unit is one at a fixing.
-
-    Before a fixing both are what they are worth then. Where a fixing is `remembered`, that is how it is told: from
-    the next, and the difference of their forwards.
-    """
-
-    def __init__(
-        self,
-        program: Program,
-        context: Context,
-        index: SwapRate | SwapSpread,
-        axis: Axis,
-        fixings: Floats,
-        remembered: Ints,
-    ) -> None:
-        super().__init__(program)
-        self._rate, self._fixings = program.new_rows(1, WITHOUT_SPREAD), np.maximum(axis.years(fixings), 0.0)
-        self._swaps: list[tuple[float, Floats, Floats, Floats]] = []
-        self._remembered, starts = remembered, self._fixings
-        for row in (self._rate, self.unit):
-            program.close(starts, row)
-        program.write(CASH, starts, self.unit, 1.0, pay=AS_IS)
-        for sign, times in swap_legs(index, axis, fixings):
-            annuity = np.broadcast_to((np.arange(times.shape[1]) > 0) / index.frequency, times.shape)
-            self._swaps.append((sign, times, _floating_leg(context, times), annuity))
-            # Each swap has two rows from its end back to its start, which a much earlier one uses again.
-            overlap = int((starts.searchsorted(times[:, -1] + SAME_TIME) - np.arange(starts.size)).max())
-            rows = program.new_rows(2 * overlap, WITHOUT_SPREAD) + 2 * (np.arange(starts.size) % overlap)
-            self._add_rates(program, starts, rows, self._swaps[-1], times)
-
-    def _add_rates(
-        self,
-        program: Program,
-        at: Floats,
-        rows: Ints,
-        swaps: tuple[float, Floats, Floats, Floats],
-        entered: Floats,
-    ) -> None:
-        """Each swap's legs go into two `rows` when they are `entered`. Its rate is read `at` a time."""
-        sign, times, *legs = swaps
-        for row, amounts in enumerate(legs):
-            k, n = np.nonzero(amounts)
-            factors = {"pay": times[k, n], "base": times[k, 0], "spread_pay": NO_SPREAD}
-            program.write(COUPON, entered[k, n], rows[k] + row, amounts[k, n], **factors)
-        program.write(QUOTIENT, at, self._rate, sign, source=rows, extra=rows + 1, pay=AS_IS)
-        for row in range(2):
-            program.close(at, rows + row)
-
-    def _write_line(self, program: Program, times: Floats, row: int, a: Floats, b: Floats) -> None:
-        program.add(times, row, self._rate, a)
-        program.add(times, row, self.unit, b)
-
-    def write_rows(self, program: Program) -> None:
-        at = self._fixings[self._remembered + 1]
-        rows = np.full(at.size, program.new_rows(2, WITHOUT_SPREAD))
-        for sign, times, floating, annuity in self._swaps if at.size else ():
-            # Legs that are entered where they are read give the forward rate.
-            for side, k in ((sign, self._remembered), (-sign, self._remembered + 1)):
-                entered = np.broadcast_to(at[:, None], times[k].shape)
-                self._add_rates(program, at, rows, (side, times[k], floating[k], annuity[k]), entered)
-        for row in (self._rate, self.unit):
-            program.close(self._fixings[:1], row)
 
 
 class Annuities:

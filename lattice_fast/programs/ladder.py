@@ -11,6 +11,7 @@ A program is written once, as if the index were set anew at each decision. `Ladd
 operations that turn on it. The originals stay, to show a tree and a boundary.
 """
 
+import itertools
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -24,12 +25,14 @@ from lattice_fast.kernels.layouts.operations import (
     AMERICAN,
     AMOUNT,
     BOUNDARY_KIND,
+    CASH,
     CODE,
     EXERCISE,
     EXTRA,
     NONE,
     OPTION,
     OTHER,
+    POSITIVE_PART,
     ROW,
     RUNG,
     RUNG_SHARE,
@@ -44,12 +47,15 @@ from lattice_fast.models.parameters import call_on_arrays, sample
 from lattice_fast.models.process import GaussianState, GeneralState, Process
 from lattice_fast.programs.index_payoffs import CouponRule
 from lattice_fast.programs.indices import Index
-from lattice_fast.programs.program import AS_IS, Program
+from lattice_fast.programs.program import AS_IS, Column, Program
 
 _RUNG = 0.24
 """The distance between two rungs, in deviations of the rate over the period. A row then reaches 4.3 on each side.
 `tests/programs/test_running_coupons.py` holds it to a solver that follows the path.
 """
+
+_SOONER, _BEYOND, _AT_ONCE = 6.0, 1.1, 1e-6
+"""A decision after a wait so many times shorter starts a new stretch. Each ends that much beyond its last wait."""
 
 _FEWEST_STEPS = 2.5
 """Rungs are spaced for at least so many steps, so that a row keeps to one where a correction reads it."""
@@ -107,66 +113,99 @@ def _spacing(process: Process, index: object, starts: Floats, spans: Floats) -> 
     return scale, np.maximum(_RUNG * sigma * stretch * np.sqrt(years), _LEAST_GAP)
 
 
+class Stretches(NamedTuple):
+    """The times, in years and in order, over which a fixing is remembered on one spacing of rungs.
+
+    A decision soon after the fixing needs closer rungs than a later one can reach with, so it has a stretch of its
+    own.
+    """
+
+    spans: Ints
+    fixed: Floats
+    starts: Floats
+    untils: Floats
+
+    @classmethod
+    def of(cls, fixings: Floats, ends: Floats, decisions: list[list[float]]) -> "Stretches":
+        """For each fixing: when it ends, and the times of the decisions that turn on it."""
+        rows = []
+        for k, times in enumerate(decisions):
+            waits: list[float] = []
+            for wait in sorted((time - fixings[k] for time in times), reverse=True):
+                waits += [wait] if not waits or _AT_ONCE < wait < waits[-1] / _SOONER else []
+            untils = [min(fixings[k] + max(_BEYOND * wait, _AT_ONCE), ends[k]) for wait in waits[::-1]]
+            rows += [(k, fixings[k], start, until) for start, until in itertools.pairwise([fixings[k], *untils])]
+        spans, *columns = np.array(rows).reshape(-1, 4).T.copy()
+        return cls(spans.astype(np.int64), *columns)
+
+
 @dataclass(frozen=True, eq=False)
 class Ladder:
-    """For the fixings that are remembered. Times are in years."""
+    """For the fixings that are remembered."""
 
     index: Index
     rule: CouponRule
     terms: Floating
-    starts: Floats
-    untils: Floats
-    """Each is just after the last decision that turns on the fixing."""
+    stretches: Stretches
     gains: int
     """The row to which RUNG operations add."""
     after: int
     """How many instructions set the index."""
 
     def __call__(self, program: Program, levels: Floats, process: Process) -> Floats:
-        whole = program.outline()
-        spans, inside, merges = self._places(whole)
+        whole, (spans, fixed, starts, untils) = program.outline(), self.stretches
+        places, inside, follows = self._places(whole)
         rows, lasting = self._rows_with_state(whole[inside])
-        needed = ((self.untils > self.starts + 1e-6) & (self.rule.gearing != 0)).any()
-        rungs = _Rungs(
-            RUNGS if needed else 0, *_spacing(process, self.terms.index, self.starts, self._spans(levels))
+        needed = ((untils > fixed + 2 * _AT_ONCE) & (self.rule.gearing != 0)).any()
+        rungs = _Rungs(RUNGS if needed else 0, *_spacing(process, self.terms.index, fixed, self._years(levels)))
+        # In stretch k, row r for rung m is `copies[k, m, r]`: two sets take turns. The last entry serves NONE, and
+        # one more rung a period out of range.
+        count, turns = (
+            rungs.used + (self.terms.within is not None),
+            (np.arange(spans.size) - spans.searchsorted(spans)) % 2,
         )
-        # Row r for rung m is `copies[m, r]`. The last entry serves NONE, and one more rung a period out of range.
-        count = rungs.used + (self.terms.within is not None)
-        copies = np.tile(np.append(np.arange(len(program.modes)), NONE), (count, 1))
-        copies[:, rows] = program.new_rows(count * rows.size) + np.arange(count * rows.size).reshape(count, -1)
-        copied = np.flatnonzero(inside & np.isin(whole[:, ROW], rows))
-        parts = [self._copy(whole[copied], spans[copied], copies[m], m, rungs) for m in range(count)]
-        merging, splitting = Program(), Program()
-        merging.modes = program.modes
-        self._interpolate(merging, copies, lasting, rungs)
-        for row in copies[:, rows].ravel().tolist():
-            merging.close(self.starts, row)
+        copies = np.tile(np.append(np.arange(len(program.modes)), NONE), (turns.max() + 1, count, 1))
+        new = copies[:, :, rows]
+        copies[:, :, rows] = program.new_rows(new.size) + np.arange(new.size).reshape(new.shape)
+        copies, copied = copies[turns], np.flatnonzero(inside & np.isin(whole[:, ROW], rows))
+        parts = [self._copy(whole[copied], places[copied], copies[:, m], m, rungs) for m in range(count)]
+        joining, splitting, is_last = Program(), Program(), np.append(spans[1:] != spans[:-1], True)
+        joining.modes = program.modes
+        self._interpolate(joining, np.flatnonzero(starts == fixed), copies[0], lasting, rungs)
+        self._refine(joining, np.flatnonzero(starts != fixed), copies, lasting, rungs)
+        joining.close(starts.repeat(count * rows.size), copies[:, :, rows].ravel())
         for row in lasting.tolist():
-            splitting.add(self.untils.repeat(count), np.tile(copies[:, row], self.untils.size), row)
+            splitting.add(untils[is_last].repeat(count), copies[is_last, :, row].ravel(), row)
         # Each copy follows its original, and the splits come last.
-        merged, split = merging.outline(), splitting.outline()
-        after = merges[self.starts.searchsorted(merged[:, TIME] - SAME_TIME)] + 0.5
-        order = np.concatenate((np.arange(len(whole)), np.tile(copied, count), after, np.full(len(split), np.inf)))
-        return np.concatenate((whole, *parts, merged, split))[order.argsort(kind="stable")]
+        joins, splits = joining.outline(), splitting.outline()
+        after = follows[starts.searchsorted(joins[:, TIME] - SAME_TIME)] + 0.5
+        order = np.concatenate(
+            (np.arange(len(whole)), np.tile(copied, count), after, np.full(len(splits), np.inf))
+        )
+        return np.concatenate((whole, *parts, joins, splits))[order.argsort(kind="stable")]
 
     def _places(self, instructions: Floats) -> tuple[Ints, NDArray[np.bool_], Ints]:
-        """Each instruction's fixing, whether that is remembered there, and the one that each interpolation follows.
+        """Each instruction's stretch and whether it is inside that; and the last that is, at each one's start.
 
         At a fixing, the decisions that are written for a rung come before the interpolation, and others after it.
         """
-        times = instructions[:, TIME]
-        spans = np.maximum(self.starts.searchsorted(times + SAME_TIME) - 1, 0)
-        at_start = np.abs(times - self.starts[spans]) <= SAME_TIME
+        times, (_, fixed, starts, untils) = instructions[:, TIME], self.stretches
+        places = np.maximum(starts.searchsorted(times + SAME_TIME) - 1, 0)
+        at_start = np.abs(times - starts[places]) <= SAME_TIME
         by_rung = at_start & ((instructions[:, SOURCE] == self.gains) | (instructions[:, CODE] == AMERICAN))
-        merges = np.full(self.starts.size, self.after - 1)
-        np.maximum.at(merges, spans[by_rung], np.flatnonzero(by_rung))
-        between = (times > self.starts[spans]) & (times < self.untils[spans] - SAME_TIME)
-        return spans, np.where(at_start, np.arange(times.size) <= merges[spans], between), merges
+        follows = np.where(starts == fixed, self.after - 1, times.size)
+        np.maximum.at(follows, places[by_rung], np.flatnonzero(by_rung))
+        between = (times > starts[places]) & (times < untils[places] - SAME_TIME)
+        return places, np.where(at_start, np.arange(times.size) <= follows[places], between), follows
 
-    def _spans(self, levels: Floats) -> Floats:
-        steps, at = np.diff(levels), levels.searchsorted(self.starts - SAME_TIME)
-        near = steps.take(at[:, None] + np.arange(-2, 4), mode="clip").max(axis=1)
-        return np.maximum(self.untils - self.starts, _FEWEST_STEPS * near)  # type: ignore[no-any-return]
+    def _years(self, levels: Floats) -> Floats:
+        """For which each stretch's rungs are spaced."""
+        _, fixed, starts, untils = self.stretches
+        near = levels.searchsorted(starts - SAME_TIME)[:, None] + np.arange(-2, 4)
+        steps = np.diff(levels).take(
+            np.minimum(near, levels.searchsorted(untils + SAME_TIME)[:, None] - 2), mode="clip"
+        )
+        return np.maximum(untils - fixed, _FEWEST_STEPS * steps.max(axis=1))  # type: ignore[no-any-return]
 
     def _rows_with_state(self, instructions: Floats) -> tuple[Ints, Ints]:
         """The rows that turn on the fixing, and those among them that last from one level to the next."""
@@ -179,34 +218,96 @@ class Ladder:
             rows, count = np.union1d(rows, instructions[readers, ROW].astype(np.int64)), rows.size
         return rows, lasting
 
-    def _copy(self, block: Floats, spans: Ints, rows: Ints, m: int, rungs: _Rungs) -> Floats:
-        block[:, ROW : EXTRA + 1] = rows[block[:, ROW : EXTRA + 1].astype(np.int64)]
+    def _copy(self, block: Floats, places: Ints, rows: Ints, m: int, rungs: _Rungs) -> Floats:
+        block[:, ROW : EXTRA + 1] = rows[places[:, None], block[:, ROW : EXTRA + 1].astype(np.int64)]
         at = np.flatnonzero(block[:, CODE] == RUNG)
         if m < rungs.used:
-            block[at, BOUNDARY_KIND], block[at, SIGN], block[at, WEIGHT] = m, rungs.scale, rungs.steps[spans[at]]
+            block[at, BOUNDARY_KIND], block[at, SIGN], block[at, WEIGHT] = m, rungs.scale, rungs.steps[places[at]]
         else:
-            block[at, CODE], block[at, OTHER], block[at, AMOUNT] = ADD, NONE, -self.rule.base[spans[at]]
+            block[at, CODE], block[at, OTHER], block[at, AMOUNT] = ADD, NONE, -self.rule.base[places[at]]
         return block
 
-    def _interpolate(self, program: Program, copies: Ints, lasting: Ints, rungs: _Rungs) -> None:
-        times, index = self.starts, self.index
-        rate, inside = program.new_rows(1, WITHOUT_SPREAD), program.new_rows()
-        if rungs.used:
-            with index.payoff_at(program, times, self.rule.effective_index()) as value:
-                index.write_product(program, times, rate, 1.0, value, NONE)
+    def _write_rate(self, program: Program, stretches: Ints, code: int) -> int:
+        """A row with the index at the start of these `stretches`, as far as it moves the coupon."""
+        times, rate = self.stretches.starts[stretches], program.new_rows(1, WITHOUT_SPREAD)
+        with self.index.payoff_at(program, times, self.rule.effective_index().take(stretches), code) as value:
+            self.index.write_product(program, times, rate, 1.0, value, NONE)
+        return rate
+
+    def _write_shares(
+        self, program: Program, stretches: Ints, rows: Column, sources: Ints, rate: int, rungs: _Rungs
+    ) -> None:
+        """At the start of each stretch, add to its row what its rungs' `sources` give at that `rate`."""
+        times, steps, rows = (
+            np.broadcast_to(c, stretches.shape).repeat(rungs.used)
+            for c in (self.stretches.starts[stretches], rungs.steps[stretches], rows)
+        )
+        picked, sources = (
+            np.arange(times.size) % RUNGS,
+            np.broadcast_to(sources, (stretches.size, rungs.used)).ravel(),
+        )
+        program.write(
+            RUNG_SHARE,
+            times,
+            rows,
+            1.0,
+            source=sources,
+            other=rate,
+            sign=rungs.scale,
+            weight=steps,
+            boundary=picked,
+            pay=AS_IS,
+        )
+
+    def _interpolate(self, program: Program, firsts: Ints, copies: Ints, lasting: Ints, rungs: _Rungs) -> None:
+        """At the fixings: from the rungs to the original rows."""
+        times, rate, inside = (
+            self.stretches.starts[firsts],
+            self._write_rate(program, firsts, EXERCISE),
+            program.new_rows(),
+        )
         for row in lasting.tolist():
             if rungs.used:
                 program.close(times, row)
-            for m in range(rungs.used):
-                terms = {"sign": rungs.scale, "weight": rungs.steps, "boundary": m, "pay": AS_IS}
-                program.write(RUNG_SHARE, times, row, 1.0, source=int(copies[m, row]), other=rate, **terms)  # type: ignore[arg-type]
+                self._write_shares(program, firsts, row, copies[: rungs.used, row], rate, rungs)
             if self.terms.within is not None:
                 outside = int(copies[-1, row])
                 program.add(times, inside, row)
                 program.add(times, inside, outside, -1.0)
                 program.close(times, row)
                 program.add(times, row, outside)
-                with index.payoff_at(program, times, self.rule.in_range()) as value:
-                    index.write_product(program, times, row, 1.0, value, inside)
+                with self.index.payoff_at(program, times, self.rule.in_range().take(firsts)) as value:
+                    self.index.write_product(program, times, row, 1.0, value, inside)
                 program.close(times, inside)
         program.close(times, rate)
+
+    def _refine(self, program: Program, laters: Ints, copies: Ints, lasting: Ints, rungs: _Rungs) -> None:
+        """At the start of the `laters` among a fixing's stretches: from their rungs to the closer ones before."""
+        if not laters.size:
+            return
+        times, rate = self.stretches.starts[laters], self._write_rate(program, laters, POSITIVE_PART)
+        one, rung = (program.new_rows(1, WITHOUT_SPREAD) for _ in range(2))
+        program.write(CASH, times, one, 1.0, pay=AS_IS)
+        for m in range(rungs.used):
+            steps = rungs.steps[laters - 1]
+            program.write(
+                RUNG,
+                times,
+                rung,
+                1.0,
+                source=one,
+                other=rate,
+                sign=rungs.scale,
+                weight=steps,
+                boundary=m,
+                pay=AS_IS,
+            )
+            for row in lasting.tolist():
+                self._write_shares(
+                    program, laters, copies[laters - 1, m, row], copies[laters, : rungs.used, row], rung, rungs
+                )
+            program.close(times, rung)
+        for row in lasting.tolist() if self.terms.within is not None else ():
+            program.add(times, copies[laters - 1, -1, row], copies[laters, -1, row])
+        for row in (one, rate):
+            program.close(times, row)

@@ -39,11 +39,13 @@ class WholeFlows:
     def write_announced(self, program: Program, points: Floats) -> None:
         """Pay into FLOWS what a call that is announced for these `points` costs above par."""
         if points[0] < self.end - SAME_TIME:
-            moved, worth = self.flows.move(points), program.new_rows()
+            moved, worth = self.flows.move(points), program.new_rows(2)
             paid, par = self.flows.axis.years(moved), self.flows.strikes(self.call, points, moved)
             self._write_worth(program, paid, points, paid, worth, 1.0)
-            program.write(EXERCISE, paid, FLOWS, par, source=worth)
-            program.close(paid, worth)
+            program.write(EXERCISE, paid, worth + 1, par, source=worth)
+            program.add(paid, FLOWS, worth + 1)
+            for row in (worth, worth + 1):
+                program.close(paid, row)
             self.write_flows(program, moved[0], paid[0])
 
     def write_flows(self, program: Program, first_call: float, decided: float) -> None:

@@ -11,7 +11,7 @@ from lattice_fast.base.errors import InputError
 from lattice_fast.base.numerics import SAME_TIME, Floats, Ints
 from lattice_fast.base.terms import show
 from lattice_fast.dates.piecewise import Piecewise, break_points, values_at
-from lattice_fast.dates.times import Axis, point
+from lattice_fast.dates.times import Axis
 from lattice_fast.instruments.exercise import American, Exercise, MakeWhole
 from lattice_fast.kernels.contracts.rights import decision_times, distinct, window_marks
 from lattice_fast.kernels.layouts.operations import (
@@ -121,10 +121,11 @@ def write_window(program: Program, right: Right, marks: Floats, jumps: Floats) -
     """An American right, given its `window_marks` and the `jumps` at which its strike may leap."""
     program.append(marks)
     program.has_window, program.has_notice = True, program.has_notice or right.exercise.notice_days > 0
-    jumps, price = np.append(jumps, right.dates.points[1]), right.exercise.price
-    if isinstance(price, MakeWhole) and price.par_call_price > 100:
-        # That price is where the make-whole price tends, so calling an instant earlier saves nothing.
-        jumps = jumps[np.abs(jumps - point(price.par_call)) > SAME_TIME]
+    end = right.dates.points[1]
+    # A make-whole price tends to what is paid as it ends, so calling an instant earlier saves nothing.
+    jumps = (
+        jumps[jumps < end - SAME_TIME] if isinstance(right.exercise.price, MakeWhole) else np.append(jumps, end)
+    )
     program.write_later(partial(_write_window, right, jumps))
 
 

@@ -44,12 +44,6 @@ def turns_of(bond: Bond, given: Exercises, axis: Axis) -> tuple[Exercise, ...]:
     return tuple(on_calendar(exercise, bond.calendar, axis) for exercise in (*left, last))
 
 
-def announced(bond: Bond) -> Exercise:
-    """The call whose price a bond that is `called` is paid."""
-    calls = in_turn(bond.call)
-    return next((call for call in calls[:0:-1] if point(call._first) <= point(bond.called)), calls[0])
-
-
 def without_idle_calls(bond: Bond, calls: tuple[Exercise, ...], axis: Axis) -> tuple[float, tuple[Exercise, ...]]:
     """The continuous spread from which a first call that is make-whole is never used, and the calls then left.
 
@@ -89,7 +83,7 @@ def apart_at_par_call(call: Exercise, maturity: float) -> tuple[Exercise, ...]:
         maturity if call.end is None else point(call.end),
     )
     if not start < point(terms.par_call) < end:
-        return (call,)
+        return (call if start < point(terms.par_call) else altered(call, price=terms.par_call_price),)
     return altered(call, end=terms.par_call), altered(call, start=terms.par_call, price=terms.par_call_price)
 
 

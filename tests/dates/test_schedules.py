@@ -173,6 +173,7 @@ def test_spellings_of_day_counts():
         ("gb-eng", ql.UnitedKingdom()),
         ("GB", ql.UnitedKingdom()),
         ("UK", ql.UnitedKingdom()),
+        ("JP", ql.Japan()),
         ("TARGET", ql.TARGET()),
         ("SIFMA", ql.UnitedStates(ql.UnitedStates.GovernmentBond)),
     ],
@@ -204,6 +205,7 @@ def test_own_holidays_and_weekends():
     assert as_calendar(published) == lf.Calendar("US", ["2025-03-03"], open_on=["2025-10-13"])
     assert [as_calendar(published).is_business_day(day) for day in ("2025-10-13", "2026-10-12")] == [True, False]
     assert not as_calendar(holidays.UK(years=2025)).is_business_day("2025-04-21")
+    assert not lf.Calendar("CA").is_business_day("2025-05-19")
     assert not as_calendar(holidays.DE(subdiv="Augsburg")).is_business_day("2025-08-08")
     assert not as_calendar(holidays.NYSE()).is_business_day("2040-03-30")
 

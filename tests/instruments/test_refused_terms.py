@@ -55,6 +55,8 @@ FUTURE = lf.BondFuture(1, [BOND], [0.9])
         ("every", lambda: lf.Bond(10, lf.Floating(lf.Piecewise([3], [0.01, 0.02]), every=5))),
         ("issue", lambda: lf.Bond("2035-01-15", lf.Floating(every=5))),
         ("coupon is 0", lambda: lf.Bond(None, 0)),
+        ("called", lambda: lf.Bond(10, 0.05, call=[lf.European(1, 104), lf.European(3)], called=2)),
+        ("one name", lambda: lf.Bond("2035-01-15", 0.05, settlement_days=1, calendar=["SIFMA", "TARGET"])),
         ("tenor", lambda: lf.SwapRate(0.3)),
         ("long", lambda: lf.SwapSpread(2, 10)),
         ("sinking", lambda: lf.Bond(None, 0.05, sinking={5: 10})),

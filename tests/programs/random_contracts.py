@@ -109,6 +109,7 @@ class Draw(random.Random):
         second = replace(second, notice_days=0, notice_business_days=5) if self.random() < 0.3 else second
         dates = sorted(day for day in {*edges, self.day(edges[0], edges[-1])} if day <= first_day(second))
         first = lf.Bermudan(dates=dates, price=first.price, notice_days=first.notice_days) if dates else second
+        call = self.choice([first, second, [first, second] if dates else first])
         bond = lf.Bond(
             maturity,
             coupons[0],
@@ -116,9 +117,11 @@ class Draw(random.Random):
             issue=issue,
             day_count=count,
             reset=reset and lf.Reset(reset, coupons[1], **later),
-            call=self.choice([first, second, [first, second] if dates else first]),
+            call=call,
             put=self.maybe(0.2, self.exercise(edges, [None, 98])),
-            called=self.maybe(0.12, self.day(edges[0], edges[-1])),
+            called=self.maybe(
+                0.12, first_day(second) if isinstance(call, list) else self.day(edges[0], edges[-1])
+            ),
             redemption=self.choice([100, 100, 102]),
             business_day=self.choice(["unadjusted", *RULES]),
         )

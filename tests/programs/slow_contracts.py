@@ -47,15 +47,15 @@ def decided_on(exercise, paid):
     return paid - days(exercise.notice_days)
 
 
-def schedule(start, end, frequency, first=None, last=None):
+def schedule(start, end, frequency, first=None, last=None, maturity=None):
     stubs = [ql.Date() if day is None else peer(day) for day in (first, last)]
     rules = ql.NullCalendar(), ql.Unadjusted, ql.Unadjusted, ql.DateGeneration.Backward
-    month_end = ql.Date.isEndOfMonth(peer(last or end))
+    month_end = ql.Date.isEndOfMonth(peer(last or end)) and ql.Date.isEndOfMonth(peer(maturity or last or end))
     return ql.Schedule(peer(start), peer(end), ql.Period(12 // frequency, ql.Months), *rules, month_end, *stubs)
 
 
-def periods(start, end, frequency):
-    return list(itertools.pairwise(day.to_date() for day in schedule(start, end, frequency)))
+def periods(start, end, frequency, maturity=None):
+    return list(itertools.pairwise(day.to_date() for day in schedule(start, end, frequency, maturity=maturity)))
 
 
 def fraction(day_count, start, end):
@@ -151,7 +151,7 @@ class SlowBond:
         if bond.settlement_days:
             self.settlement = WEEKENDS.advance(peer(world.today), bond.settlement_days, ql.Days).to_date()
         self.settlement, reset = max(self.settlement, bond.issue), bond.reset
-        self.periods = periods(bond.issue, reset.at if reset else bond.maturity, bond.frequency)
+        self.periods = periods(bond.issue, reset.at if reset else bond.maturity, bond.frequency, bond.maturity)
         self.periods += periods(reset.at, bond.maturity, reset.frequency or bond.frequency) if reset else []
         self.running = next((p for p in self.periods if moved(p[1], bond) > self.settlement), None)
         self.ex = self.running and self.running[0] < self.settlement >= moved(self.running[1], bond) - days(

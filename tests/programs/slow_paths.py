@@ -58,8 +58,8 @@ class Grid:
 def _steps_of(exercise, grid, end, period, stride):
     if exercise is None:
         return set()
-    if isinstance(exercise, lf.European):
-        return {round(exercise.at * grid.per_year)}
+    if listed := [exercise.at] if isinstance(exercise, lf.European) else getattr(exercise, "dates", None):
+        return {round(time * grid.per_year) for time in listed}
     if isinstance(exercise, lf.Bermudan):
         stride = grid.per_year // exercise.frequency if exercise.frequency else period
     return set(range(round((exercise.start or 0) * grid.per_year), end, stride))

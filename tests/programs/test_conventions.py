@@ -87,6 +87,23 @@ def test_coupons_that_keep_to_the_28th(terms):
     assert {day.day for day, _ in lf.yields(bond, 100, date="2025-08-29").to_calls} == {28}
 
 
+def test_a_reset_on_a_month_end_leaves_the_coupons_on_the_day_of_maturity():
+    bond = lf.Bond("2035-08-28", 0.06, reset=lf.Reset("2030-02-28", lf.Floating(0.01)))
+    assert priced(bond, "2025-08-29").accrued == approx(6 / 360)
+
+
+@pytest.mark.parametrize("convention", ["curve", "treasury"])
+@pytest.mark.parametrize("notice", [0, 30])
+def test_a_make_whole_call_makes_good_a_redemption_above_par(convention, notice):
+    call = lf.American(price=lf.MakeWhole(0.002, convention=convention), notice_days=notice)
+    bond = lf.Bond("2028-01-15", 0.05, redemption=103, call=call)
+    assert priced(bond, spread=0.003).option_value == approx(0, abs=1e-3)
+    # At the make-whole spread less 20 bp, calling at once saves that on the whole bond.
+    assert priced(bond).option_value == approx(-0.002 * 2.8 * 105, abs=0.04)
+    called = lf.Bond("2028-01-15", 0.05, call=call, called="2025-02-20")
+    assert lf.exercise_profile(called, MODEL, lf.Curve.flat(0.04, date="2025-01-15")).puts == ()
+
+
 def test_fixed_then_floating():
     reset = lf.Reset("2030-01-15", lf.Floating(0.015), frequency=4, day_count="ACT/360")
     bond = lf.Bond("2035-01-15", 0.05, reset=reset)
@@ -180,13 +197,15 @@ def test_a_make_whole_call_and_then_a_schedule(spread):
 @pytest.mark.parametrize("style", [lf.American, lf.Bermudan])
 @pytest.mark.parametrize("side", ["call", "put"])
 def test_exercises_in_turn_are_one_schedule(style, side):
-    first = 102 if side == "call" else 98
-    turns, one = [style(2, first), style(4), style(7)], style(2, lf.Piecewise([4], [first, 100]))
+    first, last = (102, 101) if side == "call" else (98, 99)
+    turns, one = [style(2, first), style(4), style(7, last)], style(2, lf.Piecewise([4, 7], [first, 100, last]))
     expected = priced(lf.Bond(15, 0.043, **{side: one}), method=lf.SecondOrder(4000)).value
     assert priced(lf.Bond(15, 0.043, **{side: turns})).value == approx(expected, abs=1e-3)
 
 
 def test_a_perpetual():
+    with pytest.warns(lf.LatticeWarning, match="only 0.20%"):
+        priced(lf.Bond(None, 0.05), spread=-0.038)
     assert priced(lf.Bond(None, 0.05)).clean == approx(2.5 / math.expm1(0.02))
     assert priced(lf.Bond(math.inf, lf.Floating(0.01), 4)).clean == approx(100 + 0.25 / math.expm1(0.01))
     bond = lf.Bond(None, 0.05, 4, call=lf.Bermudan("2030-03-01"))

@@ -29,6 +29,7 @@ CASES = {
     "notice": (Bond(3, Floating(), call=American(1, notice_days=73)), NORMAL, 0.04, 0.0),
     "five-year reset": (Bond(10, HYBRID, call=Bermudan(5)), LOGNORMAL, 0.04, 0.02),
     "five-year reset, any day": (Bond(10, HYBRID, call=American(2)), NORMAL, 0.04, 0.02),
+    "soon after the reset, and later": (Bond(10, HYBRID, call=Bermudan(dates=[5.1, 7])), NORMAL, 0.04, 0.015),
     "term rate, set seldom": (Bond(4, Floating(every=2), call=Bermudan(1)), NORMAL, 0.04, 0.0),
     "steepener": (
         Bond(3, Floating(0.03, gearing=4, floor=0, index=SwapSpread(3, 1)), call=American(1)),
@@ -44,6 +45,41 @@ def test_exercise_between_resets(name):
     bond, model, rate, spread = CASES[name]
     expected = value_on_paths(bond, model, rate, spread, 60)
     assert lf.price(bond, model, lf.Curve.flat(rate), spread=spread).value == approx(expected, abs=2e-3)
+
+
+@pytest.mark.parametrize("days", [1, 4, 7, 18, 90])
+@pytest.mark.parametrize("steps", [None, 900])
+def test_a_call_just_after_a_five_year_reset(days, steps):
+    """Quadrature over the state at the reset and its move since, under the measure of the call's date."""
+    a, sigma, wait, times, z = NORMAL.a, NORMAL.sigma, days / 365, np.arange(1, 11) / 2, np.linspace(-7, 7, 701)
+
+    def variance(t):
+        return sigma**2 * -np.expm1(-2 * a * t) / (2 * a)
+
+    def zero(t, term, state):
+        loading = -np.expm1(-a * term) / a
+        return np.exp(-0.04 * term - loading * state - loading**2 * variance(t) / 2)
+
+    at_reset = z * np.sqrt(variance(5)) + np.expm1(-a * wait) / a * variance(5)
+    rate = (0.002 + (1 - zero(5, 5, at_reset)) / sum(zero(5, term, at_reset) / 2 for term in times))[:, None]
+    at_call = z[:, None] * np.sqrt(variance(5)) * np.exp(-a * wait) + z * np.sqrt(variance(wait))
+    held = rate * sum(zero(5 + wait, term - wait, at_call) / 2 for term in times) + zero(
+        5 + wait, 5 - wait, at_call
+    )
+    weights = norm.pdf(z) / norm.pdf(z).sum()
+    expected = -100 * np.exp(-0.04 * (5 + wait)) * weights @ np.maximum(held - 1 - rate * wait, 0) @ weights
+    bond = Bond(10, Floating(0.002, index=SwapRate(5), every=5), call=European(5 + wait))
+    assert lf.price(bond, NORMAL, CURVE, method=lf.SecondOrder(steps)).option_value == approx(expected, abs=1e-3)
+
+
+def test_a_fixing_that_settlement_carries_over_a_five_year_reset_draws_a_warning():
+    reset = lf.Reset("2020-01-16", Floating(0.02, fixing=0.015, index=SwapRate(5), every=5))
+    with pytest.warns(lf.LatticeWarning, match="index set on '2025-01-16'"):
+        lf.price(
+            Bond("2035-01-16", 0.05, reset=reset, settlement_days=1),
+            NORMAL,
+            lf.Curve.flat(0.04, date="2025-01-15"),
+        )
 
 
 def test_an_american_floater_is_worth_no_more_than_under_a_simulated_call_rule():
@@ -107,6 +143,12 @@ def test_caps_on_a_compounded_rate(frequency, years, a, strike):
     found = lf.price(lf.Cap(0, years, strike, frequency, index="overnight"), model, curve)
     assert found.caplets == approx(expected, abs=3e-4)
     assert found.value == approx(sum(expected), abs=1e-3)
+
+
+@pytest.mark.parametrize("steps", [40, 80, 200, 800])
+def test_a_compounded_cap_converges_on_a_textbook_tree(steps):
+    found = lf.price(lf.Cap(0, 2, 0.04, index="overnight"), NORMAL, CURVE, method=lf.Trinomial(steps))
+    assert found.value == approx(0.708753, abs=1 / steps)
 
 
 def test_a_compounded_cap_in_a_running_period_and_as_part_of_a_bond():

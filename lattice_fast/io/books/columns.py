@@ -50,6 +50,7 @@ _BOND_TERMS = {
     "make_whole": "make whole spread, mw spread",
     "make_whole_convention": "mw convention",
     "par_call": "par call date",
+    "par_call_price": "",
     "called": "called date, called on, called dt",
     "accretion_rate": "accretion yield, accreted rate, accreting rate",
     "redemption": "redemption price, redemption at maturity",

@@ -84,11 +84,14 @@ def _make_whole(row: Row, convention: str | None, resets: bool) -> Exercises:
         return _priced(row, "call_")
     par_call, start = row.take("par_call", read.time), row.peek("call_start", read.time)
     starts, premium = start is not None or "call_dates" in cells, row.peek("call_price", read.price)
-    # On a bullet, or before a par call, call_start is the day on which the make-whole call opens.
-    follows = premium not in (None, 100) or (resets and starts and (par_call is None or par_call == start))
+    # With no call_price on a bullet, or before a par call, call_start is the day on which the make-whole call
+    # opens.
+    follows = premium not in (None, 100) or ((resets or premium == 100) and starts and par_call in (None, start))
     if not follows and "call_schedule" not in cells:
         cells.pop("call_price", None)
-        price = MakeWhole(spread, par_call=par_call, convention=convention)
+        price = MakeWhole(
+            spread, par_call=par_call, convention=convention, **row.options(par_call_price=read.price)
+        )
         return read_exercise(row, "call_", "call_start", "american", price)
     if not starts and "call_schedule" not in cells:
         raise RowError(

@@ -58,6 +58,7 @@ from lattice_fast.kernels.contracts.terms import (
     NOTICE_DAYS,
     PAR_CALL,
     PRICES,
+    REDEMPTION,
     RESET_AT,
     START,
     STYLE,
@@ -291,7 +292,11 @@ def one_row_program(flows: Flows, shortcuts: int, days_ahead: int) -> Written:
                 terms[IDLE_FROM],
             )
         else:
-            on_curve = terms[IDLE_FROM] == exercise[WHOLE_SPREAD] and not price_jumps(exercise).size
+            on_curve = (
+                terms[IDLE_FROM] == exercise[WHOLE_SPREAD]
+                and not price_jumps(exercise).size
+                and terms[REDEMPTION] <= 1
+            )
             at_par, at_par_paid, idle_from = without_idle_calls(flows, exercise, points, paid)
             if not shortcuts or math.isnan(idle_from):
                 kind = ROWS_APART

@@ -54,6 +54,9 @@ def _fill_rungs(op: Stage, stage: Stage, rates: Floats, at: int, values: Floats,
         if picked == NO_RUNG:
             values[j], slopes[j] = rate, 1.0
             continue
+        if j > start_of(stage) and item(rates, at + j) == item(rates, at + j - 1):
+            values[j], slopes[j] = values[j - 1], slopes[j - 1]
+            continue
         if not low <= rate < high:
             nearest = picked + RUNGS * math.floor((math.asinh(rate / scale) / step - picked) / RUNGS + 0.5)
             low, high = (
