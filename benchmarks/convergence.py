@@ -25,15 +25,15 @@ def orders():
             yield f"{name}, `{method.__name__}`", *map(error, errors), f"{order:.1f}"
 
 
-def random_trades(rng):
-    """A curve, and one trade of each kind near the money on it."""
+def random_trades(rng, highest=0.08):
+    """A curve whose short rate is up to the `highest`, and one trade of each kind near the money on it."""
     life, frequency = rng.uniform(2, 30), int(rng.choice([1, 2, 2, 4]))
     start = min(rng.uniform(0.02, 2), life / 3) if rng.random() < 0.5 else rng.uniform(0, 0.45) * life
-    level = rng.uniform(0.01, 0.08)
+    level = rng.uniform(0.01, highest)
     curve = lf.Curve.from_zero_rates(
         [1, 5, 10, 30], level * (1 + rng.uniform(-0.2, 0.5) * np.array([0, 0.4, 0.7, 1]))
     )
-    rate = max(curve.forward_rate(start, life) + rng.normal(0, 0.007), 0.001)
+    rate = max(curve.forward_rate(start, life) + rng.normal(0, 0.007) * max(level / 0.08, 1), 0.001)
     end = start + max(round((life - start) * frequency), 2) / frequency
     swap = lf.Swap(str(rng.choice(["payer", "receiver"])), start, end, rate, frequency)
 
@@ -55,13 +55,46 @@ def random_trades(rng):
     }
 
 
-def default_errors(seed=2026, count=200):
+def ordinary_case(rng):
+    """A curve, its trades and two models."""
+    (curve, trades), a = random_trades(rng), rng.choice([0, 0.01, 0.03, 0.05, 0.1, 0.2, 0.3])
+    return (
+        curve,
+        trades,
+        (lf.HullWhite(a, rng.uniform(0.004, 0.018)), lf.BlackKarasinski(a, rng.uniform(0.1, 0.42))),
+    )
+
+
+def hard_case(rng):
+    """The same with rates up to 45%, a up to 2, and in half the cases a σ with pieces at or near zero."""
+    curve, trades = random_trades(rng, rng.choice([0.08, 0.2, 0.45, 0.45]))
+    a, pieces = rng.choice([0, 0.03, 0.1, 0.3, 0.6, 1, 2]), int(rng.integers(2, 7))
+    normal = rng.uniform(0.004, 0.018) * max(curve.zero_rate(1) / 0.08, 1) ** 0.5 * (1 + a / 4)
+    sigmas = normal, rng.uniform(0.1, 0.45) * (1 + a / 4)
+    if rng.random() < 0.5:
+        breaks = np.sort(trades["Bermudan call"].maturity * rng.random(pieces - 1) ** 2)
+        shares = np.where(rng.random(pieces) < 0.5, rng.choice([0, 0.001, 0.03, 0.1, 0.3], pieces), 1.0)
+        shares *= rng.uniform(0.6, 1, pieces)
+        shares[rng.integers(pieces)] = 1
+        sigmas = [lf.Piecewise(breaks, sigma * shares) for sigma in sigmas]
+    return curve, trades, (lf.HullWhite(a, sigmas[0]), lf.BlackKarasinski(a, sigmas[1]))
+
+
+def fine_value(trade, model, curve):
+    """On 6,000 steps, and up to 24,000 under strong mean reversion, where the default grid has thousands."""
+    return converged(trade, model, curve, int(6000 * max(2 * model.a, 1)))
+
+
+def hard_errors(seed=2027, count=200):
+    return default_errors(seed, count, hard_case)
+
+
+def default_errors(seed=2026, count=200, draw=ordinary_case):
     rng, errors = np.random.default_rng(seed), {}
     for _ in range(count):
-        (curve, trades), a = random_trades(rng), rng.choice([0, 0.01, 0.03, 0.05, 0.1, 0.2, 0.3])
-        models = lf.HullWhite(a, rng.uniform(0.004, 0.018)), lf.BlackKarasinski(a, rng.uniform(0.1, 0.42))
+        curve, trades, models = draw(rng)
         for kind, trade in trades.items():
-            misses = [lf.price(trade, m, curve).value - converged(trade, m, curve, 6000) for m in models]
+            misses = [lf.price(trade, m, curve).value - fine_value(trade, m, curve) for m in models]
             errors.setdefault(kind, []).append(np.abs(misses))
     for kind, misses in errors.items():
         cells = [error(statistic(column)) for column in np.transpose(misses) for statistic in (np.median, np.max)]

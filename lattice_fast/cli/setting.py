@@ -3,8 +3,9 @@
 import dataclasses
 import os
 import re
-from collections.abc import Collection, Mapping
-from contextlib import suppress
+import warnings
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Annotated, Any, NamedTuple
 
@@ -15,13 +16,13 @@ from lattice_fast.base import checks
 from lattice_fast.base.errors import InputError, warn
 from lattice_fast.cli import values
 from lattice_fast.cli.running import flag, refuse, say
-from lattice_fast.io.books.models import LEAST_DOUBTED_A, LEAST_RELATIVE_SIGMA
+from lattice_fast.io.books.models import LEAST_DOUBTED_A
 from lattice_fast.io.curves.history import CurveHistory
 from lattice_fast.io.tables.numbers import is_number, parse_number
 from lattice_fast.lattice.interface import Method
 from lattice_fast.models.equilibrium import Equilibrium
+from lattice_fast.models.parameters import NOT_BASIS_POINTS
 from lattice_fast.models.process import Model, volatility_of
-from lattice_fast.models.traits import Volatility
 
 Text = str | None
 
@@ -63,17 +64,16 @@ def _built(kind: Any, given: dict[str, Any], flags: dict[str, str]) -> Any:
     return kind(**given)
 
 
-def _doubt_units(kind: Any, texts: dict[str, str], given: dict[str, Any]) -> None:
-    """Bare values that the model allows, but that are more often a slip. A stated unit settles them."""
-    bare = {name: given[name] for name, text in texts.items() if is_number(text) and not parse_number(text).unit}
-    if (a := bare.get("a", 0)) >= LEAST_DOUBTED_A:
+@contextmanager
+def _doubting_units(texts: dict[str, str], given: dict[str, Any]) -> Iterator[None]:
+    """Some bare values are allowed, but are more often a slip. A stated unit settles them."""
+    bare = {name: not parse_number(text).unit for name, text in texts.items() if is_number(text)}
+    if bare.get("a") and (a := given["a"]) >= LEAST_DOUBTED_A:
         warn(f"--a is {a:g}, which means {a:.0%} a year; for {a:g}% pass {a / 100:g}, and if it is meant, {a:.0%}")
-    lognormal = volatility_of(kind) is Volatility.LOGNORMAL
-    if lognormal and 0 < (sigma := bare.get("sigma", 0)) <= LEAST_RELATIVE_SIGMA:
-        warn(
-            f"--sigma is {sigma:g}, which in {kind.__name__} is {100 * sigma:g}% of the rate, not "
-            f"{1e4 * sigma:g} bp; a usual value is 0.2, and if it is meant, pass {100 * sigma:g}%"
-        )
+    with warnings.catch_warnings():
+        if not bare.get("sigma", True):
+            warnings.filterwarnings("ignore", f".*{NOT_BASIS_POINTS}")
+        yield
 
 
 @dataclass(frozen=True)
@@ -110,14 +110,14 @@ class ModelFlags:
             return lf.load_model(self.model)
         readers = {"a": values.stepped, "sigma": values.stepped, "yield_vols": values.by_time}
         given: dict[str, Any] = {n: readers.get(n, values.decimal)(flag(n), text) for n, text in texts.items()}
-        _doubt_units(kind, texts, given)
         if "lognormal_below" in given:
             given["transform"] = lf.Transform.lognormal_below(given.pop("lognormal_below"))
         guesses = {"a": 0.05, "sigma": volatility_of(kind).usual}
         for field in dataclasses.fields(kind):
             if field.name in guessed and not (field.name == "sigma" and "yield_vols" in given):
                 given.setdefault(field.name, guesses[field.name])
-        return _built(kind, given, {"transform": "lognormal_below"})  # type: ignore[no-any-return]
+        with _doubting_units(texts, given):
+            return _built(kind, given, {"transform": "lognormal_below"})  # type: ignore[no-any-return]
 
 
 @dataclass(frozen=True)

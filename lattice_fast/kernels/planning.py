@@ -57,7 +57,7 @@ def by_time(instructions: Floats) -> Ints:
 def default_levels(instructions: Floats, order: Ints, fineness: float, setting: Floats) -> Floats:
     horizon, a, yes = max(instructions[order[-1], TIME], 1e-5), setting[REVERSION], boolean(True)
     limits = default_limits(
-        horizon, a, a, setting[VOLATILITY], setting[DISCOUNTING], setting[IS_NORMAL] > 0, fineness
+        instructions, horizon, a, a, setting[VOLATILITY], setting[DISCOUNTING], setting[IS_NORMAL] > 0, fineness
     )
     return choose_times(instructions, order, yes, setting[:0], setting[SIGMA : SIGMA + 1], limits, yes)
 

@@ -12,6 +12,7 @@ from lattice_fast.curves.curve import Curve
 from lattice_fast.models.parameters import (
     Parameter,
     YieldVols,
+    doubt_lognormal,
     in_years,
     mean_reversion,
     normal_volatility,
@@ -143,6 +144,7 @@ class KalotayWilliamsFabozzi(Model):
         self._store(
             sigma=parameter("sigma", self.sigma, relative_volatility), shift=checks.rate("shift", self.shift)
         )
+        doubt_lognormal(self)
 
     def _process(self, date: dt.date | None) -> GaussianState:
         return GaussianState(0.0, in_years(self.sigma, date), self.shift)
@@ -175,6 +177,7 @@ class BlackKarasinski(Model):
             shift=checks.rate("shift", self.shift),
             **sigma_or_yield_vols(self.sigma, self.yield_vols, relative_volatility),
         )
+        doubt_lognormal(self)
 
     def _process(self, date: dt.date | None) -> GaussianState:
         sigma = 1.0 if self.sigma is None else in_years(self.sigma, date)
@@ -206,6 +209,7 @@ class BlackDermanToy(Model):
             shift=checks.rate("shift", self.shift),
             **sigma_or_yield_vols(self.sigma, self.yield_vols, relative_volatility),
         )
+        doubt_lognormal(self)
 
     def _process(self, date: dt.date | None) -> GaussianState:
         if isinstance(self.sigma, float):

@@ -17,6 +17,15 @@ Parameter = float | Piecewise | Callable[[float], float]
 YieldVols = Mapping[Any, float] | Iterable[tuple[Any, float]]
 Check = Callable[[str, object], float]
 
+LEAST_RELATIVE_SIGMA = 0.02
+"""A lognormal volatility of this or less is more likely a normal one."""
+
+NOT_BASIS_POINTS = "of the rate, not"
+"""In the warning of that, so that a caller who knows the unit can filter it."""
+
+_NEARLY_NORMAL = 0.1
+"""With a shift this large, a small lognormal volatility is what a usual normal one needs."""
+
 
 def normal_volatility(name: str, value: object) -> float:
     sigma = checks.non_negative(name, value)
@@ -73,6 +82,21 @@ def sigma_or_yield_vols(sigma: object, yield_vols: Any, check: Check) -> dict[st
     checks.positive("a maturity of yield_vols", years.min())
     increasing_times("yield_vols", np.sort(years))
     return {"yield_vols": tuple(sorted(zip(years.tolist(), vols, strict=True)))}
+
+
+def doubt_lognormal(model: Any) -> None:
+    """Warn if all the volatility of a validated lognormal model looks like a normal one."""
+    if model.sigma is None:
+        name, largest = "the largest of yield_vols", max(vol for _, vol in model.yield_vols)
+    elif isinstance(model.sigma, Piecewise):
+        name, largest = "the largest sigma", max(model.sigma.values)
+    else:
+        name, largest = "sigma", model.sigma
+    if isinstance(largest, float) and 0 < largest <= LEAST_RELATIVE_SIGMA and model.shift < _NEARLY_NORMAL:
+        warn(
+            f"{name} is {largest:g}, which in {type(model).__name__} is {100 * largest:g}% {NOT_BASIS_POINTS} "
+            f"{1e4 * largest:g} bp; a usual value is 0.2, and HullWhite takes a normal volatility"
+        )
 
 
 def yield_vols_at(yield_vols: YieldVols, maturities: Floats) -> Floats:

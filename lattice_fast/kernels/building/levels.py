@@ -35,11 +35,19 @@ steps to the first decision and between two.
 # most that its steps may be multiplied by, and elsewhere zero.
 _WHEN, _KINK, _JUMP, _CLOCK, _ARRIVAL, _OPEN, _INSIDE = range(7)
 
+FALL = 0.7
+"""σ² falls where it drops below this share of what it was."""
+
 _WIDENING = 0.3
 """How fast the variance of a step may grow with the variance left before a pair of close decisions."""
 
 _CLOSEST = 1e-5
 """Decisions nearer than this many years are resolved no further."""
+
+_QUIETEST = 1 / 64
+"""The nodes of a window get no finer for a σ² below this share of the largest. See `hard_errors` in
+benchmarks/convergence.py.
+"""
 
 _FEWEST = 12.0
 """Steps to a first decision."""
@@ -107,7 +115,7 @@ def _collect(instructions: Floats, order: Ints, early_cash: bool, events: Floats
 
 
 @inner
-def _set_limits(events: Floats, peak: float, limits: Limits, scaled: bool) -> None:
+def _set_limits(events: Floats, breaks: Floats, sigma: Floats, peak: float, limits: Limits, scaled: bool) -> None:
     """The most variance of a step between two decisions, and on arrival at each event."""
     _, in_window, _, to_first, between = limits
     next_kink, limit = -1, math.inf
@@ -127,9 +135,13 @@ def _set_limits(events: Floats, peak: float, limits: Limits, scaled: bool) -> No
             if n and events[n - 1, _OPEN]:
                 # The boundary runs away from a last kink as the square root of time.
                 limit = min(limit, peak * min(in_window, max(events[n, _WHEN], _CLOSEST) / to_first) / 4)
-        if n and events[n, _OPEN] and not events[n - 1, _OPEN]:
-            # Where a window opens, the value's curvature jumps at the boundary.
-            limit = min(limit, peak * in_window * (2 if scaled else 1))
+        if n and events[n, _OPEN] and (breaks.size or not events[n - 1, _OPEN]):
+            # Where a window opens, the value's curvature jumps at the boundary. The jump grows as σ² falls, so the
+            # nodes must narrow ahead of a fall too.
+            before, when, after = events[n - 1, _WHEN], events[n, _WHEN], events[n + 1, _WHEN]
+            rate = _clock(breaks, sigma, when, after)[1]
+            if not events[n - 1, _OPEN] or rate < FALL * _clock(breaks, sigma, before, when)[1]:
+                limit = min(limit, max(rate, _QUIETEST * peak) * in_window * (2 if scaled else 1))
         events[n, _ARRIVAL] = limit
 
 
@@ -151,7 +163,7 @@ def _fill_times(
             first = min(first, max(events[n, _CLOCK], peak * _CLOSEST))
     if scaled and first < math.inf:
         to_first = max(to_first * _fourth_root(first / peak), _FEWEST) if peak else _FEWEST
-    _set_limits(events, peak, (longest, in_window, coarse, to_first, between), scaled)
+    _set_limits(events, breaks, sigma, peak, (longest, in_window, coarse, to_first, between), scaled)
     first_share, jumped = 1 / to_first, 0.0
     for n in range(events.shape[0] - 1):
         t, end, clock = events[n, _WHEN], events[n + 1, _WHEN], events[n, _CLOCK]

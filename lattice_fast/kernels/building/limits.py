@@ -2,8 +2,13 @@
 
 import math
 
+from lattice_fast.base.numerics import Floats
 from lattice_fast.jit.policy import inline, kernel
 from lattice_fast.kernels.building.levels import Limits
+from lattice_fast.kernels.layouts.operations import TYPICAL_RATE
+
+HIGH_RATE = 0.1
+"""The grid must not depend on the curve. It is sized for this rate, or for the contract's own if that is higher."""
 
 
 @inline
@@ -15,6 +20,7 @@ def _bond_volatility(volatility: float, decay: float, years: float) -> float:
 
 @kernel
 def default_limits(
+    instructions: Floats,
     horizon: float,
     least_a: float,
     most_a: float,
@@ -29,6 +35,11 @@ def default_limits(
     An error is a power of the step times the volatility of a bond that lives to the horizon. The constants are
     fitted to seeded random trades; `benchmarks/convergence.py` tries them on others.
     """
+    rate = HIGH_RATE
+    for m in range(instructions.shape[0]):
+        rate = max(rate, min(instructions[m, TYPICAL_RATE], 1.0))
+    # `discounting` over HIGH_RATE is also the share of the volatility that grows with the rate.
+    volatility *= 1 + discounting / HIGH_RATE * (rate / HIGH_RATE - 1)
     # Where rates run away from their mean, the drift at the outer nodes grows with time.
     fineness *= math.exp(min(max(-least_a * horizon, 0.0), 1.6))
     volatility = max(volatility, 1e-4)
