@@ -3,17 +3,21 @@
 The default grid's constants were fitted to other random trades than these.
 """
 
+import datetime as dt
 import sys
 
 import numpy as np
 
 import lattice_fast as lf
 from benchmarks.cases import BLACK_KARASINSKI, BOND, CURVE, HULL_WHITE, converged
+from benchmarks.market_book import TODAY, market_curve
 from benchmarks.timing import error
 
 STEPS = 240, 480, 960, 1920
 ORDER_HEADER = "Error of the callable", *(f"{steps:,} steps" for steps in STEPS), "Order"
 RANDOM_HEADER = "Trade", "Hull-White: typical", "worst", "Black-Karasinski: typical", "worst", "Over 0.001"
+CONVEXITY_HEADER = "First call", "Typical", "Worst", "Over 2%"
+LOCKOUTS = {"Today": (0, 0), "Within 3 months": (0.02, 0.25), "Within a year": (0.25, 1), "Later": (1, 10)}
 
 
 def orders():
@@ -99,6 +103,46 @@ def default_errors(seed=2026, count=200, draw=ordinary_case):
     for kind, misses in errors.items():
         cells = [error(statistic(column)) for column in np.transpose(misses) for statistic in (np.median, np.max)]
         yield kind, *cells, f"{np.count_nonzero(np.array(misses) > 1e-3)} of {2 * count}"
+
+
+def random_callable(rng):
+    """An American callable near the money, its model, curve and spread, and the name of its kind."""
+    life, a = np.exp(rng.uniform(np.log(1.5), np.log(30))), rng.choice([0, 0.03, 0.03, 0.05, 0.1, 0.1, 0.3, 1])
+    kind = str(rng.choice(list(LOCKOUTS)))
+    start, spread = min(rng.uniform(*LOCKOUTS[kind]), 0.7 * life), rng.choice([0, 0.002, 0.01, 0.03])
+    normal, dated, declines = rng.random(3) < (0.5, 0.6, 0.3 * (life > start + 2.5))
+    sigma = (rng.uniform(0.006, 0.014) if normal else rng.uniform(0.12, 0.32)) * (1 + a / 2)
+    curve, model = market_curve(), (lf.HullWhite if normal else lf.BlackKarasinski)(a, sigma)
+    coupon = curve.zero_rate(life) + spread + rng.uniform(0, 0.012)
+    first, *steps, end = (
+        TODAY + dt.timedelta(round(365 * t)) if dated else t for t in (start, start + 1, start + 2, life)
+    )
+    price = lf.Piecewise(steps, [100 + 50 * coupon, 100 + 25 * coupon, 100]) if declines else None
+    call = lf.American(first, price, notice_days=int(rng.choice([0, 0, 7, 30])))
+    return lf.Bond(end, coupon, call=call), model, curve, spread, kind
+
+
+def convexity_error(bond, model, curve, spread, steps=12_000, points=41):
+    """The default grid's largest as the curve moves through ±200 bp, over the largest magnitude on many `steps`."""
+    curves = [curve.shifted(shift) for shift in np.linspace(-0.02, 0.02, points)]
+    default, fine = (
+        np.array([lf.risk(bond, model, c, spread=spread, keys=[1], method=method).convexity for c in curves])
+        for method in (lf.SecondOrder(), lf.SecondOrder(steps))
+    )
+    # Convexity leaps where the bond comes to be called today, and a second difference must round that off.
+    called = np.abs(fine) < 0.1
+    beside = np.convolve(called[1:] != called[:-1], [1, 1]) > 0
+    return np.abs(default - fine)[~beside].max() / max(np.abs(fine).max(), 1)
+
+
+def convexity_errors(seed=2027, count=120):
+    rng, errors = np.random.default_rng(seed), {kind: [] for kind in LOCKOUTS}
+    for _ in range(count):
+        *terms, kind = random_callable(rng)
+        errors[kind].append(convexity_error(*terms))
+    for kind, misses in errors.items():
+        over = f"{np.count_nonzero(np.array(misses) > 0.02)} of {len(misses)}"
+        yield kind, f"{np.median(misses):.1%}", f"{max(misses):.1%}", over
 
 
 if __name__ == "__main__":

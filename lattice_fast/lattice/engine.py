@@ -67,5 +67,9 @@ class Engine(Protocol):
     def adjoint(self, run: Run, through_fit: bool) -> tuple[Rolled, Floats, Floats, Floats]:
         """The rows, and their sum's derivatives by each operation's amount, by ln P and by ln S."""
 
-    def convexity_shift(self, fit: Any, log_discounts: Floats, decision: float | None) -> float:
-        """The shift of the rates for a second difference, given the time of the first `decision` after today."""
+    def convexity_shift(
+        self, fit: Any, log_discounts: Floats, decision: float | None, ops: Operations, by_amount: Floats
+    ) -> float:
+        """The shift of the rates for a second difference, given the time of the first `decision` after today and
+        the value's derivatives by the amounts of the `ops`.
+        """

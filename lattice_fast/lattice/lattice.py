@@ -13,7 +13,7 @@ from lattice_fast.curves.curve import Curve, has_formula, log_discount, pillar_t
 from lattice_fast.jit.simd import LANES
 from lattice_fast.kernels.induction.fit import FITTED, fit_alphas, fit_scales
 from lattice_fast.kernels.layouts.operations import Operations
-from lattice_fast.kernels.layouts.stages import LOGNORMAL, NORMAL, Stages
+from lattice_fast.kernels.layouts.stages import LOGNORMAL, MAPPED, NORMAL, Stages
 from lattice_fast.kernels.layouts.tape import FIRST_ROW, LONGEST_TAPE, tape_marks
 from lattice_fast.kernels.measuring.shifts import convexity_shift, scale_volatility
 from lattice_fast.kernels.planning import NO_TABLE as NO_TABLE
@@ -64,8 +64,13 @@ class Lattice(NamedTuple):
         rolled = self.roll_back(run, tape, through_fit)
         return rolled, *sweep_forward(self.stages, self.table, *run, tape, through_fit, True)
 
-    def convexity_shift(self, fit: Floats, log_discounts: Floats, decision: float | None) -> float:
-        return convexity_shift(self.stages, fit, log_discounts, decision or 0.0)
+    def convexity_shift(
+        self, fit: Floats, log_discounts: Floats, decision: float | None, ops: Operations, by_amount: Floats
+    ) -> float:
+        if self.stages[0]["rule"] == MAPPED:
+            fit = fit.copy()
+            fit[:, 0] = np.interp(fit[:, 0], self.table[0, :, 0], self.table[0, :, 2])
+        return convexity_shift(self.stages, fit, log_discounts, decision or 0.0, ops, by_amount)
 
     def with_volatility(self, factor: float) -> "Lattice":
         """For a σ that is `factor` times as large, where `default_setting` has a setting."""

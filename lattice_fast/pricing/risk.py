@@ -3,6 +3,7 @@
 import contextlib
 import copy
 import datetime as dt
+import functools
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -35,6 +36,9 @@ BASIS_POINT = 1e-4
 
 Shape = tuple[Floats, Floats]
 """A shift of one, as its size at some times: linear between them and flat outside."""
+
+_NEARLY_NONE = 1e-7
+"""Of volatility."""
 
 _PARALLEL = np.ones(1), np.ones(1)
 _SLOPE = np.array([2.0, 10.0]), np.array([-0.5, 0.5])
@@ -148,7 +152,7 @@ def sensitivities_of(plans: Plans, spread: float, shifts: Shifts) -> Sensitiviti
         return Sensitivities(0.0, slopes, 0.0, None, False)
     plan, market = plans.plan_from(spread - (shift or TINY_SHIFT))
     moves = _Moves(plan, market, spread, plans.compounding, shifts.par)
-    step, value = shift or moves.small_shift(), moves.value
+    step, value = shift or moves.small_shift, moves.value
     up, down = moves.moved(_PARALLEL, step), moves.moved(_PARALLEL, -step)
     if moves.gradient is None or shift is not None:
         slopes[:, BY_KEY:], slopes[:, BY_SPREAD] = moves.differences(shifts.years, shift).T, moves.by_spread(shift)
@@ -231,11 +235,19 @@ class _Moves:
             plan.roll(self.market, spread, self.spread_rule)[0] if self.gradient is None else self.gradient.value
         )
 
+    @functools.cached_property
     def small_shift(self) -> float:
         """The shift for convexity."""
-        plan = self.plan
+        plan, gradient = self.plan, self.gradient
         decision = None if is_textbook(plan.method) else first_decision(plan.ops, plan.request.levels) or None
-        return plan.lattice.convexity_shift(self.market.fit, self.market.log_discounts, decision)
+        if decision and gradient is None and plan.lattice.has_adjoint(plan.ops, False):
+            with contextlib.suppress(FitError):
+                gradient = plan.gradient(self.market, self.spread, self.spread_rule)
+        # Without an adjoint, the earlier a decision is the more it counts.
+        by_amount = 1 / (1.0 + plan.ops["level"]) ** 2 if gradient is None else gradient.by_amount
+        return plan.lattice.convexity_shift(
+            self.market.fit, self.market.log_discounts, decision, plan.ops, by_amount
+        )
 
     def moved(self, shape: Shape, size: float) -> Floats:
         plan, curve = self.plan, self.plan.request.curve
@@ -269,7 +281,7 @@ class _Moves:
 
     def differences(self, keys: Floats, shift: float | None) -> Floats:
         """The slopes by each key, then by slope and curvature."""
-        size = shift or min(TINY_SHIFT, self.small_shift() / 100)
+        size = shift or min(TINY_SHIFT, self.small_shift / 100)
         shapes = [*((keys, row) for row in np.eye(keys.size)), _SLOPE, _CURVATURE]
         return np.array([self.moved(shape, size) - self.moved(shape, -size) for shape in shapes]) / (2 * size)
 
@@ -311,10 +323,13 @@ def _vega(moves: _Moves) -> tuple[float | None, Floats | None]:
     given = getattr(model, name, None)
 
     def slope(level: float, moved: Any) -> float:
-        """Central, unless that would take a volatility below zero."""
-        size = 1e-3 * level or 1e-7
-        below = moves.in_model(**{name: moved(-size)}) if level else moves.value
-        return (moves.in_model(**{name: moved(size)}) - below) / (2 * size if level else size)
+        """Central, unless that would take a volatility below zero.
+
+        It then starts a little above zero, as a lattice with no variance has another shape, and so another error.
+        """
+        low, high = (-1e-3 * level, 1e-3 * level) if level > _NEARLY_NONE else (_NEARLY_NONE, 2 * _NEARLY_NONE)
+        above, below = (moves.in_model(**{name: moved(size)}) for size in (high, low))
+        return (above - below) / (high - low)
 
     if isinstance(given, float):
         plan = moves.plan

@@ -21,7 +21,7 @@ class OnePath:
     def has_adjoint(self, ops, through_fit):
         return False
 
-    def convexity_shift(self, fit, log_discounts, decision):
+    def convexity_shift(self, fit, log_discounts, decision, ops, by_amount):
         return 1e-4
 
     def roll_back(self, run):

@@ -32,6 +32,11 @@ NO_JMAX = 2**30
 _WIDEST = 4000.0
 """The most nodes to a standard deviation."""
 
+_STILL, _QUIET, _FINE = 1e-3, 0.03, 400.0
+"""Where σ all but vanishes, finer nodes cost much and gain nothing. A step keeps the spacing if its variance is under
+_STILL of the usual one, or under _QUIET once the state's variance is _FINE in nodes.
+"""
+
 _MOST_BETWEEN = 24
 """With more steps than this between two kinks, each takes its own spacing."""
 
@@ -75,9 +80,14 @@ def step_moments(times: Floats, breaks: Floats, a: Floats, sigma: Floats, exact:
 
 
 @inner
-def _keeps_spacing(moments: Floats, events: NDArray[np.int8], k: int, usual: float) -> bool:
-    """Whether step k, whose variance is below the `usual` one, had better not have finer nodes of its own."""
+def _keeps_spacing(moments: Floats, events: NDArray[np.int8], k: int, usual: float, spread: float) -> bool:
+    """Whether step k, whose variance is below the `usual` one, had better not have finer nodes of its own.
+
+    The state's variance is `spread` in nodes.
+    """
     steps, variance = moments.shape[0], moments[k, VARIANCE]
+    if variance < usual * (_STILL if spread < _FINE else _QUIET):
+        return True
     ahead = usual if k + 3 >= steps else 0.0
     for later in range(k + 1, min(k + 4, steps)):
         ahead = max(ahead, moments[later, VARIANCE])
@@ -146,7 +156,7 @@ def _set_steps(stages: Stages, moments: Floats, textbook: bool, events: NDArray[
             # Below a quarter, some drifts would give a negative probability.
             short = share < 0.25 and variance < 0.9 * usual
             if variance < 0.8 * usual and not textbook:
-                short = short or (not node_variance and _keeps_spacing(moments, events, k, usual))
+                short = short or (not node_variance and _keeps_spacing(moments, events, k, usual, state_variance))
             if short or state_variance * usual >= _WIDEST * _WIDEST * variance:
                 # A spacing of its own would make a step with hardly any variance explode the width. Between two
                 # kinks it keeps the drift, where it can, so that the steps' kurtosis still cancels.

@@ -39,7 +39,8 @@ def default_limits(
     for m in range(instructions.shape[0]):
         rate = max(rate, min(instructions[m, TYPICAL_RATE], 1.0))
     # `discounting` over HIGH_RATE is also the share of the volatility that grows with the rate.
-    volatility *= 1 + discounting / HIGH_RATE * (rate / HIGH_RATE - 1)
+    growth = 1 + discounting / HIGH_RATE * (rate / HIGH_RATE - 1)
+    volatility, fineness = volatility * growth, fineness * math.sqrt(math.sqrt(growth))
     # Where rates run away from their mean, the drift at the outer nodes grows with time.
     fineness *= math.exp(min(max(-least_a * horizon, 0.0), 1.6))
     volatility = max(volatility, 1e-4)
@@ -50,7 +51,7 @@ def default_limits(
     most = max(reverting / max(max(most_a, -least_a), 1e-9), 1e-3)
     longest = min(min((0.15 if exact else 0.17) / math.sqrt(bond), most), 0.5)
     window = min(min((0.00093 if exact else 0.0014) / math.sqrt(min(volatility, 0.1)), 0.6 * most), 0.015)
-    coarse = 1.0 if exact else min(min(0.5 / math.sqrt(bond), 4 * most), 1.0)
+    coarse = 1.0 if exact else min(min(0.5 / math.sqrt(bond), 4 * most), 1.0) / math.sqrt(growth)
     to_first = (24.0 if exact else 19.0) * math.sqrt(bond)
     between = (5.3 if exact else 3.8) * bond**0.3
     return longest / fineness, window / fineness, coarse, to_first * fineness, between * fineness

@@ -53,7 +53,7 @@ def sensitivities(priced: Priced, spread: float, value: float, keys: Floats, out
     """
     stages, fit, ops, times, logs, _, coefficients, modes = priced[:8]
     solved, compounding, settlement = stages[0]["rule"] != NORMAL, priced.compounding, priced.settlement
-    _, by_log, by_log_spread, by_volatility = carry_forward(
+    by_amount, by_log, by_log_spread, by_volatility = carry_forward(
         stages,
         NO_TABLE,
         fit,
@@ -74,7 +74,7 @@ def sensitivities(priced: Priced, spread: float, value: float, keys: Floats, out
         by_log[n] += by_log_spread[n] * slopes[1]
     at_settlement = spread_slopes(compounding, spread, settlement, priced.settlement_log)[0]
     fill_slopes(times, by_log, keys, value, settlement, (by_spread, at_settlement), out)
-    step, moved = convexity_shift(stages, fit, logs, priced.decision), math.nan
+    step, moved = convexity_shift(stages, fit, logs, priced.decision, ops, by_amount), math.nan
     out[0, BEND] = out[1, BEND] = -2 * value
     for move in range(2 if solved else 3):
         size = step if move == 0 else -step if move == 1 else 0.0

@@ -1,18 +1,28 @@
 """The shifts of `risk`."""
 
+import math
+
 from lattice_fast.base.numerics import Floats
 from lattice_fast.dates.points import rank
 from lattice_fast.jit.policy import inner, kernel
 from lattice_fast.jit.primitives import zeros
-from lattice_fast.kernels.layouts.operations import AMERICAN, EXERCISE, Operations
-from lattice_fast.kernels.layouts.stages import LOGNORMAL, MAPPED, Stages
+from lattice_fast.kernels.layouts.operations import AMERICAN, CASH, EXERCISE, Operations
+from lattice_fast.kernels.layouts.stages import LOGNORMAL, MAPPED, NO_BRANCHING, NORMAL, Stages
 from lattice_fast.kernels.stepping.nodes import set_series
 
 TINY_SHIFT = 1e-6
 VOLATILITY_SHARE = 1e-6
 """Vega is the slope over this share of σ."""
 
-_NARROWEST_SHIFT, _WIDEST_SHIFT = 1e-4, 15e-4
+_NARROWEST_SHIFT, _PLAIN_SHIFT, _WIDEST_SHIFT = 0.2e-4, 1e-4, 30e-4
+
+_OF_NODE, _OF_AMERICAN_NODE, _OF_DEVIATION, _LEAST_VARIANCE = 0.3, 1.2, 0.35, 0.3
+"""The shift for convexity as a share of each of the `_scales`, and what is added to the state's variance, in nodes,
+for a decision today. They are fitted to random callables: `convexity_errors` in benchmarks/convergence.py has others.
+"""
+
+_DISCOUNTING = 0.05
+"""A usual rate. The shift hardly depends on it."""
 
 
 @kernel
@@ -25,18 +35,57 @@ def first_decision(ops: Operations, levels: Floats) -> float:
     return time
 
 
-@kernel
-def convexity_shift(stages: Stages, fit: Floats, log_discounts: Floats, decision: float) -> float:
-    """A third of a node at the `first_decision`, and one that the forwards can take.
+@inner
+def _scales(stages: Stages, fit: Floats, ops: Operations, by_amount: Floats) -> tuple[float, float]:
+    """The shifts that move an exercise boundary by a node, and by a deviation of the state that reaches it.
 
-    That spans the faint corners which the corrections leave in the price, and shrinks with the step.
+    Each decision counts by the chance that it is taken, unless that is all but sure. A shift moves all later rates
+    alike and a node only as far as mean reversion lets it, so the two are compared over the life that is left.
     """
-    shift, rule, k = _NARROWEST_SHIFT, stages[0]["rule"], 0
+    m, alive, life, by_node = 0, 0.0, 0.0, 0.0
+    weights = nodes = sharpness = 0.0
+    for k in range(stages.size - 1, -1, -1):
+        stage, taken = stages[k], 0.0
+        if k < stages.size - 1:
+            kept, exposure = 1 - min(_DISCOUNTING * stage["span"], 0.5), (alive + 1e-9) * stage["span"]
+            growth = 1.0 if stage["shape"] == NO_BRANCHING else 1 + stage["drift_slope"]
+            rate = stage["slope"] * (1.0 if stage["rule"] == NORMAL else fit[k, 0])
+            life, by_node = life * kept + exposure, by_node * kept * growth + exposure * rate
+        while m < ops.size and ops[m]["level"] == stage["level"]:
+            if EXERCISE <= ops[m]["code"] <= AMERICAN:
+                taken += abs(by_amount[m]) + 1e-15
+            elif ops[m]["code"] == CASH and not life:
+                alive = max(alive, abs(by_amount[m]))
+            m += 1
+        if taken and by_node > 1e-9 * life:
+            node, weight = by_node / life, taken * (alive + 1e-9) / (taken + alive + 1e-9)
+            weights, nodes = weights + weight, nodes + weight * node
+            sharpness += weight / (node * node * (stage["state_terms"][1] + _LEAST_VARIANCE))
+        alive += taken
+    return (nodes / weights, math.sqrt(weights / sharpness)) if weights else (0.0, 0.0)
+
+
+@kernel
+def convexity_shift(
+    stages: Stages, fit: Floats, log_discounts: Floats, decision: float, ops: Operations, by_amount: Floats
+) -> float:
+    """For a second difference, given the `first_decision` and the value's derivatives by the amounts.
+
+    The corrections leave a ripple in the price, which repeats as a boundary passes each node. The shift spans it,
+    but stays narrow beside the price's own bend, and is one that the forwards can take. Unless the rate is normal,
+    the first column of `fit` is its slope by the state.
+    """
+    shift, rule, american = _PLAIN_SHIFT, stages[0]["rule"], False
     if decision:
-        while k < stages.size - 1 and stages[k + 1]["time"] < decision:
-            k += 1
-        node = stages[k]["slope"] * (fit[k, 0] if rule == LOGNORMAL else 1.0)
-        shift = min(max(node / 3, shift), _WIDEST_SHIFT) if rule <= LOGNORMAL else _WIDEST_SHIFT / 2
+        for m in range(ops.size):
+            american |= ops[m]["code"] == AMERICAN
+        shift = _WIDEST_SHIFT * (1 if american else 0.5)
+        if rule <= MAPPED:
+            node, deviation = _scales(stages, fit, ops, by_amount)
+            wanted = min(node * (_OF_AMERICAN_NODE if american else _OF_NODE), deviation * _OF_DEVIATION)
+            shift = min(max(wanted, _NARROWEST_SHIFT), shift) if wanted else _PLAIN_SHIFT
+        else:
+            shift /= 2
     lowest, first = 1e300, log_discounts.size - stages.size
     for k in range(stages.size - 1 if LOGNORMAL <= rule <= MAPPED else 0):
         forward = (log_discounts[first + k] - log_discounts[first + k + 1]) / stages[k]["span"]
