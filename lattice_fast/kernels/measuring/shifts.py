@@ -16,7 +16,7 @@ VOLATILITY_SHARE = 1e-6
 
 _NARROWEST_SHIFT, _PLAIN_SHIFT, _WIDEST_SHIFT = 0.2e-4, 1e-4, 30e-4
 
-_OF_NODE, _OF_AMERICAN_NODE, _OF_DEVIATION, _LEAST_VARIANCE = 0.3, 1.2, 0.35, 0.3
+_OF_NODE, _OF_AMERICAN_NODE, _OF_DEVIATION, _LEAST_VARIANCE = 0.3, 1.2, 0.37, 0.3
 """The shift for convexity as a share of each of the `_scales`, and what is added to the state's variance, in nodes,
 for a decision today. They are fitted to random callables: `convexity_errors` in benchmarks/convergence.py has others.
 """
@@ -43,13 +43,13 @@ def _scales(stages: Stages, fit: Floats, ops: Operations, by_amount: Floats) -> 
     alike and a node only as far as mean reversion lets it, so the two are compared over the life that is left.
     """
     m, alive, life, by_node = 0, 0.0, 0.0, 0.0
-    weights = nodes = sharpness = 0.0
+    weights, nodes, sharpness, least_share = 0.0, 0.0, 0.0, math.inf
     for k in range(stages.size - 1, -1, -1):
         stage, taken = stages[k], 0.0
+        rate = stage["slope"] * (1.0 if stage["rule"] == NORMAL else fit[k, 0])
         if k < stages.size - 1:
             kept, exposure = 1 - min(_DISCOUNTING * stage["span"], 0.5), (alive + 1e-9) * stage["span"]
             growth = 1.0 if stage["shape"] == NO_BRANCHING else 1 + stage["drift_slope"]
-            rate = stage["slope"] * (1.0 if stage["rule"] == NORMAL else fit[k, 0])
             life, by_node = life * kept + exposure, by_node * kept * growth + exposure * rate
         while m < ops.size and ops[m]["level"] == stage["level"]:
             if EXERCISE <= ops[m]["code"] <= AMERICAN:
@@ -57,12 +57,14 @@ def _scales(stages: Stages, fit: Floats, ops: Operations, by_amount: Floats) -> 
             elif ops[m]["code"] == CASH and not life:
                 alive = max(alive, abs(by_amount[m]))
             m += 1
-        if taken and by_node > 1e-9 * life:
+        if taken and by_node > 0 and rate > 1e-12:
             node, weight = by_node / life, taken * (alive + 1e-9) / (taken + alive + 1e-9)
             weights, nodes = weights + weight, nodes + weight * node
-            sharpness += weight / (node * node * (stage["state_terms"][1] + _LEAST_VARIANCE))
+            sharpness += weight / (rate * rate * (stage["state_terms"][1] + _LEAST_VARIANCE))
+            # A decision that is out of reach today may not be so after the shift.
+            least_share = min(least_share, node / rate)
         alive += taken
-    return (nodes / weights, math.sqrt(weights / sharpness)) if weights else (0.0, 0.0)
+    return (nodes / weights, least_share * math.sqrt(weights / sharpness)) if weights else (0.0, 0.0)
 
 
 @kernel
