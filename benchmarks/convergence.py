@@ -122,8 +122,8 @@ def random_callable(rng):
     return lf.Bond(end, coupon, call=call), model, curve, spread, kind
 
 
-def convexity_error(bond, model, curve, spread, steps=12_000, points=41):
-    """The default grid's largest as the curve moves through ±200 bp, over the largest magnitude on many `steps`."""
+def convexity_error(bond, model, curve, spread, steps=6000, points=41):
+    """The default's largest as the curve moves through ±200 bp, over the largest magnitude on many `steps`."""
     curves = [curve.shifted(shift) for shift in np.linspace(-0.02, 0.02, points)]
     default, fine = (
         np.array([lf.risk(bond, model, c, spread=spread, keys=[1], method=method).convexity for c in curves])
@@ -135,16 +135,23 @@ def convexity_error(bond, model, curve, spread, steps=12_000, points=41):
     return np.abs(default - fine)[~beside].max() / max(np.abs(fine).max(), 1)
 
 
-def convexity_errors(seed=2027, count=120):
+def convexity_errors(seed=2027, count=60):
     rng, errors = np.random.default_rng(seed), {kind: [] for kind in LOCKOUTS}
     for _ in range(count):
         *terms, kind = random_callable(rng)
-        errors[kind].append(convexity_error(*terms))
+        errors[kind].append(convexity_error(*terms, int(6000 * (1 + terms[1].a))))
     for kind, misses in errors.items():
         over = f"{np.count_nonzero(np.array(misses) > 0.02)} of {len(misses)}"
         yield kind, f"{np.median(misses):.1%}", f"{max(misses):.1%}", over
 
 
 if __name__ == "__main__":
-    for row in (ORDER_HEADER, *orders(), (), RANDOM_HEADER, *default_errors(*map(int, sys.argv[1:]))):
-        print(*row, sep=" | ")
+    seed = [int(text) for text in sys.argv[1:]]
+    for header, rows in (
+        (ORDER_HEADER, orders()),
+        (RANDOM_HEADER, default_errors(*seed)),
+        (RANDOM_HEADER, hard_errors(*seed)),
+        (CONVEXITY_HEADER, convexity_errors(*seed)),
+    ):
+        for row in (header, *rows, ()):
+            print(*row, sep=" | ")

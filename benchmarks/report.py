@@ -90,7 +90,9 @@ SECTIONS = {
     "constructions": lambda _: table(costs.CONSTRUCTION_HEADER, costs.constructions()),
     "order": lambda _: table(convergence.ORDER_HEADER, convergence.orders()),
     "random": lambda _: table(convergence.RANDOM_HEADER, convergence.default_errors()),
+    "hard": lambda _: table(convergence.RANDOM_HEADER, convergence.hard_errors()),
     "smoothness": smoothness,
+    "convexity": lambda _: table(convergence.CONVEXITY_HEADER, convergence.convexity_errors()),
 }
 
 

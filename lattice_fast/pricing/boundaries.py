@@ -11,8 +11,8 @@ from lattice_fast.lattice.tree import arrays_of
 from lattice_fast.pricing.price_tree import Recording
 
 _RARE = 1e-3
-"""An American boundary is out of reach where a year would take less than this share of the paths that are left, and
-of all that ever exercise.
+"""An American boundary is out of reach where a year would take less than this share of the paths that are left,
+and of all that ever exercise.
 """
 
 _LEVELS = 8
@@ -22,8 +22,8 @@ _LEVELS = 8
 def boundaries_of(taped: Recording, decisions: Ints, probabilities: Floats) -> list[float | None]:
     """For the operations that are `decisions`, from early to late, each of which is taken with its probability.
 
-    Just before exercise gets cheaper an American boundary runs off without limit, and leaves every path behind: for
-    months before a step in a call's price, and for a day where accrual stands still. There it is None.
+    Just before exercise gets cheaper an American boundary runs off without limit, and leaves every path behind:
+    for months before a step in a call's price, and for a day where accrual stands still. There it is None.
     """
     ops, left = taped.plan.ops[decisions], 1 - probabilities.cumsum() + probabilities
     boundaries: list[float | None] = [None] * decisions.size

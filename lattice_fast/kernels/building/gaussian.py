@@ -33,8 +33,8 @@ _WIDEST = 4000.0
 """The most nodes to a standard deviation."""
 
 _STILL, _QUIET, _FINE = 1e-3, 0.03, 400.0
-"""Where σ all but vanishes, finer nodes cost much and gain nothing. A step keeps the spacing if its variance is under
-_STILL of the usual one, or under _QUIET once the state's variance is _FINE in nodes.
+"""Where σ all but vanishes, finer nodes cost much and gain nothing. A step keeps the spacing if its variance is
+under _STILL of the usual one, or under _QUIET once the state's variance is _FINE in nodes.
 """
 
 _MOST_BETWEEN = 24

@@ -210,6 +210,10 @@ def choose_times(
     If `scaled`, the counts in `limits` are for a wait of one year, and grow with the wait as the error at stake
     does. Steps in a window lengthen with time, as the boundary is ever less likely to be met.
     """
+    if sigma.size == 1 and not sigma[0]:
+        # Only ratios of σ count here, and vega reuses these levels with a σ just above zero.
+        sigma = zeros(1)
+        sigma[0] = 1.0
     events = zeros((order.size + 2, 7))
     count, last = _collect(instructions, order, early_cash, events)
     if count == 1:

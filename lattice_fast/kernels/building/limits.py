@@ -8,7 +8,10 @@ from lattice_fast.kernels.building.levels import Limits
 from lattice_fast.kernels.layouts.operations import TYPICAL_RATE
 
 HIGH_RATE = 0.1
-"""The grid must not depend on the curve. It is sized for this rate, or for the contract's own if that is higher."""
+"""The grid must not depend on the curve. It is sized for this rate, or for the contract's if that is higher."""
+
+_USUAL_REVERSION = 0.3
+"""Beyond it the steps get a margin. See `hard_errors` in benchmarks/convergence.py."""
 
 
 @inline
@@ -40,7 +43,9 @@ def default_limits(
         rate = max(rate, min(instructions[m, TYPICAL_RATE], 1.0))
     # `discounting` over HIGH_RATE is also the share of the volatility that grows with the rate.
     growth = 1 + discounting / HIGH_RATE * (rate / HIGH_RATE - 1)
-    volatility, fineness = volatility * growth, fineness * math.sqrt(math.sqrt(growth))
+    volatility, fastest = volatility * growth, max(most_a / _USUAL_REVERSION, 1.0)
+    # A high coupon makes the cost of waiting uneven in every model.
+    fineness *= math.sqrt(math.sqrt(rate / HIGH_RATE * math.sqrt(fastest)))
     # Where rates run away from their mean, the drift at the outer nodes grows with time.
     fineness *= math.exp(min(max(-least_a * horizon, 0.0), 1.6))
     volatility = max(volatility, 1e-4)

@@ -14,12 +14,18 @@ TINY_SHIFT = 1e-6
 VOLATILITY_SHARE = 1e-6
 """Vega is the slope over this share of σ."""
 
-_NARROWEST_SHIFT, _PLAIN_SHIFT, _WIDEST_SHIFT = 0.2e-4, 1e-4, 30e-4
+_NARROWEST_SHIFT, _PLAIN_SHIFT, _WIDEST_SHIFT = 0.2e-4, 1e-4, 40e-4
 
-_OF_NODE, _OF_AMERICAN_NODE, _OF_DEVIATION, _LEAST_VARIANCE = 0.3, 1.2, 0.37, 0.3
-"""The shift for convexity as a share of each of the `_scales`, and what is added to the state's variance, in nodes,
-for a decision today. They are fitted to random callables: `convexity_errors` in benchmarks/convergence.py has others.
-"""
+_USUAL_SHIFT = 7.5e-4
+"""Where the nodes are uneven."""
+
+# These are fitted to random callables. `convexity_errors` in benchmarks/convergence.py tries them on others.
+_NODES, _AMERICAN_NODES = 0.3, (1.2, 2.0)
+"""The shift for convexity, in nodes. An American's is the second where that is under _FREE deviations."""
+_FREE, _MOST = 0.2, 0.37
+"""In deviations. A shift of h of them rounds off about h² / 12 of the largest convexity."""
+_LEAST_VARIANCE = 0.3
+"""In nodes. It is added to the state's, which is nil for a decision today."""
 
 _DISCOUNTING = 0.05
 """A usual rate. The shift hardly depends on it."""
@@ -81,13 +87,12 @@ def convexity_shift(
     if decision:
         for m in range(ops.size):
             american |= ops[m]["code"] == AMERICAN
-        shift = _WIDEST_SHIFT * (1 if american else 0.5)
+        shift = _USUAL_SHIFT * (2 if american else 1)
         if rule <= MAPPED:
             node, deviation = _scales(stages, fit, ops, by_amount)
-            wanted = min(node * (_OF_AMERICAN_NODE if american else _OF_NODE), deviation * _OF_DEVIATION)
-            shift = min(max(wanted, _NARROWEST_SHIFT), shift) if wanted else _PLAIN_SHIFT
-        else:
-            shift /= 2
+            least, most = _AMERICAN_NODES if american else (_NODES, _NODES)
+            shift = min(max(least * node, min(most * node, _FREE * deviation)), _MOST * deviation)
+            shift = min(max(shift, _NARROWEST_SHIFT), _WIDEST_SHIFT) if shift else _PLAIN_SHIFT
     lowest, first = 1e300, log_discounts.size - stages.size
     for k in range(stages.size - 1 if LOGNORMAL <= rule <= MAPPED else 0):
         forward = (log_discounts[first + k] - log_discounts[first + k + 1]) / stages[k]["span"]
