@@ -4,24 +4,21 @@ import math
 
 from lattice_fast.base.numerics import Floats
 from lattice_fast.dates.points import rank
-from lattice_fast.jit.policy import inner, kernel
+from lattice_fast.jit.policy import inline, inner, kernel
 from lattice_fast.jit.primitives import zeros
 from lattice_fast.kernels.layouts.operations import AMERICAN, CASH, EXERCISE, Operations
-from lattice_fast.kernels.layouts.stages import LOGNORMAL, MAPPED, NO_BRANCHING, NORMAL, Stages
+from lattice_fast.kernels.layouts.stages import LOGNORMAL, MAPPED, NO_BRANCHING, NORMAL, Stage, Stages
 from lattice_fast.kernels.stepping.nodes import set_series
 
 TINY_SHIFT = 1e-6
 VOLATILITY_SHARE = 1e-6
 """Vega is the slope over this share of σ."""
 
-_NARROWEST_SHIFT, _PLAIN_SHIFT, _WIDEST_SHIFT = 0.2e-4, 1e-4, 40e-4
-
-_USUAL_SHIFT = 7.5e-4
-"""Where the nodes are uneven."""
+_NARROWEST_SHIFT, _PLAIN_SHIFT, _WIDEST_SHIFT, _WIDEST_AMERICAN_SHIFT = 0.2e-4, 1e-4, 15e-4, 40e-4
 
 # These are fitted to random callables. `convexity_errors` in benchmarks/convergence.py tries them on others.
-_NODES, _AMERICAN_NODES = 0.3, (1.2, 2.0)
-"""The shift for convexity, in nodes. An American's is the second where that is under _FREE deviations."""
+_FEWEST_NODES, _MOST_NODES = 1.2, 2.0
+"""The shift for an American's convexity. It goes beyond the first while that takes under _FREE deviations."""
 _FREE, _MOST = 0.2, 0.37
 """In deviations. A shift of h of them rounds off about h² / 12 of the largest convexity."""
 _LEAST_VARIANCE = 0.3
@@ -41,6 +38,12 @@ def first_decision(ops: Operations, levels: Floats) -> float:
     return time
 
 
+@inline
+def _node_rate(stage: Stage, by_state: float) -> float:
+    """The gap between the middle nodes' rates."""
+    return stage["slope"] * (1.0 if stage["rule"] == NORMAL else by_state)  # type: ignore[no-any-return]
+
+
 @inner
 def _scales(stages: Stages, fit: Floats, ops: Operations, by_amount: Floats) -> tuple[float, float]:
     """The shifts that move an exercise boundary by a node, and by a deviation of the state that reaches it.
@@ -52,7 +55,7 @@ def _scales(stages: Stages, fit: Floats, ops: Operations, by_amount: Floats) -> 
     weights, nodes, sharpness, least_share = 0.0, 0.0, 0.0, math.inf
     for k in range(stages.size - 1, -1, -1):
         stage, taken = stages[k], 0.0
-        rate = stage["slope"] * (1.0 if stage["rule"] == NORMAL else fit[k, 0])
+        rate = _node_rate(stage, fit[k, 0])
         if k < stages.size - 1:
             kept, exposure = 1 - min(_DISCOUNTING * stage["span"], 0.5), (alive + 1e-9) * stage["span"]
             growth = 1.0 if stage["shape"] == NO_BRANCHING else 1 + stage["drift_slope"]
@@ -84,15 +87,22 @@ def convexity_shift(
     the first column of `fit` is its slope by the state.
     """
     shift, rule, american = _PLAIN_SHIFT, stages[0]["rule"], False
-    if decision:
-        for m in range(ops.size):
-            american |= ops[m]["code"] == AMERICAN
-        shift = _USUAL_SHIFT * (2 if american else 1)
-        if rule <= MAPPED:
-            node, deviation = _scales(stages, fit, ops, by_amount)
-            least, most = _AMERICAN_NODES if american else (_NODES, _NODES)
-            shift = min(max(least * node, min(most * node, _FREE * deviation)), _MOST * deviation)
-            shift = min(max(shift, _NARROWEST_SHIFT), _WIDEST_SHIFT) if shift else _PLAIN_SHIFT
+    for m in range(ops.size):
+        american |= ops[m]["code"] == AMERICAN
+    if decision and rule > MAPPED:
+        shift = _WIDEST_SHIFT * (1.0 if american else 0.5)
+    elif decision:
+        node, deviation = _scales(stages, fit, ops, by_amount)
+        if american:
+            shift = max(_FEWEST_NODES * node, min(_MOST_NODES * node, _FREE * deviation))
+            shift = min(min(shift, _MOST * deviation), _WIDEST_AMERICAN_SHIFT)
+        else:
+            # A kink's ripple is faint, and a third of a node at the first spans its corners.
+            k = 0
+            while k < stages.size - 1 and stages[k + 1]["time"] < decision:
+                k += 1
+            shift = min(min(_node_rate(stages[k], fit[k, 0]) / 3, _FREE * deviation), _WIDEST_SHIFT)
+        shift = max(shift, _NARROWEST_SHIFT) if shift else _PLAIN_SHIFT
     lowest, first = 1e300, log_discounts.size - stages.size
     for k in range(stages.size - 1 if LOGNORMAL <= rule <= MAPPED else 0):
         forward = (log_discounts[first + k] - log_discounts[first + k + 1]) / stages[k]["span"]
