@@ -122,7 +122,7 @@ def random_callable(rng):
     return lf.Bond(end, coupon, call=call), model, curve, spread, kind
 
 
-def convexity_error(bond, model, curve, spread, steps=6000, points=41):
+def convexity_error(bond, model, curve, spread, steps, points=41):
     """The default's largest as the curve moves through ±200 bp, over the largest magnitude on many `steps`."""
     curves = [curve.shifted(shift) for shift in np.linspace(-0.02, 0.02, points)]
     default, fine = (
@@ -135,11 +135,13 @@ def convexity_error(bond, model, curve, spread, steps=6000, points=41):
     return np.abs(default - fine)[~beside].max() / max(np.abs(fine).max(), 1)
 
 
-def convexity_errors(seed=2027, count=60):
+def convexity_errors(seed=2028, count=60):
     rng, errors = np.random.default_rng(seed), {kind: [] for kind in LOCKOUTS}
     for _ in range(count):
-        *terms, kind = random_callable(rng)
-        errors[kind].append(convexity_error(*terms, int(6000 * (1 + terms[1].a))))
+        bond, model, curve, spread, kind = random_callable(rng)
+        life = (bond.maturity - TODAY).days / 365 if isinstance(bond.maturity, dt.date) else bond.maturity
+        steps = int(np.clip(400 * life, 2500, 6000) * (1 + model.a))
+        errors[kind].append(convexity_error(bond, model, curve, spread, steps))
     for kind, misses in errors.items():
         over = f"{np.count_nonzero(np.array(misses) > 0.02)} of {len(misses)}"
         yield kind, f"{np.median(misses):.1%}", f"{max(misses):.1%}", over

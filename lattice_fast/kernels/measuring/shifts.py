@@ -21,6 +21,8 @@ _FEWEST_NODES, _MOST_NODES = 1.2, 2.0
 """The shift for an American's convexity. It goes beyond the first while that takes under _FREE deviations."""
 _FREE, _MOST = 0.2, 0.37
 """In deviations. A shift of h of them rounds off about h² / 12 of the largest convexity."""
+_SHORT, _MOST_WIDENING = 3.0, 1.25
+"""A trade of fewer years has more ripple for its convexity, so _MOST widens."""
 _LEAST_VARIANCE = 0.3
 """In nodes. It is added to the state's, which is nil for a decision today."""
 
@@ -94,8 +96,9 @@ def convexity_shift(
     elif decision:
         node, deviation = _scales(stages, fit, ops, by_amount)
         if american:
+            most = _MOST * min(max(math.sqrt(_SHORT / stages[-1]["time"]), 1.0), _MOST_WIDENING)
             shift = max(_FEWEST_NODES * node, min(_MOST_NODES * node, _FREE * deviation))
-            shift = min(min(shift, _MOST * deviation), _WIDEST_AMERICAN_SHIFT)
+            shift = min(min(shift, most * deviation), _WIDEST_AMERICAN_SHIFT)
         else:
             # A kink's ripple is faint, and a third of a node at the first spans its corners.
             k = 0
