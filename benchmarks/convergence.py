@@ -3,17 +3,21 @@
 The default grid's constants were fitted to other random trades than these.
 """
 
+import datetime as dt
 import sys
 
 import numpy as np
 
 import lattice_fast as lf
 from benchmarks.cases import BLACK_KARASINSKI, BOND, CURVE, HULL_WHITE, converged
+from benchmarks.market_book import TODAY, market_curve
 from benchmarks.timing import error
 
 STEPS = 240, 480, 960, 1920
 ORDER_HEADER = "Error of the callable", *(f"{steps:,} steps" for steps in STEPS), "Order"
 RANDOM_HEADER = "Trade", "Hull-White: typical", "worst", "Black-Karasinski: typical", "worst", "Over 0.001"
+CONVEXITY_HEADER = "First call", "Typical", "Worst", "Over 2%"
+LOCKOUTS = {"Today": (0, 0), "Within 3 months": (0.02, 0.25), "Within a year": (0.25, 1), "Later": (1, 10)}
 
 
 def orders():
@@ -25,15 +29,15 @@ def orders():
             yield f"{name}, `{method.__name__}`", *map(error, errors), f"{order:.1f}"
 
 
-def random_trades(rng):
-    """A curve, and one trade of each kind near the money on it."""
+def random_trades(rng, highest=0.08):
+    """A curve whose short rate is up to the `highest`, and one trade of each kind near the money on it."""
     life, frequency = rng.uniform(2, 30), int(rng.choice([1, 2, 2, 4]))
     start = min(rng.uniform(0.02, 2), life / 3) if rng.random() < 0.5 else rng.uniform(0, 0.45) * life
-    level = rng.uniform(0.01, 0.08)
+    level = rng.uniform(0.01, highest)
     curve = lf.Curve.from_zero_rates(
         [1, 5, 10, 30], level * (1 + rng.uniform(-0.2, 0.5) * np.array([0, 0.4, 0.7, 1]))
     )
-    rate = max(curve.forward_rate(start, life) + rng.normal(0, 0.007), 0.001)
+    rate = max(curve.forward_rate(start, life) + rng.normal(0, 0.007) * max(level / 0.08, 1), 0.001)
     end = start + max(round((life - start) * frequency), 2) / frequency
     swap = lf.Swap(str(rng.choice(["payer", "receiver"])), start, end, rate, frequency)
 
@@ -55,19 +59,101 @@ def random_trades(rng):
     }
 
 
-def default_errors(seed=2026, count=200):
+def ordinary_case(rng):
+    """A curve, its trades and two models."""
+    (curve, trades), a = random_trades(rng), rng.choice([0, 0.01, 0.03, 0.05, 0.1, 0.2, 0.3])
+    return (
+        curve,
+        trades,
+        (lf.HullWhite(a, rng.uniform(0.004, 0.018)), lf.BlackKarasinski(a, rng.uniform(0.1, 0.42))),
+    )
+
+
+def hard_case(rng):
+    """The same with rates up to 45%, a up to 2, and in half the cases a σ with pieces at or near zero."""
+    curve, trades = random_trades(rng, rng.choice([0.08, 0.2, 0.45, 0.45]))
+    a, pieces = rng.choice([0, 0.03, 0.1, 0.3, 0.6, 1, 2]), int(rng.integers(2, 7))
+    normal = rng.uniform(0.004, 0.018) * max(curve.zero_rate(1) / 0.08, 1) ** 0.5 * (1 + a / 4)
+    sigmas = normal, rng.uniform(0.1, 0.45) * (1 + a / 4)
+    if rng.random() < 0.5:
+        breaks = np.sort(trades["Bermudan call"].maturity * rng.random(pieces - 1) ** 2)
+        shares = np.where(rng.random(pieces) < 0.5, rng.choice([0, 0.001, 0.03, 0.1, 0.3], pieces), 1.0)
+        shares *= rng.uniform(0.6, 1, pieces)
+        shares[rng.integers(pieces)] = 1
+        sigmas = [lf.Piecewise(breaks, sigma * shares) for sigma in sigmas]
+    return curve, trades, (lf.HullWhite(a, sigmas[0]), lf.BlackKarasinski(a, sigmas[1]))
+
+
+def fine_value(trade, model, curve):
+    """On 6,000 steps, and up to 24,000 under strong mean reversion, where the default grid has thousands."""
+    return converged(trade, model, curve, int(6000 * max(2 * model.a, 1)))
+
+
+def hard_errors(seed=2027, count=200):
+    return default_errors(seed, count, hard_case)
+
+
+def default_errors(seed=2026, count=200, draw=ordinary_case):
     rng, errors = np.random.default_rng(seed), {}
     for _ in range(count):
-        (curve, trades), a = random_trades(rng), rng.choice([0, 0.01, 0.03, 0.05, 0.1, 0.2, 0.3])
-        models = lf.HullWhite(a, rng.uniform(0.004, 0.018)), lf.BlackKarasinski(a, rng.uniform(0.1, 0.42))
+        curve, trades, models = draw(rng)
         for kind, trade in trades.items():
-            misses = [lf.price(trade, m, curve).value - converged(trade, m, curve, 6000) for m in models]
+            misses = [lf.price(trade, m, curve).value - fine_value(trade, m, curve) for m in models]
             errors.setdefault(kind, []).append(np.abs(misses))
     for kind, misses in errors.items():
         cells = [error(statistic(column)) for column in np.transpose(misses) for statistic in (np.median, np.max)]
         yield kind, *cells, f"{np.count_nonzero(np.array(misses) > 1e-3)} of {2 * count}"
 
 
+def random_callable(rng):
+    """An American callable near the money, its model, curve and spread, and the name of its kind."""
+    life, a = np.exp(rng.uniform(np.log(1.5), np.log(30))), rng.choice([0, 0.03, 0.03, 0.05, 0.1, 0.1, 0.3, 1])
+    kind = str(rng.choice(list(LOCKOUTS)))
+    start, spread = min(rng.uniform(*LOCKOUTS[kind]), 0.7 * life), rng.choice([0, 0.002, 0.01, 0.03])
+    normal, dated, declines = rng.random(3) < (0.5, 0.6, 0.3 * (life > start + 2.5))
+    sigma = (rng.uniform(0.006, 0.014) if normal else rng.uniform(0.12, 0.32)) * (1 + a / 2)
+    curve, model = market_curve(), (lf.HullWhite if normal else lf.BlackKarasinski)(a, sigma)
+    coupon = curve.zero_rate(life) + spread + rng.uniform(0, 0.012)
+    first, *steps, end = (
+        TODAY + dt.timedelta(round(365 * t)) if dated else t for t in (start, start + 1, start + 2, life)
+    )
+    price = lf.Piecewise(steps, [100 + 50 * coupon, 100 + 25 * coupon, 100]) if declines else None
+    call = lf.American(first, price, notice_days=int(rng.choice([0, 0, 7, 30])))
+    return lf.Bond(end, coupon, call=call), model, curve, spread, kind
+
+
+def convexity_error(bond, model, curve, spread, steps, points=41):
+    """The default's largest as the curve moves through ±200 bp, over the largest magnitude on many `steps`."""
+    curves = [curve.shifted(shift) for shift in np.linspace(-0.02, 0.02, points)]
+    default, fine = (
+        np.array([lf.risk(bond, model, c, spread=spread, keys=[1], method=method).convexity for c in curves])
+        for method in (lf.SecondOrder(), lf.SecondOrder(steps))
+    )
+    # Convexity leaps where the bond comes to be called today, and a second difference must round that off.
+    called = np.abs(fine) < 0.1
+    beside = np.convolve(called[1:] != called[:-1], [1, 1]) > 0
+    return np.abs(default - fine)[~beside].max() / max(np.abs(fine).max(), 1)
+
+
+def convexity_errors(seed=2028, count=60):
+    rng, errors = np.random.default_rng(seed), {kind: [] for kind in LOCKOUTS}
+    for _ in range(count):
+        bond, model, curve, spread, kind = random_callable(rng)
+        life = (bond.maturity - TODAY).days / 365 if isinstance(bond.maturity, dt.date) else bond.maturity
+        steps = int(np.clip(400 * life, 2500, 6000) * (1 + model.a))
+        errors[kind].append(convexity_error(bond, model, curve, spread, steps))
+    for kind, misses in errors.items():
+        over = f"{np.count_nonzero(np.array(misses) > 0.02)} of {len(misses)}"
+        yield kind, f"{np.median(misses):.1%}", f"{max(misses):.1%}", over
+
+
 if __name__ == "__main__":
-    for row in (ORDER_HEADER, *orders(), (), RANDOM_HEADER, *default_errors(*map(int, sys.argv[1:]))):
-        print(*row, sep=" | ")
+    seed = [int(text) for text in sys.argv[1:]]
+    for header, rows in (
+        (ORDER_HEADER, orders()),
+        (RANDOM_HEADER, default_errors(*seed)),
+        (RANDOM_HEADER, hard_errors(*seed)),
+        (CONVEXITY_HEADER, convexity_errors(*seed)),
+    ):
+        for row in (header, *rows, ()):
+            print(*row, sep=" | ")

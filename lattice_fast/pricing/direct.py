@@ -13,14 +13,14 @@ from lattice_fast.dates.times import Axis
 from lattice_fast.instruments.base import Instrument
 from lattice_fast.instruments.bonds import Bond, axis_of, floating_of
 from lattice_fast.instruments.swaps import Swaption
-from lattice_fast.kernels.contracts.bonds import DATES, EVERY_SHORTCUT, ONLY_CASH, WINDOWED, write_bond
+from lattice_fast.kernels.contracts.bonds import DATES, ONLY_CASH, WINDOWED, default_shortcuts, write_bond
 from lattice_fast.kernels.contracts.make_whole import BAND
 from lattice_fast.kernels.contracts.swaps import write_swaption
 from lattice_fast.kernels.contracts.yields import straight_price
 from lattice_fast.kernels.layouts.operations import WITH_SPREAD
 from lattice_fast.kernels.layouts.spreads import CONTINUOUS
 from lattice_fast.kernels.measuring.priced import default_value
-from lattice_fast.kernels.planning import IS_NORMAL
+from lattice_fast.kernels.planning import IS_NORMAL, REVERSION
 from lattice_fast.lattice.methods import DEFAULT, default_setting
 from lattice_fast.models.process import Model, process_of
 from lattice_fast.programs.encoding import encoded_bond, encoded_exercise, encoded_legs
@@ -54,7 +54,9 @@ def _bond(bond: Bond, setting: tuple[float, ...], curve: Curve, spread: float) -
     if setting[IS_NORMAL] and not (bond.call or bond.put or floating):
         value, dirty, accrued = straight_price(terms, axis.today, pieces_of(curve), CONTINUOUS, spread)
         return value, dirty - accrued, dirty, accrued, dirty - accrued, 0.0
-    written, settlement, face, accrued = write_bond(terms, axis.today, EVERY_SHORTCUT, 0)
+    written, settlement, face, accrued = write_bond(
+        terms, axis.today, default_shortcuts(setting[IS_NORMAL], setting[REVERSION]), 0
+    )
     if not (ONLY_CASH <= written[0] <= WINDOWED and written[1].size and spread >= written[5] + BAND):
         return ()
     jumps = np.array(jump_times(curve)) if written[0] == WINDOWED else _NO_JUMPS

@@ -13,6 +13,7 @@ import numpy as np
 from lattice_fast.base import checks
 from lattice_fast.base.errors import InputError
 from lattice_fast.curves.curve import Curve
+from lattice_fast.dates.piecewise import Piecewise
 from lattice_fast.instruments.base import Instrument
 from lattice_fast.kernels.contracts import make_whole
 from lattice_fast.kernels.contracts.bonds import (
@@ -20,13 +21,15 @@ from lattice_fast.kernels.contracts.bonds import (
     CLOSED_NOTICE,
     EXPECTED_PARTS,
     IDLE_CALLS,
+    LONG_NOTICE,
     RARE_CALLS,
+    default_shortcuts,
 )
 from lattice_fast.kernels.contracts.make_whole import BAND
 from lattice_fast.lattice.interface import Method, has_closed_notice, is_textbook
 from lattice_fast.lattice.methods import DEFAULT
 from lattice_fast.models.equilibrium import Equilibrium
-from lattice_fast.models.process import Model, process_of
+from lattice_fast.models.process import GaussianState, Model, process_of
 from lattice_fast.pricing.plan import FittedCurve, Plan, resolve
 from lattice_fast.pricing.spreads import SpreadTerms, compounding_code
 from lattice_fast.programs.program import Program
@@ -39,11 +42,14 @@ def shortcuts_for(model: Model, curve: Curve, method: Method, tier: int) -> int:
     checks.instance("method", method, Method, "a method, such as SecondOrder() or Trinomial(500)")
     if is_textbook(method):
         return 0
-    notice, default = (
-        has_closed_notice(method, process_of(model, curve.date)),
-        method is DEFAULT or method == DEFAULT,
-    )
-    return ANY_SHORTCUT | notice * CLOSED_NOTICE | default * EXPECTED_PARTS | _TIERS[tier]
+    process, shortcuts = process_of(model, curve.date), ANY_SHORTCUT | _TIERS[tier]
+    if has_closed_notice(method, process):
+        assert isinstance(process, GaussianState)
+        a = max(process.a.values) if isinstance(process.a, Piecewise) else process.a
+        shortcuts |= CLOSED_NOTICE | LONG_NOTICE & default_shortcuts(
+            float(process.normal), a if isinstance(a, float) else math.inf
+        )
+    return shortcuts | (method is DEFAULT or method == DEFAULT) * EXPECTED_PARTS
 
 
 def band_start(program: Program, compounding: int | str | None) -> float:

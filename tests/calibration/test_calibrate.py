@@ -32,6 +32,7 @@ def priced(instruments, model, curve=CURVE, **keywords):
     "instruments", [STRIP, MATRIX, CAPS, BOND_OPTIONS], ids=["strip", "matrix", "caps", "bonds"]
 )
 @pytest.mark.parametrize("true", [lf.HullWhite(0.05, 0.012), lf.BlackKarasinski(0.05, 0.25)], ids=repr)
+@pytest.mark.filterwarnings("ignore:.*of the rate, not")
 def test_a_known_model_is_recovered_from_far_away(true, instruments, start):
     found = lf.calibrate(type(true)(*start), CURVE, priced(instruments, true))
     assert found.converged and not found.misfits and not found.at_bounds

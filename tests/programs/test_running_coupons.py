@@ -102,7 +102,9 @@ def test_every_measure_agrees_with_the_price(model):
     value, up, down = (lf.price(bond, model, curve, spread=0.01).value for curve in curves)
     assert lf.reprice([bond], model, curves, spreads=0.01).values[:, 0] == approx([value, up, down], abs=1e-9)
     found = lf.report([bond], model, CURVE, [value])
-    assert (found["oas"][0], found["duration"][0]) == approx((0.01, (down - up) / 2e-6 / value), abs=1e-5)
+    assert found["oas"][0] == approx(0.01, abs=1e-8)
+    # The price steps by some 1e-9 where a far node changes its rung, which the difference magnifies.
+    assert found["duration"][0] == approx((down - up) / 2e-6 / value, abs=1e-4)
     # The chance of a call is the slope of the value by its price, but for the discounting.
     dearer = Bond(4, 0.05, reset=bond.reset, call=American(1, 100.01))
     calls = lf.exercise_profile(bond, model, CURVE, spread=0.01).calls

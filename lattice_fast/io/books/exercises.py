@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from lattice_fast.base.errors import InputError
+from lattice_fast.base.errors import InputError, warn
 from lattice_fast.dates.piecewise import Piecewise, Stepped
 from lattice_fast.dates.times import Time, point
 from lattice_fast.instruments.exercise import (
@@ -84,10 +84,17 @@ def _make_whole(row: Row, convention: str | None, resets: bool) -> Exercises:
         return _priced(row, "call_")
     par_call, start = row.take("par_call", read.time), row.peek("call_start", read.time)
     starts, premium = start is not None or "call_dates" in cells, row.peek("call_price", read.price)
-    # With no call_price on a bullet, or before a par call, call_start is the day on which the make-whole call
-    # opens.
-    follows = premium not in (None, 100) or ((resets or premium == 100) and starts and par_call in (None, start))
+    # On a bullet, or before a par call, call_start is the day on which the make-whole call opens. But T+25 beside
+    # a call at par is a prospectus's way to state a par call.
+    states_par = premium == 100 and starts and par_call in (None, start)
+    follows = premium not in (None, 100) or (states_par and convention == "treasury")
+    follows = follows or (resets and starts and par_call in (None, start))
     if not follows and "call_schedule" not in cells:
+        if states_par and par_call is None:
+            warn(
+                "a row has make_whole, call_start and a call_price of 100, and is read as make-whole from "
+                "call_start on; for a par call from then, put that day in par_call, and else clear call_price"
+            )
         cells.pop("call_price", None)
         price = MakeWhole(
             spread, par_call=par_call, convention=convention, **row.options(par_call_price=read.price)

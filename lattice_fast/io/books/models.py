@@ -13,10 +13,11 @@ from lattice_fast.io.books.columns import key
 from lattice_fast.io.tables.numbers import as_decimal, decimal_mark, is_missing, parse_number, unit_named
 from lattice_fast.io.tables.options import quoted
 from lattice_fast.models.equilibrium import Equilibrium
+from lattice_fast.models.parameters import LEAST_RELATIVE_SIGMA
 from lattice_fast.models.process import Model, library_models, volatility_of
 from lattice_fast.models.traits import Volatility
 
-LEAST_DOUBTED_A, LEAST_RELATIVE_SIGMA = 1, 0.02
+LEAST_DOUBTED_A = 1
 """A bare number beyond these is more often a slip of units than meant."""
 
 _TERMS = {"model": "model", "a": "a", "meanreversion": "a", "reversion": "a", "shift": "shift"}

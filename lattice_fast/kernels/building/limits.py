@@ -2,8 +2,16 @@
 
 import math
 
+from lattice_fast.base.numerics import Floats
 from lattice_fast.jit.policy import inline, kernel
 from lattice_fast.kernels.building.levels import Limits
+from lattice_fast.kernels.layouts.operations import TYPICAL_RATE
+
+HIGH_RATE = 0.1
+"""The grid must not depend on the curve. It is sized for this rate, or for the contract's if that is higher."""
+
+_USUAL_REVERSION = 0.3
+"""Beyond it the steps get a margin. See `hard_errors` in benchmarks/convergence.py."""
 
 
 @inline
@@ -15,6 +23,7 @@ def _bond_volatility(volatility: float, decay: float, years: float) -> float:
 
 @kernel
 def default_limits(
+    instructions: Floats,
     horizon: float,
     least_a: float,
     most_a: float,
@@ -29,6 +38,14 @@ def default_limits(
     An error is a power of the step times the volatility of a bond that lives to the horizon. The constants are
     fitted to seeded random trades; `benchmarks/convergence.py` tries them on others.
     """
+    rate = HIGH_RATE
+    for m in range(instructions.shape[0]):
+        rate = max(rate, min(instructions[m, TYPICAL_RATE], 1.0))
+    # `discounting` over HIGH_RATE is also the share of the volatility that grows with the rate.
+    growth = 1 + discounting / HIGH_RATE * (rate / HIGH_RATE - 1)
+    volatility, fastest = volatility * growth, max(most_a / _USUAL_REVERSION, 1.0)
+    # A high coupon makes the cost of waiting uneven in every model.
+    fineness *= math.sqrt(math.sqrt(rate / HIGH_RATE * math.sqrt(fastest)))
     # Where rates run away from their mean, the drift at the outer nodes grows with time.
     fineness *= math.exp(min(max(-least_a * horizon, 0.0), 1.6))
     volatility = max(volatility, 1e-4)
@@ -39,7 +56,7 @@ def default_limits(
     most = max(reverting / max(max(most_a, -least_a), 1e-9), 1e-3)
     longest = min(min((0.15 if exact else 0.17) / math.sqrt(bond), most), 0.5)
     window = min(min((0.00093 if exact else 0.0014) / math.sqrt(min(volatility, 0.1)), 0.6 * most), 0.015)
-    coarse = 1.0 if exact else min(min(0.5 / math.sqrt(bond), 4 * most), 1.0)
+    coarse = 1.0 if exact else min(min(0.5 / math.sqrt(bond), 4 * most), 1.0) / math.sqrt(growth)
     to_first = (24.0 if exact else 19.0) * math.sqrt(bond)
     between = (5.3 if exact else 3.8) * bond**0.3
     return longest / fineness, window / fineness, coarse, to_first * fineness, between * fineness

@@ -105,18 +105,29 @@ IDLE_CALLS = 8
 """Make-whole calls may go, if the program says from which spread they are never used."""
 RARE_CALLS = 16
 """Those that stay need no finer grid, if the program says from which spread they are not used near par."""
-EVERY_SHORTCUT = ANY_SHORTCUT | CLOSED_NOTICE | EXPECTED_PARTS | IDLE_CALLS | RARE_CALLS
+LONG_NOTICE = 32
+"""The closed form serves up to LONGEST_NOTICE."""
+_EVERY_SHORTCUT = ANY_SHORTCUT | CLOSED_NOTICE | EXPECTED_PARTS | IDLE_CALLS | RARE_CALLS
 
 # What becomes of a bond. The last two are left to Python: it has rows APART, or a right with no date.
 REPAID, ONLY_CASH, DATES, DATES_WITH_NOTICE, WINDOWED, ROWS_APART, NO_DATES = range(7)
 
 _WHOLE_ROW, _ADDED_ROW = 2, 3
 
+_SHORT_NOTICE, _MOST_REVERSION, _HIGHEST_RATE = 35, 0.5, 0.15
+"""Beyond this mean reversion or this rate, the lognormal form for a notice of more days can miss by 0.001."""
+
 _ACCRETION_KNOTS = 48
 """A year. Between two an accreted price is taken as linear, which at a rate of 10% is 5e-5 per 100 too high."""
 
 Written = tuple[int, Floats, Ints, Floats, float, float]
 """What became of it; then the instructions, `modes`, `strikes`, `fineness` and `least_spread` of its `Program`."""
+
+
+@kernel
+def default_shortcuts(is_normal: float, reversion: float) -> int:
+    """All that the default grid of a normal or lognormal rate can take."""
+    return _EVERY_SHORTCUT | LONG_NOTICE if is_normal or reversion <= _MOST_REVERSION else _EVERY_SHORTCUT
 
 
 @kernel
@@ -279,12 +290,15 @@ def one_row_program(flows: Flows, shortcuts: int, days_ahead: int) -> Written:
     terms, exercise = flows.terms, flows.terms[int(flows.terms[EXERCISE_TERMS]) :]
     block, strikes, modes = zeros((0, COLUMNS)), zeros((0, STRIKE_COLUMNS)), zeros(5, np.int64)
     kind, rows, fineness, least, sign = ONLY_CASH, 2, 1.0, -math.inf, terms[CALLS]
+    rate = 0.0
     notice, points, paid, is_window = exercise[NOTICE_DAYS], terms[:0], terms[:0], exercise[STYLE] == ANY_TIME
     if not flows.face or terms[APART]:
         kind = ROWS_APART if flows.face else REPAID
     elif sign and math.isnan(terms[CALLED]):  # An announced call is the end of the matter.
         points, paid, found = exercise_days(flows, exercise, boolean(True))
-        if not found or (notice and not (shortcuts & CLOSED_NOTICE and notice <= LONGEST_NOTICE)):
+        rate = typical_rate(flows, exercise, points[0]) if points.size else 0.0
+        longest = LONGEST_NOTICE if shortcuts & LONG_NOTICE and rate <= _HIGHEST_RATE else _SHORT_NOTICE
+        if not found or (notice and not (shortcuts & CLOSED_NOTICE and notice <= longest)):
             kind = ROWS_APART if found else NO_DATES
         elif math.isnan(exercise[WHOLE_SPREAD]):
             kind, least = (
@@ -331,7 +345,7 @@ def one_row_program(flows: Flows, shortcuts: int, days_ahead: int) -> Written:
                 DATES_WITH_NOTICE if ordered else DATES,
                 _dates_block(flows, exercise, points, paid, sign),
             )
-        block = at_rate(block, typical_rate(flows, exercise, points[0]) if points.size else 0.0)
+        block = at_rate(block, rate)
         block = stacked(block, cash_block(flows, int64(FLOWS), -math.inf, terms[FLOATS_FROM]))
     for row in range(rows):
         modes[row] = WITHOUT_SPREAD if row == _WHOLE_ROW and rows > 3 else WITH_SPREAD

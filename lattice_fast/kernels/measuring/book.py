@@ -8,10 +8,10 @@ from lattice_fast.curves.evaluation import fill_log_discounts
 from lattice_fast.jit.policy import inner, kernel
 from lattice_fast.jit.primitives import boolean, int64
 from lattice_fast.kernels.contracts.bonds import (
-    EVERY_SHORTCUT,
     IDLE_CALLS,
     ONLY_CASH,
     WINDOWED,
+    default_shortcuts,
     one_row_program,
 )
 from lattice_fast.kernels.contracts.flows import Flows, accrued, flows_of, owed
@@ -32,7 +32,7 @@ from lattice_fast.kernels.measuring.priced import priced_of, to_settlement, valu
 from lattice_fast.kernels.measuring.sensitivities import sensitivities
 from lattice_fast.kernels.measuring.shifts import TINY_SHIFT
 from lattice_fast.kernels.measuring.spreads import solve_spread
-from lattice_fast.kernels.planning import IS_NORMAL, SIGMA
+from lattice_fast.kernels.planning import IS_NORMAL, REVERSION, SIGMA
 
 # A trade's figures, which begin with those of `fill_yields`. Prices are per 100 and clean. Of the PRICE and the
 # SPREAD one is given: the spread is solved for where it is NaN. DONE is one where the loop has finished.
@@ -97,7 +97,7 @@ def _measure(
         (flows.settlement - flows.today) / flows.terms[YEAR],
     )
     keeps = int64(NOTHING if wanted == SPREADS else OPERATIONS if setting[IS_NORMAL] else WITH_STAGES)
-    shortcuts, start, rolled = int64(EVERY_SHORTCUT), -math.inf, spread
+    shortcuts, start, rolled = default_shortcuts(setting[IS_NORMAL], setting[REVERSION]), -math.inf, spread
     if solves and (not target > 0 or _is_exercised_today(flows, target)):
         return False
     # A make-whole call is first taken to be idle. See `pricing.plans`.
