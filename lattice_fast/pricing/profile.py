@@ -46,7 +46,7 @@ class ExerciseDate(Terms):
     """The `probability` that exercise is paid on `date`, which is in the contract's form: a date or years.
 
     `boundary` is the short rate, at the decision, below which a call is exercised and above which a put is. It
-    is None where every node decides alike.
+    is None where every node decides alike, or where no path meets an American's.
     """
 
     date: Time

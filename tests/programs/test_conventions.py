@@ -9,6 +9,7 @@ from converged import FURTHER_CASES, arguments_of
 from pytest import approx
 from random_contracts import Draw
 from slow_contracts import days, peer
+from test_make_whole import on_rows
 
 import lattice_fast as lf
 
@@ -256,3 +257,20 @@ def test_a_spread_that_is_not_unique_draws_a_warning():
             spread = lf.oas(bond, MODEL, curve, round(called, 11), **terms)
         assert priced(bond, spread=spread, **terms).clean == approx(called, abs=1e-6)
         assert priced(bond, spread=spread + 0.002, **terms).clean < called - 1e-3
+
+
+@pytest.mark.parametrize(
+    ("call", "rule", "model", "rate"),
+    [
+        (lf.Bermudan("2026-05-08", frequency=12, notice_days=30), "unadjusted", MODEL, 0.04),
+        (lf.American("2026-05-04", notice_days=5), "preceding", MODEL, 0.04),
+        (lf.Bermudan("2026-03-08", notice_days=60), "unadjusted", lf.BlackKarasinski(0.1, 0.45), 0.4),
+        (lf.Bermudan("2026-03-08", notice_days=60), "unadjusted", lf.BlackKarasinski(2.0, 0.8), 0.1),
+    ],
+)
+def test_notice_keeps_the_default_accuracy(call, rule, model, rate):
+    bond, curve = (
+        lf.Bond("2030-09-08", 1.125 * rate, call=call, business_day=rule),
+        lf.Curve.flat(rate, date="2025-01-15"),
+    )
+    assert lf.price(bond, model, curve).value == approx(on_rows(bond, model, curve, 0.0, 3000), abs=1e-3)

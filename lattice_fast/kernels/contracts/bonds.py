@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from lattice_fast.base.numerics import DAYS_A_YEAR, SAME_TIME, Floats, Ints
+from lattice_fast.dates.business_days import RULE
 from lattice_fast.dates.periods import bends
 from lattice_fast.dates.points import merged, rank, step_value
 from lattice_fast.jit.policy import kernel
@@ -14,6 +15,7 @@ from lattice_fast.kernels.contracts.flows import (
     DAY,
     EARNED,
     EDGE,
+    PAID,
     RATE,
     RECEIVED,
     WORTH,
@@ -82,6 +84,7 @@ from lattice_fast.kernels.layouts.operations import (
     NOTICE,
     OPENING,
     OTHER,
+    PAY,
     REOPENS,
     ROW,
     SIGN,
@@ -89,6 +92,7 @@ from lattice_fast.kernels.layouts.operations import (
     SPREAD_PAY,
     STRIKE,
     STRIKE_COLUMNS,
+    TIME,
     WEIGHT,
     WITH_SPREAD,
     WITHOUT_SPREAD,
@@ -194,6 +198,9 @@ def bond_window(
     corners = merged(
         edges[1 : edges.size if exercise[NOTICE_DAYS] or floats else 1], exercise[PAR_CALL : PAR_CALL + 1]
     )
+    if exercise[NOTICE_DAYS] and not 0 <= terms[int(terms[CALENDAR]) + RULE] <= 1:
+        # On the day that a flow is paid early, exercise pays the least interest for it.
+        corners = merged(corners, flows.periods[PAID][1:])
     worthless, jumps = window[1] > flows.end - SAME_TIME, strike_jumps(flows, exercise)
     block = window_marks(exercise, flows.today, terms[YEAR], window, corners, jumps, sign, weight, worthless)
     if (exercise[DIRTY] and not exercise[ACCRETION] > 0) or not accrues:
@@ -259,7 +266,7 @@ def _dates_block(flows: Flows, exercise: Floats, points: Floats, paid: Floats, s
     thinned = exercise[PRICES] > LISTED and not exercise[DIRTY]
     kept = distinct(exercise, sign, points, decisions)
     count = kept.size if thinned else points.size
-    block = zeros((2 * count if notice else count, COLUMNS))
+    block = zeros((count + (notice > 0), COLUMNS))
     for n in range(count):
         k, op = kept[n] if thinned else n, block[n]
         pay = (paid[k] - flows.today) / flows.terms[YEAR] if notice else decisions[k]
@@ -270,8 +277,9 @@ def _dates_block(flows: Flows, exercise: Floats, points: Floats, paid: Floats, s
             -sign,
             pay - decisions[k] if exercise[BUSINESS_NOTICE] else notice,
         )
-        if notice:
-            put(block[count + n], MARK, pay, NONE, 0.0, decisions[k])
+    if notice:
+        # The lattice must reach the last payment. A level for each of the others would only make the steps uneven.
+        put(block[count], MARK, block[count - 1, PAY], NONE, 0.0, block[count - 1, TIME])
     return block
 
 

@@ -78,7 +78,15 @@ TO_FLOATING = lf.Reset("2030-06-15", lf.Floating(0.015))
         ({"make_whole": "UST+0.5%", "par_call": "2035-03-15"}, {"call": until("2035-03-15")}),
         ({"make_whole": "50bp", "make_whole_convention": "Treasury"}, {"call": until(None)}),
         (
-            {"make_whole": "50bp", "call_start": "2028-06-15", "call_price": 100},
+            {"make_whole": "T+50", "call_start": "2028-06-15", "call_price": 100},
+            {"call": [until("2028-06-15"), lf.American("2028-06-15", 100)]},
+        ),
+        (
+            {"make_whole": "T+50", "par_call": "2028-06-15", "par_call_price": 104},
+            {"call": until("2028-06-15", 104)},
+        ),
+        (
+            {"make_whole": "50bp", "call_start": "2028-06-15"},
             {"call": lf.American("2028-06-15", lf.MakeWhole(0.005))},
         ),
         (
@@ -142,6 +150,12 @@ TO_FLOATING = lf.Reset("2030-06-15", lf.Floating(0.015))
 )
 def test_bond_terms(cells, terms):
     assert one(DATED | cells) == bond(**terms)
+
+
+def test_a_call_price_of_par_beside_a_make_whole_spread_on_the_curve_draws_a_warning():
+    with pytest.warns(lf.LatticeWarning, match="par_call"):
+        found = one(DATED | {"make_whole": "50bp", "call_start": "2028-06-15", "call_price": 100})
+    assert found == bond(call=lf.American("2028-06-15", lf.MakeWhole(0.005)))
 
 
 @pytest.mark.parametrize(
