@@ -189,15 +189,18 @@ def oas_of(plans: Plans, clean_price: float) -> float:
     if not decided.size or plan.request.levels[decided["level"].min()] > settlement + SAME_TIME:
         return spread
     target, rule = clean_price + accrued, plan.spread_rule(plans.spread_terms)
-    for side in (-1, 1):
-        moved = spread + side * _PROBE
-        if abs(plans.roll(moved)[0] * price_scale(plan, moved, rule) - target) <= _SAME_PRICE * target:
-            warn(
-                f"clean_price is {clean_price:g}, at which the bond is exercised today whatever its spread; the "
-                "result is the spread at which that ends: give the option its notice_days"
-            )
-            return _solve(plans, clean_price + side * _SAME_PRICE * target)
-    return spread
+
+    def excess(at: float) -> float:
+        return plans.roll(at)[0] * price_scale(plan, at, rule) / target - 1
+
+    if all(abs(excess(spread + side * _PROBE)) > _SAME_PRICE for side in (-1, 1)):
+        return spread
+    warn(
+        f"clean_price is {clean_price:g}, at which the bond is exercised today whatever its spread; the "
+        "result is the spread at which that ends: give the option its notice_days"
+    )
+    # A call ends at a higher spread, and a put at a lower one.
+    return _solve(plans, clean_price + _SAME_PRICE * target * (-1 if excess(1.0) < -_SAME_PRICE else 1))
 
 
 def _solve(plans: Plans, clean_price: float) -> float:

@@ -48,16 +48,21 @@ def test_price_shows_the_yields_that_there_are(curve):
 @pytest.mark.parametrize("spread_on", ["nodes", "curve"])
 @pytest.mark.parametrize("command", ["risk", "report", "reprice --shifts 0"])
 def test_each_bond_stands_at_its_market_price(command, spread_on, curve):
-    found = rows(f"{command} book.csv --spread-on {spread_on}")
-    for name, trade, price in zip(BOOK.ids, BOOK, BOOK.prices, strict=True):
-        model = lf.price(trade, MODEL, curve)
+    # A bond that floats has no option-adjusted spread on the curve.
+    names = [name for name in BOOK.ids if spread_on == "nodes" or "Floating" not in repr(BOOK[name])]
+    found = rows(f"{command} book.csv --spread-on {spread_on} {' '.join(f'--id {name}' for name in names)}")
+    for name in names:
+        model, price = lf.price(BOOK[name], MODEL, curve), BOOK.prices[BOOK.ids.index(name)]
         assert found[name]["value"] == pytest.approx(price + model.accrued if price else model.value, abs=1e-3)
 
 
 @pytest.mark.parametrize(("command", "column"), [("price", "oas_bp"), ("report", "oas_bp"), ("risk", "spread_bp")])
 def test_the_spread_may_be_on_the_curve(command, column, curve):
-    on_nodes, on_curve = (lf.oas(BOOK["HYBRID"], MODEL, curve, 100.25, spread_on=on) for on in ("nodes", "curve"))
-    found = rows(f"{command} book.csv --id HYBRID --spread-on curve")["HYBRID"][column]
+    """It is then in the make-whole price too."""
+    Path("book.csv").write_text("id,coupon,maturity,make_whole,price\nWHOLE,7,2033-01-15,50bp,112\n")
+    bond = lf.read_book("book.csv")["WHOLE"]
+    on_nodes, on_curve = (lf.oas(bond, MODEL, curve, 112, spread_on=on) for on in ("nodes", "curve"))
+    found = rows(f"{command} book.csv --spread-on curve")["WHOLE"][column]
     assert found == pytest.approx(1e4 * on_curve, abs=1e-3) and abs(on_nodes - on_curve) > 1e-4
 
 

@@ -88,6 +88,7 @@ def test_the_oas_of_a_bond_at_its_exercise_price_is_the_edge_of_the_range(terms,
 
 @pytest.mark.parametrize(("today", "first"), [("2025-01-16", "2025-01-17"), ("2025-07-30", "2025-07-31")])
 def test_a_bond_callable_now_has_a_yield_to_the_next_day(today, first):
-    found = lf.yields(lf.Bond("2035-01-15", 0.1, call=lf.American()), 101, date=today)
+    with pytest.warns(lf.LatticeWarning, match="notice_days"):
+        found = lf.yields(lf.Bond("2035-01-15", 0.1, call=lf.American()), 101, date=today)
     assert str(found.worst_date) == first
     assert found.to_worst < -1

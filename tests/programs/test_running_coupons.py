@@ -105,11 +105,16 @@ def test_every_measure_agrees_with_the_price(model):
     assert found["oas"][0] == approx(0.01, abs=1e-8)
     # The price steps by some 1e-9 where a far node changes its rung, which the difference magnifies.
     assert found["duration"][0] == approx((down - up) / 2e-6 / value, abs=1e-4)
-    # The chance of a call is the slope of the value by its price, but for the discounting.
-    dearer = Bond(4, 0.05, reset=bond.reset, call=American(1, 100.01))
-    calls = lf.exercise_profile(bond, model, CURVE, spread=0.01).calls
-    slope = (lf.price(dearer, model, CURVE, spread=0.01).value - value) / 0.01
-    assert sum(call.probability * np.exp(-0.05 * call.date) for call in calls) == approx(slope, abs=0.01)
+
+
+def test_the_chance_of_a_call_is_the_slope_of_the_value_by_its_price():
+    """But for the discounting, which so low a σ makes nearly the same on every path."""
+    reset, model = lf.Reset(2, Floating(index=SwapRate(2), every=2)), lf.HullWhite(0.03, 0.001)
+    bond, dearer = (Bond(4, 0.04, reset=reset, call=American(1, price)) for price in (100, 100.0001))
+    slope = (lf.price(dearer, model, CURVE).value - lf.price(bond, model, CURVE).value) / 0.0001
+    calls = lf.exercise_profile(bond, model, CURVE).calls
+    assert sum(call.probability * np.exp(-0.04 * call.date) for call in calls) == approx(slope, abs=0.005)
+    assert sum(call.probability for call in calls if call.date > 2) > 0.2
 
 
 @pytest.mark.parametrize(
