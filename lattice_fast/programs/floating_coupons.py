@@ -138,8 +138,10 @@ class FloatingCoupons:
                 self._decisions[k] += [end, max(early, dates.decided[0])]
             return
         cuts = self._cuts(np.arange(paid.size), dates.points, paid, dates.decided)[0]
-        at_reset = np.maximum(cuts.paid, self.flows.axis.years(cuts.points)) < self.starts[cuts.spans] + SAME_TIME
-        self.is_cut |= by_rung or not at_reset.all()
+        began = self.flows.axis.years(self.edges[self.firsts[cuts.spans]])
+        self.is_cut |= by_rung or bool(
+            (np.maximum(cuts.paid, self.flows.axis.years(cuts.points)) > began + SAME_TIME).any()
+        )
         cuts = cuts.where(cuts.decided > self.starts[cuts.spans] + (-SAME_TIME if by_rung else SAME_TIME))
         for k, time in zip(cuts.spans.tolist(), cuts.decided.tolist(), strict=True):
             self._decisions[k].append(time)

@@ -125,6 +125,12 @@ def test_an_overnight_floater_in_a_running_period():
     assert (found.dirty, found.clean) == approx((100 + 5.3 * 60 / 360, 100))
 
 
+def test_an_overnight_floater_that_is_called_today_pays_par_and_its_interest():
+    coupon = lf.Floating(0.01, index="overnight", fixing=0.053)
+    bond = lf.Bond("2028-01-15", coupon, 4, day_count="ACT/360", call=lf.European("2025-03-16"))
+    assert priced(bond, "2025-03-16").dirty == approx(100 + 6.3 * 60 / 360)
+
+
 def test_an_accreting_zero():
     bond = lf.Bond("2055-01-15", 0, call=lf.American("2030-01-15", lf.Accreted(0.055)))
     assert priced(bond, spread=0.01).clean == approx(16.22, abs=0.01)
