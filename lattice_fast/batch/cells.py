@@ -62,8 +62,11 @@ class Cells:
             cells, positions = np.ix_(np.array(places), group.places), [columns[k] for k in places]
             task = Task(self.book, self.method, self.spread_terms, group, positions, spreads[cells], stop)
             resolver = self._resolver(group, grouping.few_programs, few_plans)
-            kind = OneByOne if self.spread_terms.on_curve else OwnLattices if group.family else None
-            part = kind(task, resolver) if kind else SharedPlans(task, resolver, self._turn)
+            part: OneByOne | OwnLattices | SharedPlans
+            if self.spread_terms.on_curve:
+                part = OneByOne(task, resolver)
+            else:
+                part = OwnLattices(task, resolver) if group.family else SharedPlans(task, resolver, self._turn)
             part.fill()
             block.values[cells] = part.values
             block.errors.extend(

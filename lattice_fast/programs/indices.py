@@ -4,6 +4,7 @@ An index L is a ratio of two rows, of which the divisor is its `unit`. So (a L +
 and a piecewise linear payoff times the unit is a sum of ramps.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -16,7 +17,7 @@ from lattice_fast.programs.index_payoffs import Payoff, index_accruals
 from lattice_fast.programs.program import AS_IS, NO_SPREAD, Column, Context, Program
 
 
-class Index:
+class Index(ABC):
     """Between two fixings it gives about the index that was set on the way to each node."""
 
     def __init__(self, program: Program) -> None:
@@ -43,13 +44,13 @@ class Index:
             program.write(code, times[used], self._value, 0.0, source=self._gain, weight=weights[used], pay=AS_IS)
             program.close(times[used], self._gain)
 
+    @abstractmethod
     def _write_line(self, program: Program, times: Floats, row: int, a: Floats, b: Floats) -> None:
         """row += (a L + b) × unit."""
-        raise NotImplementedError
 
+    @abstractmethod
     def write_rows(self, program: Program) -> None:
         """Call it once all else is written."""
-        raise NotImplementedError
 
 
 class TermIndex(Index):

@@ -13,7 +13,7 @@ operations that turn on it. The originals stay, to show a tree and a boundary.
 
 import itertools
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -75,6 +75,10 @@ class _Rungs(NamedTuple):
     """How many: none where no decision comes after a fixing that moves the coupon."""
     scale: float
     steps: Floats
+
+    def operation(self, stretches: Ints, picked: int | Ints) -> dict[str, Any]:
+        """The terms of a RUNG or a RUNG_SHARE on the rungs of these `stretches`: see `stepping.functions`."""
+        return {"sign": self.scale, "weight": self.steps[stretches], "boundary": picked, "pay": AS_IS}
 
 
 def _spacing(process: Process, index: object, starts: Floats, spans: Floats) -> tuple[float, Floats]:
@@ -238,26 +242,10 @@ class Ladder:
         self, program: Program, stretches: Ints, rows: Column, sources: Ints, rate: int, rungs: _Rungs
     ) -> None:
         """At the start of each stretch, add to its row what its rungs' `sources` give at that `rate`."""
-        times, steps, rows = (
-            np.broadcast_to(c, stretches.shape).repeat(rungs.used)
-            for c in (self.stretches.starts[stretches], rungs.steps[stretches], rows)
-        )
-        picked, sources = (
-            np.arange(times.size) % RUNGS,
-            np.broadcast_to(sources, (stretches.size, rungs.used)).ravel(),
-        )
-        program.write(
-            RUNG_SHARE,
-            times,
-            rows,
-            1.0,
-            source=sources,
-            other=rate,
-            sign=rungs.scale,
-            weight=steps,
-            boundary=picked,
-            pay=AS_IS,
-        )
+        each, rows = stretches.repeat(rungs.used), np.broadcast_to(rows, stretches.shape).repeat(rungs.used)
+        sources = np.broadcast_to(sources, (stretches.size, rungs.used)).ravel()
+        terms = rungs.operation(each, np.arange(each.size) % RUNGS)
+        program.write(RUNG_SHARE, self.stretches.starts[each], rows, 1.0, source=sources, other=rate, **terms)
 
     def _interpolate(self, program: Program, firsts: Ints, copies: Ints, lasting: Ints, rungs: _Rungs) -> None:
         """At the fixings: from the rungs to the original rows."""
@@ -289,19 +277,7 @@ class Ladder:
         one, rung = (program.new_rows(1, WITHOUT_SPREAD) for _ in range(2))
         program.write(CASH, times, one, 1.0, pay=AS_IS)
         for m in range(rungs.used):
-            steps = rungs.steps[laters - 1]
-            program.write(
-                RUNG,
-                times,
-                rung,
-                1.0,
-                source=one,
-                other=rate,
-                sign=rungs.scale,
-                weight=steps,
-                boundary=m,
-                pay=AS_IS,
-            )
+            program.write(RUNG, times, rung, 1.0, source=one, other=rate, **rungs.operation(laters - 1, m))
             for row in lasting.tolist():
                 self._write_shares(
                     program, laters, copies[laters - 1, m, row], copies[laters, : rungs.used, row], rung, rungs

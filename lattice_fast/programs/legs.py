@@ -6,7 +6,6 @@ from lattice_fast.base.errors import InputError
 from lattice_fast.base.numerics import SAME_TIME, Floats, Ints
 from lattice_fast.base.terms import show
 from lattice_fast.curves.curve import projection_basis
-from lattice_fast.dates.calendars import adjust
 from lattice_fast.dates.schedules import Schedule
 from lattice_fast.dates.times import Axis
 from lattice_fast.instruments.swaps import Periodic, Swap
@@ -44,10 +43,6 @@ class Leg:
         if start[0] > today - SAME_TIME:
             raise InputError(f"fixing is {fixing:g}, but no overnight interest has accrued yet; drop fixing")
         return float(1 + fixing * self.schedule.fractions(start, np.array([today]))[0])
-
-
-def move(terms: Periodic, points: Floats) -> Floats:
-    return adjust(points, terms.business_day, terms.calendar)  # type: ignore[arg-type]
 
 
 class SwapFlows:
